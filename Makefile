@@ -1,0 +1,125 @@
+# make          build the programs into build/
+# make deps     install what the build needs (Debian 12)
+# make demo     watch Aerostat rebalance real guests
+# make check    linters, unit tests under sanitizers, and lab tests
+# make bench    measure the figures in docs/results.md
+
+CFLAGS ?= -O2 -g
+CLANG ?= clang
+BPFTOOL ?= $(shell PATH="$$PATH:/usr/sbin:/sbin"; command -v bpftool || echo bpftool)
+# Debian's own Python is the one that has libvirt's bindings.
+PYTHON = PYTHONPATH=tests PYTHONDONTWRITEBYTECODE=1 /usr/bin/python3
+JOBS = -j$(shell nproc)
+
+WARNINGS = -Wall -Wextra -Wshadow -Wconversion -Wformat=2 -Wstrict-prototypes \
+	-Wmissing-prototypes -Wundef -Wvla -Wno-unused-parameter $(WERROR)
+LANGUAGE = -std=gnu11 -D_GNU_SOURCE -I. -isystem build/bpf \
+	$(patsubst -I%,-isystem %,$(shell pkg-config --cflags libxml-2.0 2>/dev/null))
+BPF_LANGUAGE = -std=gnu11 -target bpf -mcpu=v3 -I. -I/usr/include/$(shell $(CC) -print-multiarch)
+HARDEN = -D_FORTIFY_SOURCE=2 -fstack-protector-strong
+SANITIZE = -O1 -g -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
+
+sources = $(filter-out %.bpf.c,$(wildcard $(addsuffix /*.c,$(1))))
+objects = $(patsubst %.c,build/$(1)/%.o,$(call sources,$(2)))
+
+PROGRAMS = aerostatd aerostat aerostat-agent
+UNIT_TESTS = $(patsubst %.c,build/sanitized/%,$(wildcard tests/unit/test_*.c))
+UNIT_HELPERS = $(patsubst %.c,build/sanitized/%.o, \
+	$(filter-out tests/unit/test_%,$(wildcard tests/unit/*.c)))
+
+.PHONY: all lab deps deps-lab deps-check demo check lint unit lab-tests bench format clean
+.SECONDARY:
+.DELETE_ON_ERROR:
+
+all: $(addprefix build/,$(PROGRAMS))
+
+build/aerostatd: $(call objects,obj,hostd balloon-driver policies model common)
+build/aerostat: $(call objects,obj,cli common)
+build/aerostat-agent: $(call objects,obj,guest-agent model common)
+build/workload: $(call objects,obj,tests/lab/guest common)
+build/sanitized/aerostatd: $(call objects,sanitized,hostd balloon-driver policies model common)
+
+%/aerostatd: LIBS = -lvirt -lxml2 -lev -ljson-c -pthread
+%/aerostat: LIBS = -ljson-c
+%/aerostat-agent: LIBS = -static -Wl,--gc-sections -lbpf -lelf -lz
+%/workload: LIBS = -static -pthread
+
+$(addprefix build/,$(PROGRAMS) workload):
+	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(LIBS) -lm
+
+build/sanitized/aerostatd:
+	$(CC) $(SANITIZE) -o $@ $^ $(LIBS) -lm
+
+build/sanitized/tests/unit/test_%: build/sanitized/tests/unit/test_%.o $(UNIT_HELPERS) \
+		$(call objects,sanitized,policies model common)
+	$(CC) $(SANITIZE) -o $@ $^ -lcmocka -lm
+
+build/obj/%.o: %.c
+	@mkdir -p $(@D)
+	$(CC) $(LANGUAGE) $(WARNINGS) $(HARDEN) $(CPPFLAGS) $(CFLAGS) -MMD -MP -c -o $@ $<
+
+build/sanitized/%.o: %.c
+	@mkdir -p $(@D)
+	$(CC) $(LANGUAGE) $(WARNINGS) $(SANITIZE) -MMD -MP -c -o $@ $<
+
+build/obj/guest-agent/probes.o: build/bpf/probes.skel.h
+
+build/bpf/probes.skel.h: guest-agent/probes.bpf.c guest-agent/probes_abi.h
+	@mkdir -p $(@D)
+	$(CLANG) $(BPF_LANGUAGE) -O2 -g -Wall $(WERROR) -c -o $(@D)/probes.debug.o $<
+	$(BPFTOOL) gen object $(@D)/probes.o $(@D)/probes.debug.o
+	$(BPFTOOL) gen skeleton $(@D)/probes.o name probes_bpf >$@
+
+-include $(wildcard build/*/*/*.d build/*/*/*/*.d build/*/*/*/*/*.d)
+
+lab: all build/workload
+
+BUILD_PACKAGES = gcc libc6-dev pkg-config clang bpftool libbpf-dev libelf-dev zlib1g-dev \
+	libvirt-dev libxml2-dev libev-dev libjson-c-dev
+LAB_PACKAGES = libvirt-daemon libvirt-daemon-driver-qemu libvirt-clients qemu-system-x86 nbdkit \
+	busybox-static cpio kmod python3-libvirt
+CHECK_PACKAGES = libcmocka-dev clang-format clang-tidy shellcheck flake8 mypy python3-pytest xfsprogs
+
+deps:
+	@scripts/install-packages $(BUILD_PACKAGES)
+deps-lab:
+	@scripts/install-packages $(BUILD_PACKAGES) $(LAB_PACKAGES)
+deps-check:
+	@scripts/install-packages $(BUILD_PACKAGES) $(LAB_PACKAGES) $(CHECK_PACKAGES)
+
+demo: deps-lab
+	@$(MAKE) -s $(JOBS) lab
+	@tests/lab/run tests/lab/scenarios/starved.ini
+
+bench: deps-lab
+	@$(MAKE) -s $(JOBS) lab
+	@$(PYTHON) -m bench $(ONLY)
+
+check: deps-check
+	$(MAKE) -s $(JOBS) WERROR=-Werror lab build/sanitized/aerostatd $(UNIT_TESTS)
+	$(MAKE) -s lint unit
+	$(MAKE) -s lab-tests
+
+C_FOLDERS = common model policies balloon-driver hostd guest-agent cli tests/unit tests/lab/guest
+C_FILES = $(wildcard $(addsuffix /*.[ch],$(C_FOLDERS)))
+
+lint: build/bpf/probes.skel.h
+	clang-format --dry-run --Werror $(C_FILES)
+	printf '%s\n' $(call sources,$(C_FOLDERS)) | \
+		xargs -P $(shell nproc) -I{} clang-tidy --quiet {} -- $(LANGUAGE) -fno-caret-diagnostics
+	clang-tidy --quiet guest-agent/probes.bpf.c -- $(BPF_LANGUAGE) -fno-caret-diagnostics
+	shellcheck .ci/run scripts/* tests/lab/run tests/lab/guest/init
+	$(PYTHON) -m flake8 tests
+	$(PYTHON) -m mypy
+
+unit: $(UNIT_TESTS)
+	set -e; for test in $^; do $$test; done
+
+lab-tests: lab build/sanitized/aerostatd
+	$(PYTHON) -m pytest $(if $(ONLY),-k '$(ONLY)')
+
+format:
+	clang-format -i $(C_FILES)
+
+clean:
+	rm -rf build

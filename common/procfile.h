@@ -1,0 +1,17 @@
+/* Small text files in /proc and /sys. */
+#pragma once
+
+#include <stddef.h>
+#include <stdint.h>
+
+/* Reads as much of the file as fits, as a string. */
+int procfile_read(const char *path, char *buffer, size_t size);
+
+struct procfile_field {
+    const char *name;
+    uint64_t *value;
+};
+
+/* Fills @fields from lines of the form "name 123" or "name: 123 kB", with no change of unit.
+ * A field that @text lacks is left as it is. */
+void procfile_parse(const char *text, const struct procfile_field *fields, size_t n_fields);

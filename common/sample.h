@@ -1,0 +1,25 @@
+/* What the host can see of a guest without an agent. */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+
+#define SAMPLE_UNKNOWN UINT64_MAX
+
+/* Any field but the first three can be SAMPLE_UNKNOWN. */
+struct sample {
+    double taken_s;
+    bool paused;
+    uint64_t size_bytes;
+
+    /* Measured by the host. The read counters are totals over all disks. */
+    uint64_t rss_bytes;
+    uint64_t read_bytes;
+    uint64_t read_ns;
+
+    /* Told by the guest's balloon driver, and fresh only when stats_stamp has changed. */
+    uint64_t stats_stamp;
+    uint64_t free_bytes;
+    uint64_t available_bytes;
+    uint64_t swapped_out_bytes;
+};

@@ -1,0 +1,42 @@
+#include "common/text.h"
+
+#include <stdio.h>
+
+/* How many bytes at @at make up a character that would steer a terminal, or 0. */
+static size_t control_length(const unsigned char *at)
+{
+    if (at[0] < 0x20 || at[0] == 0x7f)
+        return 1;
+    if (at[0] == 0xc2 && at[1] >= 0x80 && at[1] <= 0x9f)
+        return 2;
+
+    /* U+2028 to U+202E, and U+2066 to U+2069. */
+    if (at[0] == 0xe2 && at[1] == 0x80 && at[2] >= 0xa8 && at[2] <= 0xae)
+        return 3;
+    if (at[0] == 0xe2 && at[1] == 0x81 && at[2] >= 0xa6 && at[2] <= 0xa9)
+        return 3;
+    return 0;
+}
+
+char *text_printable(char *buffer, size_t size, const char *text)
+{
+    size_t used = 0;
+    size_t to_escape = 0;
+
+    for (const unsigned char *at = (const void *)text; *at; at++) {
+        if (to_escape == 0)
+            to_escape = control_length(at);
+        if (used + (to_escape > 0 ? 4 : 1) >= size)
+            break;
+
+        if (to_escape > 0) {
+            used += (size_t)snprintf(buffer + used, size - used, "\\x%02x", *at);
+            to_escape--;
+        } else {
+            buffer[used++] = (char)*at;
+        }
+    }
+
+    buffer[used] = '\0';
+    return buffer;
+}

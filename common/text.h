@@ -1,0 +1,8 @@
+/* Other people's text, made safe for a terminal or a log. */
+#pragma once
+
+#include <stddef.h>
+
+/* Copies UTF-8 @text, writing control characters and direction overrides as \xNN. Truncates to
+ * fit @size, and returns @buffer. */
+char *text_printable(char *buffer, size_t size, const char *text);

@@ -1,0 +1,42 @@
+/* Scope-bound cleanup, and the few macros that every file needs. */
+#pragma once
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#define ARRAY_SIZE(array) (sizeof(array) / sizeof((array)[0]))
+
+#define PRINTF(format_index, first_index) __attribute__((format(printf, format_index, first_index)))
+
+/* Declares that AUTO_FREE(name) variables are released by @release, unless they are NULL. */
+#define DEFINE_AUTO_FREE(name, type, release)                                                      \
+    static inline void auto_free_##name(void *variable)                                            \
+    {                                                                                              \
+        if (*(type **)variable)                                                                    \
+            release(*(type **)variable);                                                           \
+    }
+
+#define AUTO_FREE(name) __attribute__((cleanup(auto_free_##name)))
+#define AUTO_CLOSE __attribute__((cleanup(auto_close)))
+
+/* Sets a variable, and gives its old value. */
+#define EXCHANGE(variable, value)                                                                  \
+    ({                                                                                             \
+        __auto_type old_ = (variable);                                                             \
+        (variable) = (value);                                                                      \
+        old_;                                                                                      \
+    })
+
+/* Takes a value out of a scope-bound variable, which then releases nothing. */
+#define STEAL(pointer) EXCHANGE(pointer, NULL)
+#define STEAL_FD(fd) EXCHANGE(fd, -1)
+
+DEFINE_AUTO_FREE(memory, void, free)
+DEFINE_AUTO_FREE(file, FILE, fclose)
+
+static inline void auto_close(const int *fd)
+{
+    if (*fd >= 0)
+        close(*fd);
+}
