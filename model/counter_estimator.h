@@ -1,0 +1,32 @@
+/* Costs for a guest that has no ghost queue. Counters say how much it stalls, but not whether
+ * memory would help: a stream reads as much as a starved guest. So this starts from a guess, and
+ * learns the slope from how the stall changes when the size does. */
+#pragma once
+
+#include <stdint.h>
+
+#include "model/stall_curve.h"
+
+/* Starts zeroed. Costs are seconds of stall for each second of work. */
+struct counter_estimator {
+    /* A least-squares line of cost against memory held, over a fading past. */
+    double weight_s;
+    double mean_bytes;
+    double mean_cost;
+    double variance;
+    double covariance;
+
+    double held_bytes;
+    double cost;
+    unsigned surprises;
+};
+
+/* @waiting is the time spent waiting, as a share of the epoch. It can be above 1 where reads
+ * overlap. */
+void counter_estimator_add(struct counter_estimator *estimator, double epoch_s, double waiting,
+                           uint64_t held_bytes);
+
+void counter_estimator_costs(const struct counter_estimator *estimator, struct stall_costs *ret);
+
+/* The cost that a share of time spent waiting stands for. */
+double counter_cost(double waiting);

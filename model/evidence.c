@@ -1,0 +1,167 @@
+#include "model/evidence.h"
+
+#include <math.h>
+
+#include "common/units.h"
+
+/* Sources speak once a second. This allows for a few late or lost messages. */
+static const double FRESH_FOR_S = 5;
+
+/* Sooner, so that a guest whose agent stops does not seem to fall silent. */
+static const double STATISTICS_TAKE_OVER_S = 3;
+
+/* A longer epoch spans a pause or a suspend, and says nothing about the workload. */
+static const double LONGEST_EPOCH_S = 10;
+static const double SHORTEST_EPOCH_S = 0.1;
+
+static const double WAITING_SMOOTHING = 0.4;
+
+/* Without a ghost queue a loss is a difference of two measurements, each about this noisy. */
+static const double COUNTER_NOISE = 0.1;
+
+/* Statistics are up to a second older than the size that comes with them. */
+enum { SAMPLES_TO_REST = 2 };
+
+static void use_source(struct evidence *evidence, enum evidence_source source, double now_s)
+{
+    if (source != evidence->source) {
+        evidence->ghosts = (struct ghost_estimator){0};
+        evidence->counters = (struct counter_estimator){0};
+    }
+    evidence->source = source;
+    evidence->heard_s = now_s;
+}
+
+static void end_epoch(struct evidence *evidence, double epoch_s, double waiting, uint64_t refilled)
+{
+    evidence->waiting = waiting;
+    evidence->usual_waiting += WAITING_SMOOTHING * (waiting - evidence->usual_waiting);
+    evidence->refill_bytes_per_s +=
+        WAITING_SMOOTHING * ((double)refilled / epoch_s - evidence->refill_bytes_per_s);
+    evidence->epochs++;
+
+    if (evidence->source == EVIDENCE_AGENT_PROBES)
+        ghost_estimator_add(&evidence->ghosts, &evidence->report);
+    else
+        counter_estimator_add(&evidence->counters, epoch_s, waiting, evidence->held_bytes);
+}
+
+/* Keeps the report, in the host's terms. */
+static void translate_report(struct evidence *evidence, const struct report *report,
+                             uint64_t size_bytes)
+{
+    bool at_rest = report->size_bytes == evidence->agent_size_bytes &&
+                   evidence->samples_at_size >= SAMPLES_TO_REST;
+    if (at_rest)
+        evidence->hidden_bytes = excess_u64(size_bytes, report->size_bytes);
+    evidence->agent_size_bytes = report->size_bytes;
+
+    struct report *kept = &evidence->report;
+    *kept = *report;
+    kept->held_bytes = min_u64(report->held_bytes, report->size_bytes) + evidence->hidden_bytes;
+    kept->pinned_bytes += evidence->hidden_bytes;
+    for (size_t i = 0; i < kept->n_points; i++)
+        kept->points[i].size_bytes += evidence->hidden_bytes / MIB * MIB;
+}
+
+bool evidence_add_report(struct evidence *evidence, const struct report *report,
+                         uint64_t size_bytes, double now_s)
+{
+    double epoch_s = (double)report->epoch_ns / 1e9;
+    if (epoch_s < SHORTEST_EPOCH_S || epoch_s > LONGEST_EPOCH_S)
+        return false;
+
+    use_source(evidence,
+               report->method == REPORT_PROBES ? EVIDENCE_AGENT_PROBES : EVIDENCE_AGENT_COUNTERS,
+               now_s);
+    translate_report(evidence, report, size_bytes);
+    evidence->held_bytes = evidence->report.held_bytes;
+    evidence->pinned_bytes = evidence->report.pinned_bytes;
+    end_epoch(evidence, epoch_s, (double)report->stall_ns / (double)report->epoch_ns,
+              report->reloaded_bytes);
+    return true;
+}
+
+/* The free memory that a kernel keeps even when it is starved, erring high. With transparent huge
+ * pages Linux keeps 7% of a small guest. */
+static uint64_t kernel_reserve_bytes(uint64_t max_bytes)
+{
+    return min_u64(max_bytes / 10, 128 * MIB + max_bytes / 256);
+}
+
+static bool has_new_statistics(const struct sample *sample, const struct sample *last,
+                               uint64_t max_bytes)
+{
+    return sample->stats_stamp != SAMPLE_UNKNOWN && sample->stats_stamp != last->stats_stamp &&
+           last->taken_s > 0 && sample->free_bytes <= max_bytes;
+}
+
+/* Counters restart when a disk is unplugged. */
+static uint64_t counted_since(uint64_t now, uint64_t then)
+{
+    return now == SAMPLE_UNKNOWN ? 0 : excess_u64(now, then);
+}
+
+static void read_statistics(struct evidence *evidence, const struct sample *sample,
+                            uint64_t max_bytes)
+{
+    /* Counted down from the size, as MemTotal means two things: see deflate-on-oom. */
+    uint64_t spare = excess_u64(sample->free_bytes, kernel_reserve_bytes(max_bytes));
+    uint64_t available = sample->available_bytes <= max_bytes ? sample->available_bytes : spare;
+
+    evidence->held_bytes = excess_u64(sample->size_bytes, spare);
+    evidence->pinned_bytes = excess_u64(sample->size_bytes, available);
+}
+
+bool evidence_add_sample(struct evidence *evidence, const struct sample *sample, uint64_t max_bytes)
+{
+    struct sample last = evidence->sample;
+
+    evidence->sample = *sample;
+    evidence->samples_at_size =
+        sample->size_bytes == last.size_bytes ? evidence->samples_at_size + 1 : 0;
+
+    bool agent_speaks = evidence->source > EVIDENCE_STATISTICS &&
+                        sample->taken_s - evidence->heard_s < STATISTICS_TAKE_OVER_S;
+    if (agent_speaks || sample->paused || last.paused)
+        return false;
+
+    if (has_new_statistics(sample, &last, max_bytes)) {
+        use_source(evidence, EVIDENCE_STATISTICS, sample->taken_s);
+        if (evidence->samples_at_size >= SAMPLES_TO_REST)
+            read_statistics(evidence, sample, max_bytes);
+    }
+
+    double epoch_s = sample->taken_s - last.taken_s;
+    if (evidence->source != EVIDENCE_STATISTICS || !evidence_is_fresh(evidence, sample->taken_s) ||
+        evidence->held_bytes == 0 || evidence->samples_at_size <= SAMPLES_TO_REST ||
+        epoch_s < SHORTEST_EPOCH_S || epoch_s > LONGEST_EPOCH_S)
+        return false;
+
+    end_epoch(evidence, epoch_s,
+              (double)counted_since(sample->read_ns, last.read_ns) / 1e9 / epoch_s,
+              counted_since(sample->read_bytes, last.read_bytes));
+    return true;
+}
+
+bool evidence_is_fresh(const struct evidence *evidence, double now_s)
+{
+    return evidence->source != EVIDENCE_NONE && now_s - evidence->heard_s < FRESH_FOR_S;
+}
+
+void evidence_costs(const struct evidence *evidence, double patience_s, struct stall_costs *ret)
+{
+    if (evidence->source == EVIDENCE_AGENT_PROBES)
+        ghost_estimator_costs(&evidence->ghosts, patience_s, ret);
+    else
+        counter_estimator_costs(&evidence->counters, ret);
+}
+
+double evidence_loss_since(const struct evidence *evidence, uint64_t size_bytes, double waiting)
+{
+    if (evidence->source == EVIDENCE_AGENT_PROBES)
+        return report_stall_avoided_at(&evidence->report, size_bytes);
+
+    double before = counter_cost(waiting) * (1 + COUNTER_NOISE);
+    return fmax(1 - (1 + before) / (1 + counter_cost(evidence->waiting)), 0);
+}

@@ -1,0 +1,57 @@
+/* All that is known about one guest's use of memory, from the best source that is speaking. */
+#pragma once
+
+#include <stdbool.h>
+
+#include "common/report.h"
+#include "common/sample.h"
+#include "model/counter_estimator.h"
+#include "model/ghost_estimator.h"
+
+enum evidence_source {
+    EVIDENCE_NONE,
+    EVIDENCE_STATISTICS,
+    EVIDENCE_AGENT_COUNTERS,
+    EVIDENCE_AGENT_PROBES,
+};
+
+/* Starts zeroed. Sizes are as the host counts them. */
+struct evidence {
+    enum evidence_source source;
+    /* When the source last spoke, and how many epochs all sources have given. */
+    double heard_s;
+    unsigned epochs;
+
+    uint64_t held_bytes;
+    uint64_t pinned_bytes;
+    /* The latest epoch's time waiting, as a share of it, and a short average of that. */
+    double waiting;
+    double usual_waiting;
+    double refill_bytes_per_s;
+
+    struct ghost_estimator ghosts;
+    struct counter_estimator counters;
+
+    struct report report;
+    uint64_t agent_size_bytes;
+    /* Firmware keeps some memory that the host counts and the guest does not. */
+    uint64_t hidden_bytes;
+
+    struct sample sample;
+    unsigned samples_at_size;
+};
+
+/* Both return whether there is a new epoch. @size_bytes is the host's figure. */
+bool evidence_add_report(struct evidence *evidence, const struct report *report,
+                         uint64_t size_bytes, double now_s);
+bool evidence_add_sample(struct evidence *evidence, const struct sample *sample,
+                         uint64_t max_bytes);
+
+bool evidence_is_fresh(const struct evidence *evidence, double now_s);
+
+/* See ghost_estimator_costs() for @patience_s. */
+void evidence_costs(const struct evidence *evidence, double patience_s, struct stall_costs *ret);
+
+/* The share of the latest epoch that was lost by being smaller than @size_bytes, at which size
+ * usual_waiting was @waiting. */
+double evidence_loss_since(const struct evidence *evidence, uint64_t size_bytes, double waiting);

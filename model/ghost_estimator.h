@@ -1,0 +1,40 @@
+/* Turns an agent's reports into costs, smoothed over epochs.
+ *
+ * An epoch shows the costs above the memory that the guest then held, and nothing below it. So
+ * each bin keeps an average of its own, over the epochs in which it could be seen. A guest that
+ * has grown thus remembers what going back would cost, though less and less surely. */
+#pragma once
+
+#include "common/report.h"
+#include "model/stall_curve.h"
+
+/* Starts zeroed. */
+struct ghost_estimator {
+    struct ghost_bin {
+        float cost;
+        /* The seconds of work that the average rests on. */
+        float weight;
+        float unseen_s;
+    } bins[GRID_BINS + 1];
+
+    size_t first_seen;
+    double watched_s;
+    double sampled_waits;
+    /* Stall in epochs that had no sample to say where it belongs. */
+    double unplaced_s;
+    /* The recent average of log(measured runtime / predicted runtime). */
+    double surprise;
+    double stall;
+};
+
+void ghost_estimator_add(struct ghost_estimator *estimator, const struct report *report);
+
+/* Halves what is remembered below the present size, which has just proved too gloomy. */
+void ghost_estimator_doubt(struct ghost_estimator *estimator);
+
+/* A cost that was last seen @patience_s ago counts half. */
+void ghost_estimator_costs(const struct ghost_estimator *estimator, double patience_s,
+                           struct stall_costs *ret);
+
+/* The share of an epoch that the guest would not have lost at @size_bytes. */
+double report_stall_avoided_at(const struct report *report, uint64_t size_bytes);
