@@ -1,0 +1,158 @@
+#include "guest-agent/memory.h"
+
+#include <errno.h>
+#include <stdbool.h>
+#include <string.h>
+
+#include "common/clock.h"
+#include "common/procfile.h"
+#include "common/units.h"
+#include "common/util.h"
+
+/* /proc/zoneinfo grows with the number of CPUs, and is by far the dearest file that we read. */
+static const double ZONES_EVERY_S = 30;
+
+/* Swap fragments, and the guest goes on allocating. */
+static const double USABLE_SWAP = 0.75;
+
+static bool read_number_after(const char *line, const char *label, uint64_t *ret)
+{
+    size_t length = strlen(label);
+    if (strncmp(line, label, length) != 0)
+        return false;
+
+    *ret = strtoull(line + length, NULL, 10);
+    return true;
+}
+
+/* The last of "protection: (0, 2945, 7890)" guards against the allocations that can go anywhere. */
+static uint64_t last_number(const char *line)
+{
+    const char *comma = strrchr(line, ',');
+    return comma ? strtoull(comma + 1, NULL, 10) : 0;
+}
+
+static int read_zones(struct memory *memory, uint64_t *ret_per_cpu_bytes)
+{
+    AUTO_FREE(file) FILE *file = fopen("/proc/zoneinfo", "re");
+    if (!file)
+        return -errno;
+
+    struct {
+        uint64_t boost, high, present, managed, per_cpu;
+    } zone = {0};
+    char buffer[256];
+
+    memory->installed_bytes = 0;
+    memory->reserve_bytes = 0;
+    while (fgets(buffer, sizeof buffer, file)) {
+        const char *line = buffer + strspn(buffer, " ");
+
+        read_number_after(line, "boost ", &zone.boost);
+        read_number_after(line, "high ", &zone.high);
+        read_number_after(line, "present ", &zone.present);
+        read_number_after(line, "managed ", &zone.managed);
+        if (read_number_after(line, "count: ", &zone.per_cpu))
+            *ret_per_cpu_bytes += zone.per_cpu * memory->page_bytes;
+        if (strncmp(line, "protection:", 11) != 0)
+            continue;
+
+        uint64_t reserve = excess_u64(zone.high, zone.boost) + last_number(line);
+        memory->installed_bytes += zone.present * memory->page_bytes;
+        memory->reserve_bytes += min_u64(reserve, zone.managed) * memory->page_bytes;
+    }
+
+    memory->online_cpus = (unsigned)sysconf(_SC_NPROCESSORS_ONLN);
+    memory->zones_read_s = memory->read_s;
+    return memory->installed_bytes > 0 ? 0 : -ENODATA;
+}
+
+/* In pages, but for the last. */
+struct vmstat {
+    uint64_t free, inflated, deflated, active_file, inactive_file, slab, active_anon, inactive_anon;
+    uint64_t reloaded, reloaded_file, swapped_in, read_kib;
+};
+
+static int read_vmstat(struct vmstat *ret)
+{
+    const struct procfile_field fields[] = {
+        {"nr_free_pages", &ret->free},
+        {"balloon_inflate", &ret->inflated},
+        {"balloon_deflate", &ret->deflated},
+        {"nr_active_file", &ret->active_file},
+        {"nr_inactive_file", &ret->inactive_file},
+        {"nr_slab_reclaimable", &ret->slab},
+        {"nr_active_anon", &ret->active_anon},
+        {"nr_inactive_anon", &ret->inactive_anon},
+        {"workingset_refault", &ret->reloaded}, /* Until 5.9. */
+        {"workingset_refault_file", &ret->reloaded_file},
+        {"pswpin", &ret->swapped_in},
+        {"pgpgin", &ret->read_kib},
+    };
+    char text[16384];
+
+    int r = procfile_read("/proc/vmstat", text, sizeof text);
+    procfile_parse(text, fields, ARRAY_SIZE(fields));
+    return r;
+}
+
+int memory_read(struct memory *memory)
+{
+    uint64_t page = memory->page_bytes = (uint64_t)sysconf(_SC_PAGESIZE);
+    struct vmstat pages = {0};
+
+    int r = read_vmstat(&pages);
+    if (r < 0)
+        return r;
+    memory->read_s = clock_now_s();
+
+    /* Pages on the per-CPU lists are free but not counted so. After the balloon deflates they can
+     * be an eighth of the guest, and would make every reload seem that much deeper. */
+    uint64_t per_cpu_bytes = 0;
+    uint64_t reloaded_pages = pages.reloaded + pages.reloaded_file + pages.swapped_in;
+    if (reloaded_pages != memory->reloaded_pages || memory->installed_bytes == 0 ||
+        memory->read_s - memory->zones_read_s > ZONES_EVERY_S)
+        r = read_zones(memory, &per_cpu_bytes);
+
+    /* Unlike MemTotal, this means the same with deflate-on-oom as without. */
+    uint64_t balloon_bytes = excess_u64(pages.inflated, pages.deflated) * page;
+    memory->size_bytes = excess_u64(memory->installed_bytes, balloon_bytes);
+    memory->held_bytes =
+        excess_u64(memory->size_bytes + memory->reserve_bytes, pages.free * page + per_cpu_bytes);
+
+    /* Slab pages come free only when every object on them does. */
+    memory->droppable_bytes = (pages.active_file + pages.inactive_file + pages.slab / 2) * page;
+    memory->swappable_bytes = (pages.active_anon + pages.inactive_anon) * page;
+    memory->reloaded_pages = reloaded_pages;
+    memory->read_bytes = pages.read_kib * KIB;
+    return r;
+}
+
+/* Swap on zram is left out: what goes there stays in the guest's memory. */
+static uint64_t free_swap_bytes(void)
+{
+    char text[4096];
+    char *rest = text;
+    uint64_t free_kib = 0;
+
+    if (procfile_read("/proc/swaps", text, sizeof text) < 0)
+        return 0;
+
+    for (char *line; (line = strsep(&rest, "\n"));) {
+        if (line[0] != '/' || strncmp(line, "/dev/zram", 9) == 0)
+            continue;
+
+        /* The name and the type are followed by spaces, and the type by a tab. */
+        char *numbers = strchr(line, '\t');
+        uint64_t size_kib = numbers ? strtoull(numbers, &numbers, 10) : 0;
+        free_kib += numbers ? excess_u64(size_kib, strtoull(numbers, NULL, 10)) : 0;
+    }
+    return free_kib * KIB;
+}
+
+uint64_t memory_pinned_bytes(const struct memory *memory)
+{
+    uint64_t to_swap = min_u64(memory->swappable_bytes, scale_u64(free_swap_bytes(), USABLE_SWAP));
+
+    return excess_u64(memory->held_bytes, memory->droppable_bytes + to_swap);
+}

@@ -1,0 +1,32 @@
+/* The guest's own account of its memory, from /proc. */
+#pragma once
+
+#include <stdint.h>
+
+struct memory {
+    double read_s;
+    uint64_t page_bytes;
+
+    /* These change rarely, and are read rarely. */
+    double zones_read_s;
+    unsigned online_cpus;
+    uint64_t installed_bytes;
+    /* The free memory that reclaim maintains, which never holds a page. */
+    uint64_t reserve_bytes;
+
+    uint64_t size_bytes;
+    /* Can be a little above the size, while reclaim is behind. */
+    uint64_t held_bytes;
+    uint64_t droppable_bytes;
+    uint64_t swappable_bytes;
+
+    /* Since boot. */
+    uint64_t reloaded_pages;
+    uint64_t read_bytes;
+};
+
+/* Brings @memory, zeroed at first, up to date. */
+int memory_read(struct memory *memory);
+
+/* What the guest can neither reclaim nor swap. */
+uint64_t memory_pinned_bytes(const struct memory *memory);

@@ -1,0 +1,103 @@
+#include "guest-agent/port.h"
+
+#include <dirent.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <limits.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <sys/sysmacros.h>
+
+#include "common/log.h"
+#include "common/procfile.h"
+#include "common/wire.h"
+
+#define PORTS "/sys/class/virtio-ports"
+
+DEFINE_AUTO_FREE(directory, DIR, closedir)
+
+static int read_attribute(const char *port, const char *attribute, char *buffer, size_t size)
+{
+    char path[PATH_MAX];
+
+    snprintf(path, sizeof path, PORTS "/%s/%s", port, attribute);
+    return procfile_read(path, buffer, size);
+}
+
+/* For a guest with neither devtmpfs nor udev. */
+static int make_node(const char *port, const char *path)
+{
+    char numbers[32];
+    int r = read_attribute(port, "dev", numbers, sizeof numbers);
+    if (r < 0)
+        return r;
+
+    char *colon;
+    unsigned major = (unsigned)strtoul(numbers, &colon, 10);
+    dev_t device = makedev(major, (unsigned)strtoul(colon + (*colon == ':'), NULL, 10));
+    return mknod(path, S_IFCHR | 0600, device) < 0 ? -errno : 0;
+}
+
+static int open_device(const char *port)
+{
+    char path[PATH_MAX];
+
+    snprintf(path, sizeof path, "/dev/%s", port);
+    int r = access(path, F_OK) == 0 ? 0 : make_node(port, path);
+    if (r < 0)
+        return r;
+
+    int fd = open(path, O_RDWR | O_NONBLOCK | O_CLOEXEC);
+    return fd < 0 ? -errno : fd;
+}
+
+static int open_port(void)
+{
+    AUTO_FREE(directory) DIR *ports = opendir(PORTS);
+    if (!ports)
+        return -errno;
+
+    for (const struct dirent *entry; (entry = readdir(ports));) {
+        char name[64];
+        if (read_attribute(entry->d_name, "name", name, sizeof name) == 0 &&
+            strcmp(name, WIRE_CHANNEL_NAME "\n") == 0)
+            return open_device(entry->d_name);
+    }
+    return -ENOENT;
+}
+
+static void note_error(struct port *port, int error)
+{
+    if (error == port->error)
+        return;
+    port->error = error;
+
+    if (error == 0)
+        log_line("found the port " WIRE_CHANNEL_NAME);
+    else if (error == ENOENT)
+        log_line("waiting for the port " WIRE_CHANNEL_NAME ": add the channel on the host");
+    else if (error == EBUSY)
+        log_line("waiting for the port " WIRE_CHANNEL_NAME ": another agent has it open");
+    else
+        log_line("waiting for the port " WIRE_CHANNEL_NAME ": %s", strerror(error));
+}
+
+void port_send(struct port *port, const struct report *report)
+{
+    uint8_t frame[WIRE_MAX_FRAME];
+
+    if (port->fd < 0) {
+        port->fd = open_port();
+        note_error(port, port->fd < 0 ? -port->fd : 0);
+        if (port->fd < 0)
+            return;
+    }
+
+    /* A later daemon may send frames that we don't know. Reading them keeps it from blocking. */
+    for (int i = 0; i < 16 && read(port->fd, frame, sizeof frame) > 0; i++)
+        continue;
+
+    /* The port takes a frame whole or not at all. */
+    if (write(port->fd, frame, wire_encode(report, frame)) < 0 && errno != EAGAIN)
+        close(STEAL_FD(port->fd));
+}

@@ -1,0 +1,245 @@
+#include "guest-agent/probes.h"
+
+#include <errno.h>
+#include <math.h>
+#include <string.h>
+
+#include <bpf/libbpf.h>
+
+#include "common/units.h"
+#include "common/util.h"
+#include "guest-agent/probes_abi.h"
+#include "model/reload_profile.h"
+
+#include "probes.skel.h"
+
+/* Denser sampling would cost more than it tells. MAX_SAMPLES_PER_FOLIO counts on this. */
+enum { MIN_SAMPLE_SHIFT = 3 };
+
+/* Attaching patches the kernel's text, so it should not happen with every burst. */
+enum { QUIET_EPOCHS_TO_DETACH = 10 };
+
+/* A few reloads a second cost nothing that could be measured, and every guest has them. */
+enum { PAGING_PAGES_PER_EPOCH = 8 };
+
+struct held_at {
+    double time_s;
+    double bytes;
+};
+
+struct probes {
+    struct probes_bpf *bpf;
+    struct ring_buffer *ring;
+    struct reload_profile *profile;
+
+    struct held_at previous_drain;
+    struct held_at this_drain;
+    struct probe_totals reported;
+    unsigned quiet_epochs;
+
+    size_t possible_cpus;
+    /* Room for one value of a per-CPU map. */
+    struct probe_totals per_cpu[];
+};
+
+DEFINE_AUTO_FREE(probes, struct probes, probes_close)
+
+/* The balloon can move by tens of MiB between two drains. */
+static uint64_t held_bytes_at(const struct probes *probes, uint64_t time_ns)
+{
+    const struct held_at *from = &probes->previous_drain;
+    const struct held_at *to = &probes->this_drain;
+    double along = ((double)time_ns / 1e9 - from->time_s) / fmax(to->time_s - from->time_s, 1e-6);
+
+    return (uint64_t)(from->bytes + (to->bytes - from->bytes) * fmin(fmax(along, 0), 1));
+}
+
+static int on_event(void *context, void *data, size_t size)
+{
+    struct probes *probes = context;
+    const struct probe_event *event = data;
+
+    if (event->kind == PROBE_EVICT)
+        reload_profile_evict(probes->profile, event->key);
+    else if (event->kind == PROBE_RELOAD)
+        reload_profile_reload(probes->profile, event->key, held_bytes_at(probes, event->time_ns));
+    else
+        reload_profile_wait(probes->profile, event->key, event->wait_us * UINT64_C(1000));
+    return 0;
+}
+
+/* Sparse enough that the fixed budget reaches twice the guest's RAM past its size. */
+static unsigned choose_sample_shift(const struct memory *memory)
+{
+    unsigned shift = MIN_SAMPLE_SHIFT;
+
+    while ((RELOAD_PROFILE_KEYS * memory->page_bytes << shift) < 2 * memory->installed_bytes)
+        shift++;
+    return shift;
+}
+
+static int attach(struct bpf_program *program, struct bpf_link **link)
+{
+    *link = bpf_program__attach(program);
+    return *link ? 0 : -errno;
+}
+
+static int start_watching_waits(struct probes_bpf *bpf)
+{
+    return attach(bpf->progs.on_wake, &bpf->links.on_wake)
+               ?: attach(bpf->progs.on_switch, &bpf->links.on_switch);
+}
+
+/* The probes for waits are tried too, so that a kernel that refuses them is known at once. */
+static int attach_all(struct probes_bpf *bpf)
+{
+    return attach(bpf->progs.on_eviction, &bpf->links.on_eviction)
+               ?: attach(bpf->progs.on_reload, &bpf->links.on_reload) ?: start_watching_waits(bpf);
+}
+
+int probes_open(const struct memory *memory, struct probes **ret, const char **ret_why)
+{
+    /* libbpf explains a failure in hundreds of lines. */
+    if (!getenv("AEROSTAT_DEBUG"))
+        libbpf_set_print(NULL);
+
+    *ret_why = "the kernel has no BTF";
+    if (access("/sys/kernel/btf/vmlinux", R_OK) < 0)
+        return -errno;
+
+    *ret_why = "the probes cannot be set up";
+    int cpus = libbpf_num_possible_cpus();
+    if (cpus < 0)
+        return cpus;
+
+    AUTO_FREE(probes)
+    struct probes *probes = calloc(1, sizeof *probes + (size_t)cpus * sizeof *probes->per_cpu);
+    if (!probes)
+        return -ENOMEM;
+
+    unsigned shift = choose_sample_shift(memory);
+    probes->possible_cpus = (size_t)cpus;
+    probes->this_drain = (struct held_at){memory->read_s, (double)memory->held_bytes};
+    probes->profile = reload_profile_new(memory->page_bytes << shift);
+    probes->bpf = probes_bpf__open();
+    if (!probes->profile || !probes->bpf)
+        return -errno;
+
+    *ret_why = "the kernel refuses the probes";
+    probes->bpf->rodata->sample_shift = shift;
+    probes->bpf->bss->online_cpus = memory->online_cpus;
+    int r = probes_bpf__load(probes->bpf) ?: attach_all(probes->bpf);
+    if (r < 0)
+        return r;
+
+    probes->ring = ring_buffer__new(bpf_map__fd(probes->bpf->maps.events), on_event, probes, NULL);
+    if (!probes->ring)
+        return -errno;
+
+    *ret = STEAL(probes);
+    return 0;
+}
+
+void probes_close(struct probes *probes)
+{
+    ring_buffer__free(probes->ring);
+    probes_bpf__destroy(probes->bpf);
+    if (probes->profile)
+        reload_profile_free(probes->profile);
+    free(probes);
+}
+
+int probes_fd(const struct probes *probes)
+{
+    return ring_buffer__epoll_fd(probes->ring);
+}
+
+bool probes_see_paging(const struct probes *probes)
+{
+    return probes->bpf->links.on_switch;
+}
+
+void probes_drain(struct probes *probes, const struct memory *memory)
+{
+    probes->previous_drain = probes->this_drain;
+    probes->this_drain = (struct held_at){memory->read_s, (double)memory->held_bytes};
+    ring_buffer__consume(probes->ring);
+}
+
+static int read_totals(struct probes *probes, struct probe_totals *ret)
+{
+    int r = bpf_map__lookup_elem(probes->bpf->maps.totals, &(__u32){0}, sizeof(__u32),
+                                 probes->per_cpu, probes->possible_cpus * sizeof *ret, 0);
+    if (r < 0)
+        return r;
+
+    *ret = (struct probe_totals){0};
+    for (size_t cpu = 0; cpu < probes->possible_cpus; cpu++) {
+        ret->reloaded_pages += probes->per_cpu[cpu].reloaded_pages;
+        ret->lost_cpu_us += probes->per_cpu[cpu].lost_cpu_us;
+        ret->busy_cpu_us += probes->per_cpu[cpu].busy_cpu_us;
+    }
+    return 0;
+}
+
+/* Forgets who is busy and who is blocked, since it will not hear when that ends. */
+static int stop_watching_waits(struct probes *probes)
+{
+    struct probes_bpf *bpf = probes->bpf;
+    size_t size = probes->possible_cpus * sizeof(__u64);
+    __u32 thread;
+
+    bpf_link__destroy(STEAL(bpf->links.on_switch));
+    bpf_link__destroy(STEAL(bpf->links.on_wake));
+
+    while (bpf_map__get_next_key(bpf->maps.blocked_since_ns, NULL, &thread, sizeof thread) == 0)
+        bpf_map__delete_elem(bpf->maps.blocked_since_ns, &thread, sizeof thread, 0);
+    bpf->bss->census = 0;
+    memset(probes->per_cpu, 0, size);
+    return bpf_map__update_elem(bpf->maps.cpu_is_busy, &(__u32){0}, sizeof(__u32), probes->per_cpu,
+                                size, BPF_ANY);
+}
+
+static int watch_waits_while_paging(struct probes *probes, uint64_t reloaded_pages)
+{
+    bool paging = reloaded_pages >= PAGING_PAGES_PER_EPOCH;
+
+    probes->quiet_epochs = paging ? 0 : probes->quiet_epochs + 1;
+    if (paging && !probes_see_paging(probes))
+        return start_watching_waits(probes->bpf);
+    if (probes->quiet_epochs >= QUIET_EPOCHS_TO_DETACH && probes_see_paging(probes))
+        return stop_watching_waits(probes);
+    return 0;
+}
+
+static void take_thread_waits(struct probes *probes, struct waits *waits)
+{
+    __u32 *waited_us = probes->bpf->bss->waited_us;
+
+    for (size_t i = 0; i < WAITED_SLOTS; i++)
+        if (waited_us[i] != 0)
+            waits_add_thread(waits, __atomic_exchange_n(&waited_us[i], 0, __ATOMIC_RELAXED) / 1e6);
+}
+
+int probes_end_epoch(struct probes *probes, const struct memory *memory, struct waits *ret_waits,
+                     struct report *report)
+{
+    struct probe_totals now;
+    int r = read_totals(probes, &now);
+    if (r < 0)
+        return r;
+
+    const struct probe_totals *then = &probes->reported;
+    *ret_waits = (struct waits){
+        .peak_blocked = __atomic_exchange_n(&probes->bpf->bss->peak_blocked, 0, __ATOMIC_RELAXED),
+        .lost_cpu_s = (double)(now.lost_cpu_us - then->lost_cpu_us) / 1e6,
+        .busy_cpu_s = (double)(now.busy_cpu_us - then->busy_cpu_us) / 1e6,
+        .reloaded_pages = now.reloaded_pages - then->reloaded_pages,
+    };
+    take_thread_waits(probes, ret_waits);
+    probes->reported = now;
+    probes->bpf->bss->online_cpus = memory->online_cpus;
+
+    reload_profile_flush(probes->profile, report);
+    return watch_waits_while_paging(probes, ret_waits->reloaded_pages);
+}

@@ -1,0 +1,28 @@
+/* The agent's side of the eBPF probes. */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+
+#include "common/report.h"
+#include "guest-agent/memory.h"
+#include "model/wait_model.h"
+
+struct probes;
+
+/* Loads and attaches the probes. On failure, @ret_why says what is missing. */
+int probes_open(const struct memory *memory, struct probes **ret, const char **ret_why);
+void probes_close(struct probes *probes);
+
+/* Becomes readable when probes_drain() should not wait for its usual turn. */
+int probes_fd(const struct probes *probes);
+
+/* Whether the guest has reloaded anything lately. */
+bool probes_see_paging(const struct probes *probes);
+
+/* Takes in the events since the last call. @memory has just been read. */
+void probes_drain(struct probes *probes, const struct memory *memory);
+
+/* Ends the epoch: gives its waits, and fills the report's points. */
+int probes_end_epoch(struct probes *probes, const struct memory *memory, struct waits *ret_waits,
+                     struct report *report);

@@ -1,0 +1,33 @@
+/* SPDX-License-Identifier: Apache-2.0 OR GPL-2.0-only */
+/* What the eBPF probes and the agent share. */
+#pragma once
+
+#include <linux/types.h>
+
+enum probe_event_kind { PROBE_EVICT, PROBE_RELOAD, PROBE_WAIT };
+
+/* Something happened to a sampled page. */
+struct probe_event {
+    __u64 time_ns;
+    __u32 key;
+    __u32 kind : 2;
+    __u32 wait_us : 30;
+};
+
+/* Threads share a slot when their ids are a multiple of this apart. */
+enum { WAITED_SLOTS = 1024 };
+
+/* One for each CPU. The times only grow. */
+struct probe_totals {
+    __u64 reloaded_pages;
+    __u64 lost_cpu_us;
+    __u64 busy_cpu_us;
+};
+
+/* The census is one word, so that it can change without a lock: the number of busy CPUs, the
+ * number of threads blocked on I/O, and the microsecond when either last changed. */
+#define CENSUS_COUNT_BITS 14
+#define CENSUS_COUNT_MASK ((1ULL << CENSUS_COUNT_BITS) - 1)
+#define CENSUS_BUSY_CPU 1LL
+#define CENSUS_BLOCKED_THREAD (1LL << CENSUS_COUNT_BITS)
+#define CENSUS_TIME_SHIFT (2 * CENSUS_COUNT_BITS)
