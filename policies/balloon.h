@@ -1,0 +1,37 @@
+/* Where a guest's balloon is and where it is going. A target is only a wish: the guest may be slow
+ * to follow it, may never get there, and can move with no target at all. */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+
+struct balloon {
+    uint64_t size_bytes;
+    uint64_t target_bytes;
+    /* The most that the guest can hold by now, for all we know. */
+    uint64_t committed_bytes;
+
+    /* The target has changed. Whoever passes it on to the guest clears this. */
+    bool needs_sending;
+    bool moving;
+    double progress_s;
+
+    /* The size before the latest shrink, and when that last made progress. */
+    uint64_t shrunk_from_bytes;
+    double shrunk_s;
+
+    unsigned times_stuck;
+    double stuck_until_s;
+};
+
+void balloon_init(struct balloon *balloon, uint64_t size_bytes);
+void balloon_set_target(struct balloon *balloon, uint64_t target_bytes, double now_s);
+
+/* @size_bytes must have been read after the latest target reached QEMU. A balloon that has stopped
+ * short has its target withdrawn, and counts as stuck for a while. */
+void balloon_observe(struct balloon *balloon, uint64_t size_bytes, bool paused, double now_s);
+
+static inline bool balloon_is_stuck(const struct balloon *balloon, double now_s)
+{
+    return now_s < balloon->stuck_until_s;
+}

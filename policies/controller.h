@@ -1,0 +1,28 @@
+/* Runs a policy, and moves the guests towards its plan as fast as is safe. Whatever the policy:
+ *
+ * 1. No guest is taken below its minimum or its floor.
+ * 2. Memory is granted only once it has been released. An overdraft is repaid at once, floors
+ *    permitting.
+ * 3. With room for everyone, everyone gets their maximum.
+ * 4. A guest that can't be seen is not shrunk, and silence after a shrink undoes it.
+ * 5. No step waits for any guest. */
+#pragma once
+
+#include "policies/guest.h"
+
+struct controller {
+    const struct policy *policy;
+    struct policy_settings settings;
+    /* Plan, but change no target. */
+    bool dry_run;
+
+    /* As of the latest step. */
+    size_t n_scheduled;
+    /* The floors of the scheduled guests, and the whole of the others. */
+    uint64_t floors_bytes;
+    uint64_t fixed_bytes;
+};
+
+/* Sets the guests' claims and targets. Fails only with -ENOMEM. */
+int controller_step(struct controller *controller, struct guest *const *guests, size_t n_guests,
+                    double now_s);

@@ -1,0 +1,184 @@
+#include "policies/guest.h"
+
+#include <math.h>
+
+#include "common/units.h"
+#include "policies/floor.h"
+
+enum { WARM_UP_EPOCHS = 3 };
+
+/* From a booting guest's first signs of life, which come before its services start. */
+static const double BOOT_GRACE_S = 15;
+
+/* A guest that has said nothing for this long is not merely new. */
+static const double LONGEST_WARM_UP_S = 60;
+
+/* QEMU is asked once a second. */
+static const double SAMPLE_FRESH_FOR_S = 5;
+
+/* A silence that begins this soon after a shrink is blamed on it. */
+static const double SHRINK_BLAMED_FOR_S = 10;
+
+/* Reclaim overshoots, so a guest whose pages only just fit still reloads some. */
+static const double HEADROOM = 0.04;
+
+void guest_init(struct guest *guest, uint64_t size_bytes, uint64_t max_bytes, bool booting,
+                double now_s)
+{
+    *guest = (struct guest){
+        .max_bytes = max_bytes,
+        .weight = 1,
+        .arrived_s = now_s,
+        .booting = booting,
+    };
+    balloon_init(&guest->balloon, min_u64(size_bytes, max_bytes));
+}
+
+void guest_rebooted(struct guest *guest, double now_s)
+{
+    guest->evidence = (struct evidence){0};
+    guest->probe = (struct probe){0};
+    guest->arrived_s = now_s;
+    guest->booting = true;
+    guest->warm_s = 0;
+    guest->floor_bytes = 0;
+
+    /* The old target survives the reset, and would squeeze the guest in the middle of its boot. */
+    balloon_init(&guest->balloon, guest->max_bytes);
+    if (!guest->obstacle)
+        balloon_set_target(&guest->balloon, guest->max_bytes, now_s);
+}
+
+static void undo_probe(struct guest *guest, double now_s)
+{
+    balloon_set_target(&guest->balloon, guest->probe.from_bytes, now_s);
+    probe_fail(&guest->probe, now_s);
+}
+
+static void end_epoch(struct guest *guest, double now_s)
+{
+    struct probe *probe = &guest->probe;
+    uint64_t from_bytes = probe->from_bytes;
+
+    if (guest->warm_s == 0 && guest->evidence.epochs >= WARM_UP_EPOCHS)
+        guest->warm_s = now_s + (guest->booting ? BOOT_GRACE_S : 0);
+    if (!from_bytes || guest->balloon.moving)
+        return;
+
+    double loss = evidence_loss_since(&guest->evidence, from_bytes, probe->waiting_before);
+    enum probe_verdict verdict = probe_observe(probe, loss, now_s);
+
+    if (verdict == PROBE_FAILED)
+        balloon_set_target(&guest->balloon, from_bytes, now_s);
+    else if (verdict == PROBE_PASSED && probe->successes > 0)
+        ghost_estimator_doubt(&guest->evidence.ghosts);
+}
+
+/* A probe cannot be judged by another measure than it began with. */
+static void take_evidence(struct guest *guest, enum evidence_source before, bool is_epoch,
+                          double now_s)
+{
+    if (guest->probe.from_bytes && guest->evidence.source != before)
+        undo_probe(guest, now_s);
+    if (is_epoch)
+        end_epoch(guest, now_s);
+}
+
+void guest_add_sample(struct guest *guest, const struct sample *sample)
+{
+    enum evidence_source source = guest->evidence.source;
+    uint64_t size_bytes = min_u64(sample->size_bytes, guest->max_bytes);
+
+    guest->sampled_s = sample->taken_s;
+    balloon_observe(&guest->balloon, size_bytes, sample->paused, sample->taken_s);
+    take_evidence(guest, source, evidence_add_sample(&guest->evidence, sample, guest->max_bytes),
+                  sample->taken_s);
+}
+
+void guest_add_report(struct guest *guest, const struct report *report, double now_s)
+{
+    enum evidence_source source = guest->evidence.source;
+
+    take_evidence(guest, source,
+                  evidence_add_report(&guest->evidence, report, guest->balloon.size_bytes, now_s),
+                  now_s);
+}
+
+bool guest_answers(const struct guest *guest, double now_s)
+{
+    return guest->sampled_s > 0 && now_s - guest->sampled_s < SAMPLE_FRESH_FOR_S;
+}
+
+static enum guest_mode find_mode(const struct guest *guest, double now_s)
+{
+    bool answers = guest_answers(guest, now_s);
+
+    if (guest->obstacle)
+        return GUEST_UNMANAGED;
+    if (answers && guest->evidence.sample.paused)
+        return GUEST_PAUSED;
+    if (guest->warm_s == 0)
+        return now_s - guest->arrived_s < LONGEST_WARM_UP_S ? GUEST_WARMING_UP : GUEST_UNSEEN;
+    if (!answers || !evidence_is_fresh(&guest->evidence, now_s))
+        return GUEST_UNSEEN;
+    if (now_s < guest->warm_s)
+        return GUEST_WARMING_UP;
+    return balloon_is_stuck(&guest->balloon, now_s) ? GUEST_STUCK : GUEST_SCHEDULED;
+}
+
+static void undo_shrink_if_silenced(struct guest *guest, enum guest_mode was)
+{
+    const struct balloon *balloon = &guest->balloon;
+    double silent_since_s = fmin(guest->evidence.heard_s, guest->sampled_s);
+
+    if (guest->mode != GUEST_UNSEEN)
+        guest->undo_bytes = 0;
+    else if (was == GUEST_SCHEDULED && silent_since_s < balloon->shrunk_s + SHRINK_BLAMED_FOR_S)
+        guest->undo_bytes = balloon->shrunk_from_bytes;
+}
+
+uint64_t guest_in_use_bytes(const struct guest *guest)
+{
+    return scale_u64(guest->evidence.held_bytes, 1 + HEADROOM);
+}
+
+static void draw_curve(struct guest *guest)
+{
+    struct stall_costs costs = {0};
+
+    if (guest->mode == GUEST_SCHEDULED)
+        evidence_costs(&guest->evidence, 2 * probe_rest_s(&guest->probe), &costs);
+
+    stall_curve_draw(&guest->curve, &costs,
+                     &(struct curve_range){
+                         .low_bytes = guest->floor_bytes,
+                         .size_bytes = guest->balloon.target_bytes,
+                         .high_bytes = guest->max_bytes,
+                         .in_use_bytes = guest_in_use_bytes(guest),
+                     });
+}
+
+void guest_assess(struct guest *guest, double now_s)
+{
+    enum guest_mode was = guest->mode;
+
+    guest->mode = find_mode(guest, now_s);
+    undo_shrink_if_silenced(guest, was);
+    if (guest->probe.from_bytes && guest->mode != GUEST_SCHEDULED)
+        undo_probe(guest, now_s);
+
+    if (guest->evidence.epochs > 0 && guest->mode != GUEST_UNMANAGED)
+        guest->floor_bytes = floor_bytes(&guest->evidence, guest->balloon.size_bytes,
+                                         guest->max_bytes, guest->floor_bytes);
+    guest->floor_bytes = clamp_u64(guest->floor_bytes, guest->min_bytes, guest->max_bytes);
+    draw_curve(guest);
+}
+
+void guest_begin_probe(struct guest *guest, uint64_t target_bytes, double now_s)
+{
+    double expected_loss = 1 - 1 / stall_curve_runtime_at(&guest->curve, target_bytes);
+
+    probe_begin(&guest->probe, guest->balloon.target_bytes, guest->evidence.usual_waiting,
+                expected_loss);
+    balloon_set_target(&guest->balloon, target_bytes, now_s);
+}

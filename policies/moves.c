@@ -1,0 +1,186 @@
+#include "policies/moves.h"
+
+#include "common/units.h"
+
+static const double WORTHWHILE_GAIN = 0.005;
+
+/* Shares of a guest's size. Levelling free memory gains nothing that can be measured, so it is
+ * done only in large steps. */
+static const double SMALLEST_MOVE = 1.0 / 256;
+static const double SMALLEST_LEVELLING = 1.0 / 16;
+
+/* A guest that probes have left short of its guarantee for this long gets it without them. So a
+ * neighbour cannot keep more than its share by failing every probe. */
+static const double GUARANTEE_DUE_IN_S = 20;
+
+struct round {
+    uint64_t pool_bytes;
+    struct guest *const *guests;
+    size_t n_guests;
+    double now_s;
+};
+
+#define FOR_EACH_GUEST(guest, round)                                                               \
+    for (struct guest *const *at_ = (round)->guests, *(guest);                                     \
+         at_ < (round)->guests + (round)->n_guests && ((guest) = *at_); at_++)
+
+static uint64_t round_down(uint64_t bytes)
+{
+    return bytes / MIB * MIB;
+}
+
+static uint64_t round_up(uint64_t bytes)
+{
+    return round_down(bytes + MIB - 1);
+}
+
+static uint64_t target(const struct guest *guest)
+{
+    return guest->balloon.target_bytes;
+}
+
+/* What counts against the pool. */
+static uint64_t charged(const struct guest *guest)
+{
+    if (guest->mode == GUEST_UNMANAGED)
+        return guest->max_bytes;
+    return max_u64(guest->balloon.committed_bytes, guest->probe.from_bytes);
+}
+
+/* What the guest must have, whatever that costs the others. */
+static uint64_t due(const struct round *round, const struct guest *guest)
+{
+    bool overdue =
+        guest->short_since_s > 0 && round->now_s > guest->short_since_s + GUARANTEE_DUE_IN_S;
+
+    return overdue ? min_u64(guest->guaranteed_bytes, guest->claim.planned_bytes)
+                   : guest->claim.low_bytes;
+}
+
+bool moves_guest_is_waiting(const struct guest *guest)
+{
+    return guest->claim.planned_bytes > target(guest) &&
+           stall_curve_runtime_at(&guest->curve, guest->claim.planned_bytes) < 1 - WORTHWHILE_GAIN;
+}
+
+static void track_shortfalls(const struct round *round)
+{
+    FOR_EACH_GUEST (guest, round) {
+        if (target(guest) + scale_u64(target(guest), SMALLEST_MOVE) >= guest->guaranteed_bytes)
+            guest->short_since_s = 0;
+        else if (guest->short_since_s == 0)
+            guest->short_since_s = round->now_s;
+    }
+}
+
+/* Takes what is owed without probing, from those that the plan wants smaller. Returns whether
+ * anything was owed. */
+static bool repay(const struct round *round)
+{
+    uint64_t promised = 0;
+    uint64_t in_probes = 0;
+    uint64_t takeable = 0;
+
+    FOR_EACH_GUEST (guest, round) {
+        uint64_t kept = max_u64(target(guest), due(round, guest));
+        promised += kept;
+        in_probes += excess_u64(guest->probe.from_bytes, kept);
+        takeable += excess_u64(target(guest), guest->claim.planned_bytes);
+    }
+    if (promised + in_probes <= round->pool_bytes)
+        return false;
+
+    uint64_t owed = min_u64(excess_u64(promised, round->pool_bytes), takeable);
+    FOR_EACH_GUEST (guest, round) {
+        uint64_t surplus = excess_u64(target(guest), guest->claim.planned_bytes);
+
+        guest->probe.from_bytes = 0;
+        if (owed > 0 && surplus > 0) {
+            uint64_t part = round_up(scale_u64(surplus, (double)owed / (double)takeable) + 1);
+            uint64_t size = round_down(excess_u64(target(guest), part));
+            balloon_set_target(&guest->balloon, max_u64(size, guest->claim.planned_bytes),
+                               round->now_s);
+        }
+    }
+    return true;
+}
+
+static void shrink(const struct round *round, struct guest *guest, bool is_awaited)
+{
+    uint64_t size = target(guest);
+    uint64_t goal = round_up(guest->claim.planned_bytes);
+    uint64_t smallest = scale_u64(size, is_awaited ? SMALLEST_MOVE : SMALLEST_LEVELLING);
+    if (guest->balloon.moving || guest->probe.from_bytes || goal + smallest > size)
+        return;
+
+    uint64_t without_free = max_u64(goal, round_up(guest_in_use_bytes(guest)));
+    if (without_free + smallest <= size) {
+        balloon_set_target(&guest->balloon, without_free, round->now_s);
+        return;
+    }
+
+    uint64_t step = probe_step_bytes(&guest->probe, size, round->now_s);
+    if (is_awaited && step >= MIB)
+        guest_begin_probe(guest, max_u64(goal, round_up(size - step)), round->now_s);
+}
+
+static bool can_grow(const struct guest *guest)
+{
+    return guest->mode != GUEST_UNMANAGED && guest->mode != GUEST_PAUSED;
+}
+
+/* Raises targets towards @goal, each by the same part of the way if there is not enough. */
+static void grant(const struct round *round,
+                  uint64_t (*goal)(const struct round *, const struct guest *), double smallest)
+{
+    uint64_t total = 0;
+    uint64_t wanted = 0;
+
+    FOR_EACH_GUEST (guest, round) {
+        total += charged(guest);
+        wanted += can_grow(guest) ? excess_u64(goal(round, guest), charged(guest)) : 0;
+    }
+
+    uint64_t available = excess_u64(round->pool_bytes, total);
+    FOR_EACH_GUEST (guest, round) {
+        uint64_t size = goal(round, guest);
+        if (!can_grow(guest) || size <= target(guest))
+            continue;
+
+        /* What is already charged to a guest is its own to take back. */
+        uint64_t lacking = excess_u64(size, charged(guest));
+        if (wanted > available && lacking > 0)
+            size = charged(guest) + scale_u64(lacking, (double)available / (double)wanted);
+        if (size != guest->claim.low_bytes && size != guest->max_bytes)
+            size = round_down(size);
+
+        bool is_large = size >= target(guest) + scale_u64(target(guest), smallest);
+        if (size > target(guest) && (is_large || size == guest->max_bytes)) {
+            guest->probe.from_bytes = 0;
+            balloon_set_target(&guest->balloon, size, round->now_s);
+        }
+    }
+}
+
+/* A probe is left to reach its verdict, whatever the plan makes of its first epochs. */
+static uint64_t planned_unless_probed(const struct round *round, const struct guest *guest)
+{
+    return guest->probe.from_bytes ? 0 : guest->claim.planned_bytes;
+}
+
+void moves_make(uint64_t pool_bytes, struct guest *const *guests, size_t n_guests, double now_s)
+{
+    const struct round round = {pool_bytes, guests, n_guests, now_s};
+    bool is_awaited = false;
+
+    track_shortfalls(&round);
+    FOR_EACH_GUEST (guest, &round)
+        is_awaited |= moves_guest_is_waiting(guest);
+
+    if (!repay(&round))
+        FOR_EACH_GUEST (guest, &round)
+            shrink(&round, guest, is_awaited);
+
+    grant(&round, due, 0);
+    grant(&round, planned_unless_probed, SMALLEST_MOVE);
+}

@@ -1,0 +1,86 @@
+#include "policies/probe.h"
+
+#include <math.h>
+
+#include "common/units.h"
+
+/* Shares of the guest's size. The step doubles while probes cost nothing. */
+static const double FIRST_STEP = 1.0 / 32;
+static const double LARGEST_STEP = 1.0 / 8;
+
+static const double FIRST_REST_S = 5;
+static const double LONGEST_REST_S = 60;
+
+/* A probe may cost this much, on top of half as much again as the plan expected. */
+static const double HARMLESS_LOSS = 0.02;
+static const double EXPECTATION_SLACK = 1.5;
+
+/* Reclaim also evicts a few hot pages, which come back once and then stay. So a loss gets a few
+ * epochs to die down, unless it is severe. */
+enum { CALM_EPOCHS = 2, GRACE_EPOCHS = 3, LONGEST_EPOCHS = 8 };
+static const double SEVERE_LOSS = 0.3;
+static const double DYING_DOWN = 0.75;
+
+double probe_rest_s(const struct probe *probe)
+{
+    return fmin(FIRST_REST_S * exp2(fmax(probe->failures, 1) - 1), LONGEST_REST_S);
+}
+
+uint64_t probe_step_bytes(const struct probe *probe, uint64_t size_bytes, double now_s)
+{
+    if (probe->from_bytes || (probe->failures > 0 && now_s < probe->failed_s + probe_rest_s(probe)))
+        return 0;
+    return scale_u64(size_bytes, fmin(FIRST_STEP * exp2(probe->successes), LARGEST_STEP));
+}
+
+void probe_begin(struct probe *probe, uint64_t from_bytes, double waiting, double expected_loss)
+{
+    probe->from_bytes = from_bytes;
+    probe->waiting_before = waiting;
+    probe->expected_loss = expected_loss;
+    probe->epochs = 0;
+    probe->calm_epochs = 0;
+    probe->last_loss = 0;
+}
+
+void probe_fail(struct probe *probe, double now_s)
+{
+    probe->from_bytes = 0;
+    probe->successes = 0;
+    probe->failures++;
+    probe->failed_s = now_s;
+}
+
+static void pass(struct probe *probe, double loss)
+{
+    bool was_free = loss <= HARMLESS_LOSS / 2;
+
+    probe->from_bytes = 0;
+    probe->successes = was_free ? probe->successes + 1 : 0;
+    probe->failures = was_free ? 0 : probe->failures;
+}
+
+enum probe_verdict probe_observe(struct probe *probe, double loss, double now_s)
+{
+    bool calm = loss <= HARMLESS_LOSS + EXPECTATION_SLACK * probe->expected_loss;
+    double last_loss = probe->last_loss;
+
+    probe->epochs++;
+    probe->calm_epochs = calm ? probe->calm_epochs + 1 : 0;
+    probe->last_loss = loss;
+
+    if (probe->calm_epochs >= CALM_EPOCHS) {
+        pass(probe, (loss + last_loss) / 2);
+        return PROBE_PASSED;
+    }
+    if (calm)
+        return PROBE_UNDECIDED;
+
+    bool lasting = loss > DYING_DOWN * last_loss;
+    bool severe = fmin(loss, last_loss) > SEVERE_LOSS;
+    if (probe->epochs < LONGEST_EPOCHS && !(lasting && (severe || probe->epochs >= GRACE_EPOCHS)))
+        return PROBE_UNDECIDED;
+
+    probe_fail(probe, now_s);
+    return PROBE_FAILED;
+}

@@ -1,0 +1,39 @@
+/* A probe takes a little of the memory that a guest is using, and watches what that costs. The
+ * memory goes to nobody else until the probe has passed, so it can always be undone at once. */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+
+/* Starts zeroed. */
+struct probe {
+    /* The size to go back to, or 0 between probes. */
+    uint64_t from_bytes;
+    double waiting_before;
+    double expected_loss;
+
+    unsigned epochs;
+    unsigned calm_epochs;
+    double last_loss;
+
+    /* How many probes in a row cost nothing, and how many were undone. */
+    unsigned successes;
+    unsigned failures;
+    double failed_s;
+};
+
+enum probe_verdict { PROBE_UNDECIDED, PROBE_PASSED, PROBE_FAILED };
+
+/* How much the next probe may take: nothing while one runs, or soon after one has failed. */
+uint64_t probe_step_bytes(const struct probe *probe, uint64_t size_bytes, double now_s);
+
+/* How long the guest is left alone after a failure. It doubles with each. */
+double probe_rest_s(const struct probe *probe);
+
+/* Losses are shares of the guest's time. */
+void probe_begin(struct probe *probe, uint64_t from_bytes, double waiting, double expected_loss);
+
+/* Takes one epoch at the smaller size. Any verdict but PROBE_UNDECIDED ends the probe. */
+enum probe_verdict probe_observe(struct probe *probe, double loss, double now_s);
+
+void probe_fail(struct probe *probe, double now_s);

@@ -1,0 +1,107 @@
+/* The default policy: the highest weighted geometric mean of predicted throughput that keeps
+ * every guest's share guarantee. */
+#include <errno.h>
+#include <math.h>
+
+#include "common/units.h"
+#include "common/util.h"
+#include "policies/knapsack.h"
+#include "policies/shares.h"
+
+/* Of the geometric mean. Far below what any curve can resolve. */
+static const double TOLERANCE = 0.001;
+
+/* How long a guest's need is expected to last, and so how long a move has to repay itself. */
+static const double HORIZON_S = 600;
+
+/* The balloon costs the two guests about a second of CPU time for each GiB. */
+static const double BALLOON_S_PER_BYTE = 1.0 / GIB;
+
+/* A smoothed cost never quite reaches zero, and its tail is not worth a move. */
+static const double SAME_RUNTIME = 1.001;
+
+/* A loss counts in full. A gain counts as far as it is trusted, and only for the part of the
+ * horizon that is left after moving and refilling. So noise alone moves nothing. */
+static double utility(const void *context, size_t index, uint64_t size_bytes)
+{
+    const struct claim *claim = (const struct claim *)context + index;
+    double gain = -log(stall_curve_runtime_at(claim->curve, size_bytes));
+
+    if (size_bytes > claim->size_bytes) {
+        double growth = (double)(size_bytes - claim->size_bytes);
+        double delay_s = claim->refill_bytes_per_s > 0
+                             ? growth * (BALLOON_S_PER_BYTE + 1 / claim->refill_bytes_per_s)
+                             : 0;
+        gain *= claim->curve->trust * HORIZON_S / (HORIZON_S + delay_s);
+    }
+    return claim->weight * gain;
+}
+
+/* Fills at most two more points than the curve has. */
+static size_t tabulate(const struct policy_settings *settings, const struct claim *claims,
+                       size_t index, uint64_t *amounts, double *values)
+{
+    const struct claim *claim = &claims[index];
+    const struct stall_curve *curve = claim->curve;
+
+    double fastest = stall_curve_runtime_at(curve, claim->high_bytes);
+    uint64_t low = shares_guaranteed_bytes(claim, settings->share_guarantee);
+    uint64_t high = claim->high_bytes;
+    size_t n = 0;
+
+    amounts[n++] = low;
+    for (size_t i = 0; i < curve->n_points; i++) {
+        const struct curve_point *point = &curve->points[i];
+        if (point->size_bytes > low && point->size_bytes < high)
+            amounts[n++] = point->size_bytes;
+        if (point->size_bytes >= claim->size_bytes && point->runtime <= fastest * SAME_RUNTIME)
+            high = min_u64(high, point->size_bytes);
+    }
+    if (high > amounts[n - 1])
+        amounts[n++] = high;
+
+    for (size_t i = 0; i < n; i++)
+        values[i] = utility(claims, index, amounts[i]);
+    return n;
+}
+
+static int plan(const struct policy_settings *settings, struct claim *claims, size_t n_claims)
+{
+    size_t n_points = 1;
+    double weights = 0;
+
+    for (size_t i = 0; i < n_claims; i++) {
+        n_points += claims[i].curve->n_points + 2;
+        weights += claims[i].weight;
+    }
+
+    AUTO_FREE(memory) struct knapsack_item *items = calloc(n_claims + 1, sizeof *items);
+    AUTO_FREE(memory) uint64_t *amounts = malloc(n_points * sizeof *amounts);
+    AUTO_FREE(memory) double *values = malloc(n_points * sizeof *values);
+    if (!items || !amounts || !values)
+        return -ENOMEM;
+
+    for (size_t i = 0, used = 0; i < n_claims; i++) {
+        size_t n = tabulate(settings, claims, i, amounts + used, values + used);
+        items[i] = (struct knapsack_item){amounts + used, values + used, n, 0};
+        used += n;
+    }
+
+    int r = knapsack_solve(&(struct knapsack){
+        .items = items,
+        .n_items = n_claims,
+        .budget = settings->pool_bytes,
+        .tolerance = TOLERANCE * weights,
+        .value_at = utility,
+        .context = claims,
+    });
+    if (r < 0)
+        return r;
+
+    for (size_t i = 0; i < n_claims; i++)
+        claims[i].planned_bytes = items[i].chosen;
+    shares_top_up(settings->pool_bytes, claims, n_claims);
+    return 0;
+}
+
+const struct policy POLICY_UTILITY = {.name = "utility", .plan = plan};
