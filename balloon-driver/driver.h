@@ -1,0 +1,57 @@
+/* Finding guests, sampling them and resizing them, whatever manages their QEMU.
+ *
+ * No call blocks. Answers come later, on the event loop, through the listener. */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+
+#include "common/sample.h"
+
+struct ev_loop;
+struct driver;
+struct driver_guest;
+
+struct guest_info {
+    char uuid[37];
+    char name[256];
+    uint64_t size_bytes;
+    uint64_t max_bytes;
+    /* The socket of the agent's channel, or empty. */
+    char channel_path[108];
+    /* Why ballooning it would do harm or nothing, or NULL. A string constant. */
+    const char *obstacle;
+    bool booting;
+};
+
+struct driver_listener {
+    void *context;
+    /* Returns what the calls below get as @owner, or NULL to ignore the guest. */
+    void *(*found)(void *context, struct driver_guest *guest, const struct guest_info *info);
+    void (*changed)(void *owner, const struct guest_info *info);
+    /* No sample is older than the latest resize. */
+    void (*sampled)(void *owner, const struct sample *sample);
+    void (*rebooted)(void *owner);
+    /* The driver_guest is no longer valid. */
+    void (*lost)(void *owner);
+    /* Trying again would not help. The cause has been logged. */
+    void (*failed)(void *context);
+};
+
+struct driver_ops {
+    void (*sample)(struct driver_guest *guest);
+    /* Tried until it succeeds or is replaced. */
+    void (*resize)(struct driver_guest *guest, uint64_t target_bytes);
+    /* Loses every guest first. */
+    void (*close)(struct driver *driver);
+};
+
+struct driver {
+    const struct driver_ops *ops;
+    /* Why guests cannot be reached at present, or empty. */
+    char problem[512];
+};
+
+/* Connects in the background, and again whenever the connection is lost. */
+int libvirt_driver_open(struct ev_loop *loop, const char *uri,
+                        const struct driver_listener *listener, struct driver **ret);

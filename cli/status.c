@@ -1,0 +1,88 @@
+#include "cli/status.h"
+
+#include <string.h>
+#include <wchar.h>
+
+#include "common/text.h"
+#include "common/units.h"
+#include "common/util.h"
+
+enum { TEXT_MAX = 1024 };
+
+struct text {
+    char text[TEXT_MAX];
+};
+
+/* Empty where the key is missing or null. */
+static struct text text_at(json_object *object, const char *key)
+{
+    struct text result;
+
+    text_printable(result.text, sizeof result.text,
+                   json_object_get_string(json_object_object_get(object, key)) ?: "");
+    return result;
+}
+
+static uint64_t bytes_at(json_object *object, const char *key)
+{
+    return json_object_get_uint64(json_object_object_get(object, key));
+}
+
+static int columns_of(const char *text)
+{
+    wchar_t wide[TEXT_MAX];
+    size_t n = mbstowcs(wide, text, ARRAY_SIZE(wide));
+    int columns = n == (size_t)-1 ? -1 : wcswidth(wide, n);
+
+    return columns < 0 ? (int)strlen(text) : columns;
+}
+
+static void print_row(int name_columns, const char *name, const char *size, const char *target,
+                      const char *state, const char *reason)
+{
+    printf("%s%*s  %9s  %9s  %-10s  %s\n", name, name_columns - columns_of(name), "", size, target,
+           state, reason);
+}
+
+static void print_guest(json_object *guest, int name_columns)
+{
+    struct text problem = text_at(guest, "problem");
+
+    print_row(name_columns, text_at(guest, "name").text, SIZE_TEXT(bytes_at(guest, "size_bytes")),
+              SIZE_TEXT(bytes_at(guest, "target_bytes")), text_at(guest, "state").text,
+              text_at(guest, "reason").text);
+    if (problem.text[0])
+        print_row(name_columns, "", "", "", "", problem.text);
+}
+
+void status_print(json_object *status)
+{
+    json_object *guests = json_object_object_get(status, "guests");
+    size_t n = json_object_is_type(guests, json_type_array) ? json_object_array_length(guests) : 0;
+    struct text problem = text_at(status, "problem");
+    int name_columns = columns_of("GUEST");
+    uint64_t total = 0;
+
+    for (size_t i = 0; i < n; i++) {
+        json_object *guest = json_object_array_get_idx(guests, i);
+        int columns = columns_of(text_at(guest, "name").text);
+
+        name_columns = columns > name_columns ? columns : name_columns;
+        total += bytes_at(guest, "size_bytes");
+    }
+
+    printf("Pool %s, of which %zu guest%s %s. Policy %s.\n",
+           SIZE_TEXT(bytes_at(status, "pool_bytes")), n, n == 1 ? " has" : "s have",
+           SIZE_TEXT(total), text_at(status, "policy").text);
+    if (json_object_get_boolean(json_object_object_get(status, "dry_run")))
+        puts("Dry run: the targets are the plan, and nothing is resized.");
+    if (problem.text[0])
+        printf("Problem: %s\n", problem.text);
+    if (n == 0)
+        return;
+
+    putchar('\n');
+    print_row(name_columns, "GUEST", "SIZE", "TARGET", "STATE", "REASON");
+    for (size_t i = 0; i < n; i++)
+        print_guest(json_object_array_get_idx(guests, i), name_columns);
+}

@@ -1,0 +1,114 @@
+#include "hostd/channel.h"
+
+#include <errno.h>
+#include <math.h>
+#include <stdbool.h>
+#include <string.h>
+#include <sys/socket.h>
+
+#include "common/clock.h"
+#include "common/control_socket.h"
+#include "common/log.h"
+
+/* An agent sends one frame a second, which takes a read and a decoding. A guest that causes more
+ * of either than this has to wait, as on a slow line. */
+enum { STEPS_PER_TEND = 32 };
+
+static const double FIRST_RETRY_S = 2;
+static const double LONGEST_RETRY_S = 60;
+
+static bool is_open(const struct channel *channel)
+{
+    return channel->io.data != NULL;
+}
+
+void channel_close(struct channel *channel)
+{
+    if (!is_open(channel))
+        return;
+
+    ev_io_stop(channel->loop, &channel->io);
+    close(channel->io.fd);
+    channel->io.data = NULL;
+    channel->used = 0;
+}
+
+static void drop(struct channel *channel, const char *why)
+{
+    snprintf(channel->problem, sizeof channel->problem, "dropped its agent's channel: %s", why);
+    if (channel->drops == 0)
+        log_line("%s: %s", channel->name, channel->problem);
+
+    channel->retry_s =
+        clock_now_s() + fmin(FIRST_RETRY_S * exp2(channel->drops++), LONGEST_RETRY_S);
+    channel_close(channel);
+}
+
+static void take_frames(struct channel *channel)
+{
+    struct report report;
+
+    while (channel->allowance > 0) {
+        struct wire_decoded frame = wire_decode(channel->buffer, channel->used, &report);
+        if (frame.result == WIRE_INCOMPLETE)
+            return;
+        if (frame.result == WIRE_GARBAGE) {
+            drop(channel, frame.problem);
+            return;
+        }
+
+        channel->used -= frame.consumed;
+        memmove(channel->buffer, channel->buffer + frame.consumed, channel->used);
+        channel->allowance--;
+
+        if (frame.result == WIRE_REPORT) {
+            channel->problem[0] = '\0';
+            channel->on_report(channel->context, &report);
+        }
+    }
+    ev_io_stop(channel->loop, &channel->io);
+}
+
+static void on_readable(struct ev_loop *loop, ev_io *io, int events)
+{
+    struct channel *channel = io->data;
+    ssize_t n =
+        read(io->fd, channel->buffer + channel->used, sizeof channel->buffer - channel->used);
+
+    if (n > 0) {
+        channel->used += (size_t)n;
+        channel->allowance--;
+        take_frames(channel);
+    } else if (n == 0 || (errno != EAGAIN && errno != EINTR)) {
+        channel_close(channel);
+    }
+}
+
+static void connect_to(struct channel *channel, const char *path)
+{
+    int fd = unix_connect(path, SOCK_NONBLOCK);
+    if (fd < 0) {
+        snprintf(channel->problem, sizeof channel->problem, "cannot open its agent's channel: %s",
+                 strerror(-fd));
+        return;
+    }
+
+    ev_io_init(&channel->io, on_readable, fd, EV_READ);
+    channel->io.data = channel;
+}
+
+void channel_tend(struct channel *channel, const char *path, double now_s)
+{
+    if (!is_open(channel) && path[0] && now_s >= channel->retry_s)
+        connect_to(channel, path);
+    if (!is_open(channel))
+        return;
+
+    /* A channel that has been sound for a good while starts with a clean record. */
+    if (now_s > channel->retry_s + LONGEST_RETRY_S)
+        channel->drops = 0;
+
+    channel->allowance = STEPS_PER_TEND;
+    ev_io_start(channel->loop, &channel->io);
+    take_frames(channel);
+}

@@ -1,0 +1,31 @@
+/* The host's end of one agent's channel. Whatever arrives on it harms nothing but the channel. */
+#pragma once
+
+#include <ev.h>
+
+#include "common/wire.h"
+
+struct channel {
+    struct ev_loop *loop;
+    /* The guest's name, for the log. */
+    const char *name;
+    void (*on_report)(void *context, const struct report *report);
+    void *context;
+
+    ev_io io;
+    double retry_s;
+    unsigned drops;
+    /* Why the channel is closed, or empty. */
+    char problem[128];
+
+    /* The reads and frames left until the next channel_tend(). */
+    unsigned allowance;
+    size_t used;
+    uint8_t buffer[WIRE_MAX_FRAME];
+};
+
+/* To be called about once a second, on a channel that is zeroed but for its first four fields.
+ * Connects to @path when it is time to. An empty path means that the guest has no channel. */
+void channel_tend(struct channel *channel, const char *path, double now_s);
+
+void channel_close(struct channel *channel);

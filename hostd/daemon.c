@@ -1,0 +1,220 @@
+#include "hostd/daemon.h"
+
+#include <string.h>
+
+#include "common/clock.h"
+#include "common/log.h"
+#include "common/units.h"
+#include "hostd/host_pool.h"
+#include "policies/explain.h"
+
+static const double TICK_S = 1;
+static const double SHARE_GUARANTEE = 0.9;
+
+static void fail(void *context)
+{
+    struct daemon *daemon = context;
+
+    daemon->failed = true;
+    ev_break(daemon->loop, EVBREAK_ALL);
+}
+
+static void send_target(struct hosted_guest *hosted)
+{
+    struct daemon *daemon = hosted->daemon;
+    struct balloon *balloon = &hosted->guest.balloon;
+    struct explanation why;
+
+    if (!EXCHANGE(balloon->needs_sending, false) || daemon->options->dry_run)
+        return;
+
+    explain_guest(&daemon->controller, &hosted->guest, clock_now_s(), &why);
+    log_line("%s: %s -> %s: %s", hosted->info.name, SIZE_TEXT(balloon->size_bytes),
+             SIZE_TEXT(balloon->target_bytes), why.reason);
+    daemon->driver->ops->resize(hosted->handle, balloon->target_bytes);
+}
+
+static void on_report(void *owner, const struct report *report)
+{
+    struct hosted_guest *hosted = owner;
+
+    guest_add_report(&hosted->guest, report, clock_now_s());
+    send_target(hosted);
+}
+
+static void on_sampled(void *owner, const struct sample *sample)
+{
+    struct hosted_guest *hosted = owner;
+
+    guest_add_sample(&hosted->guest, sample);
+    send_target(hosted);
+}
+
+static void on_rebooted(void *owner)
+{
+    struct hosted_guest *hosted = owner;
+
+    guest_rebooted(&hosted->guest, clock_now_s());
+    send_target(hosted);
+}
+
+static void on_changed(void *owner, const struct guest_info *info)
+{
+    struct hosted_guest *hosted = owner;
+
+    hosted->info = *info;
+    hosted->guest.max_bytes = info->max_bytes;
+    hosted->guest.obstacle = info->obstacle;
+}
+
+static void *on_found(void *context, struct driver_guest *handle, const struct guest_info *info)
+{
+    struct daemon *daemon = context;
+    struct guest **guests = reallocarray(daemon->guests, daemon->n_guests + 1, sizeof(void *));
+    struct hosted_guest *hosted = guests ? calloc(1, sizeof *hosted) : NULL;
+
+    daemon->guests = guests ?: daemon->guests;
+    if (!hosted) {
+        log_line("%s: out of memory", info->name);
+        fail(daemon);
+        return NULL;
+    }
+
+    guest_init(&hosted->guest, info->size_bytes, info->max_bytes, info->booting, clock_now_s());
+    on_changed(hosted, info);
+    hosted->daemon = daemon;
+    hosted->handle = handle;
+    hosted->channel = (struct channel){
+        .loop = daemon->loop, .name = hosted->info.name, .on_report = on_report, .context = hosted};
+    guests[daemon->n_guests++] = &hosted->guest;
+
+    log_line("%s: found, with %s of at most %s", info->name, SIZE_TEXT(info->size_bytes),
+             SIZE_TEXT(info->max_bytes));
+    return hosted;
+}
+
+static void on_lost(void *owner)
+{
+    struct hosted_guest *hosted = owner;
+    struct daemon *daemon = hosted->daemon;
+
+    if (ev_is_active(&daemon->tick))
+        log_line("%s: gone", hosted->info.name);
+
+    for (size_t i = 0; i < daemon->n_guests; i++)
+        if (daemon_guest(daemon, i) == hosted)
+            daemon->guests[i] = daemon->guests[--daemon->n_guests];
+    channel_close(&hosted->channel);
+    free(hosted);
+}
+
+static int follow_host(struct daemon *daemon)
+{
+    uint64_t in_guests = 0;
+
+    /* A guest that has never been sampled is taken to be resident in full. */
+    for (size_t i = 0; i < daemon->n_guests; i++) {
+        const struct guest *guest = daemon->guests[i];
+        in_guests +=
+            min_u64(guest->evidence.sample.rss_bytes ?: SAMPLE_UNKNOWN, guest->balloon.size_bytes);
+    }
+    return host_pool_follow(in_guests, &daemon->controller.settings.pool_bytes);
+}
+
+/* A pool that was too small from the start is a mistake on the command line, and squeezing every
+ * guest would only add to it. Later, the guests that are running still need us. */
+static bool check_pool(struct daemon *daemon)
+{
+    const struct controller *controller = &daemon->controller;
+    uint64_t pool = controller->settings.pool_bytes;
+    bool is_first = controller->n_scheduled > 0 && !EXCHANGE(daemon->has_scheduled, true);
+    bool was_known = daemon->pool_problem[0];
+
+    daemon->pool_problem[0] = '\0';
+    if (controller->floors_bytes <= pool)
+        return true;
+
+    snprintf(daemon->pool_problem, sizeof daemon->pool_problem,
+             "the pool (%s) is smaller than the guests' floors (%s): %s", SIZE_TEXT(pool),
+             SIZE_TEXT(controller->floors_bytes),
+             daemon->options->pool_bytes ? "raise --pool or stop a guest"
+                                         : "free some of the host's memory or stop a guest");
+    if (!was_known)
+        log_line("%s", daemon->pool_problem);
+    return !is_first || daemon->options->pool_bytes == 0 || daemon->options->dry_run;
+}
+
+static void log_trouble(struct hosted_guest *hosted, double now_s)
+{
+    enum guest_mode mode = hosted->guest.mode;
+    struct explanation why;
+
+    if (mode == EXCHANGE(hosted->logged_mode, mode) || mode == GUEST_SCHEDULED ||
+        mode == GUEST_WARMING_UP)
+        return;
+
+    explain_guest(&hosted->daemon->controller, &hosted->guest, now_s, &why);
+    log_line("%s: %s", hosted->info.name, why.reason);
+}
+
+static void on_tick(struct ev_loop *loop, ev_timer *timer, int events)
+{
+    struct daemon *daemon = timer->data;
+    double now_s = clock_now_s();
+
+    int r = daemon->options->pool_bytes ? 0 : follow_host(daemon);
+    r = r ?: controller_step(&daemon->controller, daemon->guests, daemon->n_guests, now_s);
+    if (r < 0)
+        log_line("cannot plan, so the guests stay as they are: %s", strerror(-r));
+
+    if (!check_pool(daemon)) {
+        fail(daemon);
+        return;
+    }
+
+    for (size_t i = 0; i < daemon->n_guests; i++) {
+        struct hosted_guest *hosted = daemon_guest(daemon, i);
+
+        log_trouble(hosted, now_s);
+        send_target(hosted);
+        daemon->driver->ops->sample(hosted->handle);
+        channel_tend(&hosted->channel, hosted->info.channel_path, now_s);
+    }
+}
+
+int daemon_start(struct daemon *daemon, struct ev_loop *loop, const struct options *options)
+{
+    const struct driver_listener listener = {
+        .context = daemon,
+        .found = on_found,
+        .changed = on_changed,
+        .sampled = on_sampled,
+        .rebooted = on_rebooted,
+        .lost = on_lost,
+        .failed = fail,
+    };
+
+    *daemon = (struct daemon){
+        .loop = loop,
+        .options = options,
+        .controller.policy = options->policy,
+        .controller.settings = {options->pool_bytes, SHARE_GUARANTEE},
+        .controller.dry_run = options->dry_run,
+    };
+
+    int r = libvirt_driver_open(loop, options->uri, &listener, &daemon->driver);
+    if (r < 0)
+        return log_error(r, "cannot set libvirt up: %s", strerror(-r));
+
+    ev_timer_init(&daemon->tick, on_tick, 0, TICK_S);
+    daemon->tick.data = daemon;
+    ev_timer_start(loop, &daemon->tick);
+    return 0;
+}
+
+void daemon_stop(struct daemon *daemon)
+{
+    ev_timer_stop(daemon->loop, &daemon->tick);
+    daemon->driver->ops->close(daemon->driver);
+    free(daemon->guests);
+}

@@ -1,0 +1,97 @@
+#include "hostd/options.h"
+
+#include <errno.h>
+#include <getopt.h>
+
+#include "common/control_socket.h"
+#include "common/log.h"
+#include "common/units.h"
+#include "common/version.h"
+
+static const char HELP[] =
+    "Usage: aerostatd [OPTION]...\n\n"
+    "Move the balloons of this host's guests to where memory saves the most time.\n\n"
+    "      --connect URI    the libvirt to manage (default: as for virsh)\n"
+    "      --pool SIZE      the sum of the guests' sizes, such as 48G\n"
+    "                       (default: what the host can spare)\n"
+    "      --policy NAME    how to divide the pool (default: utility)\n"
+    "      --socket PATH    where to answer aerostat (default: " CONTROL_SYSTEM_SOCKET ")\n"
+    "      --state-dir DIR  lock DIR, so that a second daemon that names it will not start\n"
+    "      --dry-run        measure and plan, but resize nothing\n"
+    "  -h, --help           show this help\n"
+    "      --version        show the version\n\n"
+    "Example: aerostatd --pool 48G --dry-run, and then aerostat status\n";
+
+static const struct option OPTIONS[] = {
+    {"connect", required_argument, NULL, 'c'},
+    {"pool", required_argument, NULL, 'p'},
+    {"policy", required_argument, NULL, 'P'},
+    {"socket", required_argument, NULL, 's'},
+    {"state-dir", required_argument, NULL, 'd'},
+    {"dry-run", no_argument, NULL, 'n'},
+    {"help", no_argument, NULL, 'h'},
+    {"version", no_argument, NULL, 'V'},
+    {0},
+};
+
+static int parse_pool(const char *text, uint64_t *ret)
+{
+    const char *problem = size_parse(text, ret);
+    if (!problem && *ret < MIB)
+        problem = "is too small for any guest";
+    return problem ? log_error(-EINVAL, "--pool: '%s' %s", text, problem) : 1;
+}
+
+static int parse_option(int option, char **argv, struct options *options)
+{
+    switch (option) {
+    case 'c':
+        options->uri = optarg;
+        return 1;
+    case 'p':
+        return parse_pool(optarg, &options->pool_bytes);
+    case 'P':
+        options->policy = policy_find(optarg);
+        if (!options->policy)
+            return log_error(-EINVAL, "--policy: there is no '%s': use utility", optarg);
+        return 1;
+    case 's':
+        snprintf(options->socket_path, sizeof options->socket_path, "%s", optarg);
+        return 1;
+    case 'd':
+        options->state_dir = optarg;
+        return 1;
+    case 'n':
+        options->dry_run = true;
+        return 1;
+    case 'h':
+        fputs(HELP, stdout);
+        return 0;
+    case 'V':
+        puts("aerostatd " AEROSTAT_VERSION);
+        return 0;
+    default:
+        return log_bad_option(option, argv);
+    }
+}
+
+int options_parse(int argc, char **argv, struct options *ret)
+{
+    const char *local_uri = geteuid() == 0 ? "qemu:///system" : "qemu:///session";
+
+    *ret = (struct options){
+        .uri = getenv("LIBVIRT_DEFAULT_URI") ?: local_uri,
+        .policy = &POLICY_UTILITY,
+    };
+    control_socket_default(ret->socket_path, sizeof ret->socket_path);
+
+    for (int option; (option = getopt_long(argc, argv, ":h", OPTIONS, NULL)) != -1;) {
+        int r = parse_option(option, argv, ret);
+        if (r <= 0)
+            return r;
+    }
+
+    if (optind < argc)
+        return log_error(-EINVAL, "unexpected argument '%s': see --help", argv[optind]);
+    return 1;
+}

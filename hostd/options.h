@@ -1,0 +1,20 @@
+/* aerostatd's command line. */
+#pragma once
+
+#include <limits.h>
+#include <stdbool.h>
+
+#include "policies/policy.h"
+
+struct options {
+    const char *uri;
+    /* 0 to follow what the host can spare. */
+    uint64_t pool_bytes;
+    const struct policy *policy;
+    char socket_path[PATH_MAX];
+    const char *state_dir;
+    bool dry_run;
+};
+
+/* Returns 1 to run, and 0 if there is nothing more to do. Logs its errors. */
+int options_parse(int argc, char **argv, struct options *ret);

@@ -1,0 +1,78 @@
+#include "hostd/status.h"
+
+#include <string.h>
+
+#include "common/util.h"
+#include "policies/explain.h"
+
+static void add_bytes(json_object *object, const char *key, uint64_t bytes)
+{
+    json_object_object_add(object, key, json_object_new_uint64(bytes));
+}
+
+/* Null for NULL and for empty text. */
+static void add_text(json_object *object, const char *key, const char *text)
+{
+    json_object_object_add(object, key, text && *text ? json_object_new_string(text) : NULL);
+}
+
+static void add_share(json_object *object, const char *key, double share)
+{
+    char text[32];
+
+    snprintf(text, sizeof text, "%.3f", share);
+    json_object_object_add(object, key, json_object_new_double_s(share, text));
+}
+
+static json_object *describe_guest(const struct hosted_guest *hosted, double now_s)
+{
+    const struct controller *controller = &hosted->daemon->controller;
+    const struct guest *guest = &hosted->guest;
+    bool is_fresh = evidence_is_fresh(&guest->evidence, now_s);
+    json_object *object = json_object_new_object();
+    struct explanation why;
+
+    explain_guest(controller, guest, now_s, &why);
+    add_text(object, "name", hosted->info.name);
+    add_text(object, "uuid", hosted->info.uuid);
+    add_bytes(object, "size_bytes", guest->balloon.size_bytes);
+    add_bytes(object, "target_bytes",
+              controller->dry_run && guest->claim.planned_bytes ? guest->claim.planned_bytes
+                                                                : guest->balloon.target_bytes);
+    add_text(object, "state", why.state);
+    add_text(object, "reason", why.reason);
+    json_object_object_add(object, "severity_s", NULL);
+
+    add_bytes(object, "floor_bytes", guest->floor_bytes);
+    add_bytes(object, "max_bytes", guest->max_bytes);
+    add_text(object, "evidence", explain_source(is_fresh ? guest->evidence.source : EVIDENCE_NONE));
+    add_share(object, "trust", guest->curve.trust);
+    add_text(object, "problem", hosted->channel.problem);
+    return object;
+}
+
+static int by_name(const void *left, const void *right)
+{
+    json_object *a = json_object_object_get(*(json_object *const *)left, "name");
+    json_object *b = json_object_object_get(*(json_object *const *)right, "name");
+
+    return strverscmp(json_object_get_string(a), json_object_get_string(b));
+}
+
+json_object *status_reply(const struct daemon *daemon, double now_s)
+{
+    json_object *reply = json_object_new_object();
+    json_object *guests = json_object_new_array();
+
+    for (size_t i = 0; i < daemon->n_guests; i++)
+        json_object_array_add(guests, describe_guest(daemon_guest(daemon, i), now_s));
+    json_object_array_sort(guests, by_name);
+
+    add_bytes(reply, "pool_bytes", daemon->controller.settings.pool_bytes);
+    add_text(reply, "policy", daemon->controller.policy->name);
+    json_object_object_add(reply, "dry_run", json_object_new_boolean(daemon->controller.dry_run));
+    add_text(reply, "problem",
+             daemon->driver->problem[0] ? daemon->driver->problem : daemon->pool_problem);
+    json_object_object_add(reply, "guests", guests);
+    return reply;
+}
