@@ -1,0 +1,67 @@
+"""What moves the balloons in a run: Aerostat, nothing, or an outside command."""
+
+import json
+import subprocess
+from typing import Any
+
+from . import BUILD, LabError
+from .host import Host, Process
+from .machine import Machine
+from .waiting import wait_for
+
+
+class Controller:
+    """Leaves the guests as they are."""
+
+    process: Process | None = None
+
+    def start(self, host: Host, pool: int, machines: list[Machine]) -> None:
+        pass
+
+    def check_alive(self) -> None:
+        if self.process and (code := self.process.exit_code()):
+            last_words = self.process.output().strip().rpartition("\n")[2]
+            raise LabError(f"the controller ended with status {code}: {last_words}")
+
+
+class Fixed(Controller):
+    def __init__(self, sizes: list[int]) -> None:
+        self.sizes = sizes
+
+    def start(self, host: Host, pool: int, machines: list[Machine]) -> None:
+        for machine, size in zip(machines, self.sizes):
+            machine.resize(size)
+
+
+class Command(Controller):
+    def __init__(self, command: str) -> None:
+        self.command = command
+
+    def start(self, host: Host, pool: int, machines: list[Machine]) -> None:
+        self.process = host.spawn(["sh", "-c", self.command], as_caller=True, env={
+            "LAB_POOL_BYTES": str(pool),
+            "LAB_GUESTS": " ".join(machine.spec.name for machine in machines)})
+
+
+class Aerostat(Controller):
+    def __init__(self, *flags: str) -> None:
+        self.flags = flags
+
+    def start(self, host: Host, pool: int, machines: list[Machine]) -> None:
+        self.socket = host.folder / "control"
+        self.process = host.spawn([
+            str(host.share(BUILD / "aerostatd")), "--connect", host.uri, "--pool", f"{pool}B",
+            "--socket", str(self.socket), *self.flags])
+        wait_for("aerostatd", lambda: self.ask("status").returncode == 0)
+
+    def ask(self, *arguments: str) -> "subprocess.CompletedProcess[str]":
+        self.check_alive()
+        return subprocess.run([BUILD / "aerostat", "--socket", self.socket, *arguments],
+                              text=True, capture_output=True)
+
+    def status(self) -> Any:
+        return json.loads(self.ask("status", "--json").stdout)
+
+    def guest(self, name: str) -> Any:
+        """A guest's status, which is empty while the daemon does not know the guest."""
+        return next((guest for guest in self.status()["guests"] if guest["name"] == name), {})

@@ -1,0 +1,28 @@
+<domain type='{accelerator}'>
+  <name>{name}</name>
+  <memory unit='b'>{max_bytes}</memory>
+  <vcpu>{cpus}</vcpu>
+  <os>
+    <type arch='x86_64' machine='pc'>hvm</type>
+    <kernel>{kernel}</kernel>
+    <initrd>{initramfs}</initrd>
+    <cmdline>console=ttyS0 loglevel=4 mitigations=off no_timer_check tsc=reliable</cmdline>
+  </os>
+  <features>
+    <acpi/>
+  </features>
+  <devices>
+    {disks}
+    <serial type='file'>
+      <source path='{files}.console'/>
+    </serial>
+    <serial type='unix'>
+      <source mode='bind' path='{files}.shell'/>
+    </serial>
+    <channel type='unix'>
+      <target type='virtio' name='org.aerostat.agent.0'/>
+    </channel>
+    <controller type='usb' model='none'/>
+    <memballoon model='virtio'/>
+  </devices>
+</domain>

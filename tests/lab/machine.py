@@ -1,0 +1,131 @@
+"""One running guest: its disks, console, shell and workload."""
+
+import re
+import socket
+import uuid
+from pathlib import Path
+from xml.etree import ElementTree
+from xml.sax.saxutils import escape
+
+import libvirt
+
+from . import MIB, SOURCE, LabError, images
+from .host import Host
+from .scenario import GuestSpec
+from .waiting import wait_for
+
+DISK = """<disk type='network' device='disk'>
+  <driver name='qemu' type='raw'/>
+  <source protocol='nbd'><host transport='unix' socket='{socket}'/></source>
+  <target dev='{device}' bus='virtio'/>{access}
+</disk>"""
+
+# Larger than any run can stream, so that a stream never reads a block again.
+DATA_DISK_SIZE = "4T"
+
+
+class Machine:
+    """Starts booting when made; call wait_until_booted() before anything else."""
+
+    def __init__(self, host: Host, spec: GuestSpec, kernel: str) -> None:
+        self.host = host
+        self.spec = spec
+        self._files = host.folder / uuid.uuid4().hex[:8]
+        self._boots = 0
+        self._workloads = 0
+
+        disks = self._serve_disk("vda", "pattern", DATA_DISK_SIZE)
+        if spec.swap:
+            disks += self._serve_disk("vdb", "memory", str(spec.swap))
+        host.connection.createXML((SOURCE / "guest/domain.xml").read_text().format(
+            accelerator="kvm" if host.has_kvm else "qemu", name=escape(spec.name),
+            max_bytes=spec.max, cpus=spec.cpus, kernel=host.share(images.kernel(kernel)),
+            initramfs=images.initramfs(kernel, host.folder), disks=disks, files=self._files))
+
+    def _serve_disk(self, device: str, plugin: str, size: str) -> str:
+        path = self._files.with_suffix(f".{device}")
+        delay = f"{round(self.spec.latency * 1000)}ms"
+        self.host.spawn(["nbdkit", "--foreground", "--unix", str(path), "--filter=delay",
+                         plugin, f"size={size}", f"rdelay={delay}", f"wdelay={delay}"])
+        wait_for(f"{self.spec.name}'s disk", path.exists)
+        access = "<readonly/>" if plugin == "pattern" else ""
+        return DISK.format(socket=path, device=device, access=access)
+
+    @property
+    def domain(self) -> libvirt.virDomain:
+        return self.host.connection.lookupByName(self.spec.name)
+
+    def console(self) -> str:
+        return self._files.with_suffix(".console").read_text(errors="replace")
+
+    def wait_until_booted(self) -> None:
+        wait_for(f"{self.spec.name} to boot",
+                 lambda: self.console().count("lab: booted") > self._boots, 240)
+        self._boots += 1
+        if self.spec.swap:
+            self.run("mkswap /dev/vdb && swapon /dev/vdb")
+        if self.spec.agent:
+            self.start_agent()
+
+    def run(self, command: str) -> str:
+        """Run one line of shell in the guest, and return its output."""
+        reply = b""
+        with socket.socket(socket.AF_UNIX) as shell:
+            shell.settimeout(180)
+            shell.connect(str(self._files.with_suffix(".shell")))
+            shell.sendall(command.encode() + b"\n")
+            while not (end := re.search(rb"\n@@ (\d+)\n$", reply)):
+                if not (more := shell.recv(65536)):
+                    raise LabError(f"{self.spec.name} died in '{command}'")
+                reply += more
+        output = reply[:end.start()].decode(errors="replace").strip()
+        if int(end[1]) != 0:
+            raise LabError(f"{self.spec.name}: '{command}' failed: {output}")
+        return output
+
+    def start_agent(self) -> None:
+        started = self.console().count("aerostat-agent: measuring")
+        self.run("aerostat-agent >/dev/console 2>&1 &")
+        wait_for(f"{self.spec.name}'s agent",
+                 lambda: self.console().count("aerostat-agent: measuring") > started)
+
+    def stop(self, program: str) -> None:
+        self.run(f"while killall -q {program}; do sleep 0.1; done")
+
+    def start_workload(self, arguments: str) -> None:
+        self.stop("workload")
+        self._workloads += 1
+        self.run(f"echo 'lab: workload' >/dev/console; workload {arguments} >/dev/console 2>&1 &")
+
+    def progress(self) -> tuple[float, int] | None:
+        """The present workload's latest (guest seconds, operations), or None while it warms up."""
+        log = self.console().split("lab: workload")[self._workloads:]
+        if log and (failure := re.search(r"^workload: (.*)\n", log[0], re.M)):
+            raise LabError(f"{self.spec.name}'s workload: {failure[1]}")
+        ticks = re.findall(r"^tick (\d+\.\d+) (\d+)$", log[0], re.M) if log else []
+        return (float(ticks[-1][0]), int(ticks[-1][1])) if ticks else None
+
+    def wait_until_warm(self) -> tuple[float, int]:
+        return wait_for(f"{self.spec.name}'s workload", self.progress, 300)
+
+    def size(self) -> int:
+        return int(self.domain.memoryStats()["actual"]) * 1024
+
+    def resize(self, size: int) -> None:
+        self.domain.setMemory(size // 1024)
+        wait_for(f"{self.spec.name}'s balloon", lambda: abs(self.size() - size) < MIB)
+
+    def oom_kills(self) -> int:
+        return int(self.run("grep ^oom_kill /proc/vmstat").split()[1])
+
+    def agent_socket(self) -> Path:
+        source = ElementTree.fromstring(self.domain.XMLDesc()).find("devices/channel/source")
+        assert source is not None
+        return Path(source.attrib["path"])
+
+
+def boot(host: Host, specs: list[GuestSpec], kernel: str) -> list[Machine]:
+    machines = [Machine(host, spec, kernel) for spec in specs]
+    for machine in machines:
+        machine.wait_until_booted()
+    return machines
