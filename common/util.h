@@ -13,8 +13,9 @@
 #define DEFINE_AUTO_FREE(name, type, release)                                                      \
     static inline void auto_free_##name(void *variable)                                            \
     {                                                                                              \
-        if (*(type **)variable)                                                                    \
-            release(*(type **)variable);                                                           \
+        typeof(type) *value = *(typeof(type) **)variable;                                          \
+        if (value)                                                                                 \
+            release(value);                                                                        \
     }
 
 #define AUTO_FREE(name) __attribute__((cleanup(auto_free_##name)))
