@@ -118,7 +118,7 @@ static int follow_host(struct daemon *daemon)
         in_guests +=
             min_u64(guest->evidence.sample.rss_bytes ?: SAMPLE_UNKNOWN, guest->balloon.size_bytes);
     }
-    return host_pool_follow(in_guests, &daemon->controller.settings.pool_bytes);
+    return host_pool_follow(in_guests, &daemon->controller.pool_bytes);
 }
 
 /* A pool that was too small from the start is a mistake on the command line, and squeezing every
@@ -126,7 +126,7 @@ static int follow_host(struct daemon *daemon)
 static bool check_pool(struct daemon *daemon)
 {
     const struct controller *controller = &daemon->controller;
-    uint64_t pool = controller->settings.pool_bytes;
+    uint64_t pool = controller->pool_bytes;
     bool is_first = controller->n_scheduled > 0 && !EXCHANGE(daemon->has_scheduled, true);
     bool was_known = daemon->pool_problem[0];
 
@@ -198,7 +198,8 @@ int daemon_start(struct daemon *daemon, struct ev_loop *loop, const struct optio
         .loop = loop,
         .options = options,
         .controller.policy = options->policy,
-        .controller.settings = {options->pool_bytes, SHARE_GUARANTEE},
+        .controller.pool_bytes = options->pool_bytes,
+        .controller.share_guarantee = SHARE_GUARANTEE,
         .controller.dry_run = options->dry_run,
     };
 

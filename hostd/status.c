@@ -68,7 +68,7 @@ json_object *status_reply(const struct daemon *daemon, double now_s)
         json_object_array_add(guests, describe_guest(daemon_guest(daemon, i), now_s));
     json_object_array_sort(guests, by_name);
 
-    add_bytes(reply, "pool_bytes", daemon->controller.settings.pool_bytes);
+    add_bytes(reply, "pool_bytes", daemon->controller.pool_bytes);
     add_text(reply, "policy", daemon->controller.policy->name);
     json_object_object_add(reply, "dry_run", json_object_new_boolean(daemon->controller.dry_run));
     add_text(reply, "problem",

@@ -6,6 +6,11 @@
 /* A slope is learnt only while the size moves, so it has to last. As it fades the guess returns,
  * and with it the wish to try again. */
 static const double HALF_LIFE_S = 90;
+
+/* What a shrink cost is kept far longer. Forgotten, it would let a guest be whittled away in steps
+ * that are each too small to measure. */
+static const double LESSON_HALF_LIFE_S = 7200;
+
 static const double COST_HALF_LIFE_S = 2;
 
 /* The guess is that twice the memory would end the stall. It counts as much as this many seconds
@@ -16,6 +21,8 @@ static const double GUESS_SPREAD = 0.03;
 /* So many epochs in a row that are this far off the line are a new phase. */
 static const double NEW_PHASE_SURPRISE = 0.25;
 enum { NEW_PHASE_EPOCHS = 3 };
+
+static const double WELL_LEARNT = 0.8;
 
 static const double GUESS_TRUST = 0.3;
 static const double BEST_TRUST = 0.6;
@@ -79,6 +86,12 @@ void counter_estimator_add(struct counter_estimator *estimator, double epoch_s, 
 
     estimator->cost += (cost - estimator->cost) * (1 - exp2(-epoch_s / COST_HALF_LIFE_S));
     estimator->held_bytes = held;
+
+    estimator->lesson_weight *= exp2(-epoch_s / LESSON_HALF_LIFE_S);
+    if (learnt(estimator) >= fmin(estimator->lesson_weight, WELL_LEARNT)) {
+        estimator->lesson_weight = learnt(estimator);
+        estimator->lesson_slope = measured_slope(estimator);
+    }
 }
 
 void counter_estimator_costs(const struct counter_estimator *estimator, struct stall_costs *ret)
@@ -86,9 +99,11 @@ void counter_estimator_costs(const struct counter_estimator *estimator, struct s
     double known = learnt(estimator);
     double left = estimator->cost;
 
-    /* The guess is for growing only. Were it for shrinking too, a stream would never be probed. */
-    double below = known * measured_slope(estimator);
-    double above = below + (1 - known) * estimator->cost / fmax(estimator->held_bytes, 1);
+    /* The guess is for growing only. Were it for shrinking too, a stream would never be probed.
+     * Bad news is believed sooner than good. */
+    double below = sqrt(estimator->lesson_weight) * estimator->lesson_slope;
+    double guess = estimator->cost / fmax(estimator->held_bytes, 1);
+    double above = fmax(known * measured_slope(estimator) + (1 - known) * guess, below);
     size_t first_above = grid_bin((uint64_t)estimator->held_bytes);
 
     for (size_t bin = 0; bin < GRID_BINS; bin++) {

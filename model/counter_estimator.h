@@ -16,6 +16,10 @@ struct counter_estimator {
     double variance;
     double covariance;
 
+    /* The best-founded slope of this phase, and how well founded it is. */
+    double lesson_slope;
+    double lesson_weight;
+
     double held_bytes;
     double cost;
     unsigned surprises;

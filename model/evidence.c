@@ -19,6 +19,8 @@ static const double WAITING_SMOOTHING = 0.4;
 /* Without a ghost queue a loss is a difference of two measurements, each about this noisy. */
 static const double COUNTER_NOISE = 0.1;
 
+static const double SATURATED_WAITING = 0.75;
+
 /* Statistics are up to a second older than the size that comes with them. */
 enum { SAMPLES_TO_REST = 2 };
 
@@ -147,6 +149,11 @@ bool evidence_add_sample(struct evidence *evidence, const struct sample *sample,
 bool evidence_is_fresh(const struct evidence *evidence, double now_s)
 {
     return evidence->source != EVIDENCE_NONE && now_s - evidence->heard_s < FRESH_FOR_S;
+}
+
+bool evidence_hides_losses(const struct evidence *evidence)
+{
+    return evidence->source != EVIDENCE_AGENT_PROBES && evidence->usual_waiting > SATURATED_WAITING;
 }
 
 void evidence_costs(const struct evidence *evidence, double patience_s, struct stall_costs *ret)

@@ -49,6 +49,10 @@ bool evidence_add_sample(struct evidence *evidence, const struct sample *sample,
 
 bool evidence_is_fresh(const struct evidence *evidence, double now_s);
 
+/* Without a ghost queue, a guest that already waits nearly all the time can get much slower with
+ * no sign of it. */
+bool evidence_hides_losses(const struct evidence *evidence);
+
 /* See ghost_estimator_costs() for @patience_s. */
 void evidence_costs(const struct evidence *evidence, double patience_s, struct stall_costs *ret);
 

@@ -12,9 +12,11 @@
  * be seen would repay the overdraft of all. */
 static const double COHORT_S = 10;
 
-/* A plan spends only this part of what the guarantee allows. The rest is for errors in the curves,
- * for probes and for refilling. */
-static const double GUARANTEE_SPENT = 0.5;
+/* A plan takes only this part of what the guarantee allows. The rest is for errors in the curves,
+ * for probes and for refilling. What it has taken it may keep for a little longer, or every wobble
+ * of a curve would move a balloon. */
+static const double GUARANTEE_TAKEN = 0.5;
+static const double GUARANTEE_KEPT = 0.7;
 
 static void wait_for_cohorts(struct guest *const *guests, size_t n_guests, double now_s)
 {
@@ -77,16 +79,27 @@ static void make_claims(struct controller *controller, struct guest *const *gues
 
     controller->n_scheduled = 0;
     controller->floors_bytes = 0;
-    controller->fixed_bytes = 0;
     for (size_t i = 0; i < n_guests; i++) {
-        claims[i] = make_claim(guests[i], maxima <= controller->settings.pool_bytes);
+        claims[i] = make_claim(guests[i], maxima <= controller->pool_bytes);
         if (guests[i]->mode == GUEST_SCHEDULED) {
             controller->n_scheduled++;
             controller->floors_bytes += claims[i].low_bytes;
-        } else {
-            controller->fixed_bytes += claims[i].low_bytes;
         }
     }
+}
+
+static void work_out_guarantee(struct guest *guest, struct claim *claim, double guarantee)
+{
+    if (evidence_hides_losses(&guest->evidence)) {
+        guest->guaranteed_bytes = claim->guaranteed_bytes = claim->share_bytes;
+        return;
+    }
+
+    double allowed = 1 - guarantee;
+    guest->guaranteed_bytes = shares_guaranteed_bytes(claim, guarantee);
+    claim->guaranteed_bytes =
+        clamp_u64(claim->size_bytes, shares_guaranteed_bytes(claim, 1 - GUARANTEE_KEPT * allowed),
+                  shares_guaranteed_bytes(claim, 1 - GUARANTEE_TAKEN * allowed));
 }
 
 int controller_step(struct controller *controller, struct guest *const *guests, size_t n_guests,
@@ -101,11 +114,11 @@ int controller_step(struct controller *controller, struct guest *const *guests, 
     wait_for_cohorts(guests, n_guests, now_s);
     make_claims(controller, guests, n_guests, claims);
 
-    struct policy_settings settings = controller->settings;
-    settings.share_guarantee = 1 - GUARANTEE_SPENT * (1 - settings.share_guarantee);
-    shares_of_pool(settings.pool_bytes, claims, n_guests);
+    shares_of_pool(controller->pool_bytes, claims, n_guests);
+    for (size_t i = 0; i < n_guests; i++)
+        work_out_guarantee(guests[i], &claims[i], controller->share_guarantee);
 
-    int r = controller->policy->plan(&settings, claims, n_guests);
+    int r = controller->policy->plan(controller->pool_bytes, claims, n_guests);
     if (r < 0)
         return r;
 
@@ -113,11 +126,9 @@ int controller_step(struct controller *controller, struct guest *const *guests, 
         struct claim *claim = &claims[i];
         claim->planned_bytes = clamp_u64(claim->planned_bytes, claim->low_bytes, claim->high_bytes);
         guests[i]->claim = *claim;
-        guests[i]->guaranteed_bytes =
-            shares_guaranteed_bytes(claim, controller->settings.share_guarantee);
     }
 
     if (!controller->dry_run)
-        moves_make(settings.pool_bytes, guests, n_guests, now_s);
+        moves_make(controller->pool_bytes, guests, n_guests, now_s);
     return 0;
 }

@@ -12,15 +12,16 @@
 
 struct controller {
     const struct policy *policy;
-    struct policy_settings settings;
+    uint64_t pool_bytes;
+    /* Each guest keeps this much of the throughput that its share would give it. */
+    double share_guarantee;
     /* Plan, but change no target. */
     bool dry_run;
 
     /* As of the latest step. */
     size_t n_scheduled;
-    /* The floors of the scheduled guests, and the whole of the others. */
+    /* The floors of the scheduled guests. */
     uint64_t floors_bytes;
-    uint64_t fixed_bytes;
 };
 
 /* Sets the guests' claims and targets. Fails only with -ENOMEM. */

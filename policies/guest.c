@@ -19,6 +19,8 @@ static const double SAMPLE_FRESH_FOR_S = 5;
 /* A silence that begins this soon after a shrink is blamed on it. */
 static const double SHRINK_BLAMED_FOR_S = 10;
 
+static const double SILENCE_REMEMBERED_S = 3600;
+
 /* Reclaim overshoots, so a guest whose pages only just fit still reloads some. */
 static const double HEADROOM = 0.04;
 
@@ -74,10 +76,13 @@ static void end_epoch(struct guest *guest, double now_s)
         ghost_estimator_doubt(&guest->evidence.ghosts);
 }
 
-/* A probe cannot be judged by another measure than it began with. */
 static void take_evidence(struct guest *guest, enum evidence_source before, bool is_epoch,
                           double now_s)
 {
+    if (guest->evidence.heard_s == now_s)
+        guest->heard_at_bytes = guest->balloon.size_bytes;
+
+    /* A probe cannot be judged by another measure than it began with. */
     if (guest->probe.from_bytes && guest->evidence.source != before)
         undo_probe(guest, now_s);
     if (is_epoch)
@@ -126,15 +131,21 @@ static enum guest_mode find_mode(const struct guest *guest, double now_s)
     return balloon_is_stuck(&guest->balloon, now_s) ? GUEST_STUCK : GUEST_SCHEDULED;
 }
 
-static void undo_shrink_if_silenced(struct guest *guest, enum guest_mode was)
+static void undo_shrink_if_silenced(struct guest *guest, enum guest_mode was, double now_s)
 {
     const struct balloon *balloon = &guest->balloon;
     double silent_since_s = fmin(guest->evidence.heard_s, guest->sampled_s);
 
-    if (guest->mode != GUEST_UNSEEN)
+    if (now_s > guest->safe_until_s)
+        guest->safe_bytes = 0;
+
+    if (guest->mode != GUEST_UNSEEN) {
         guest->undo_bytes = 0;
-    else if (was == GUEST_SCHEDULED && silent_since_s < balloon->shrunk_s + SHRINK_BLAMED_FOR_S)
-        guest->undo_bytes = balloon->shrunk_from_bytes;
+    } else if (was == GUEST_SCHEDULED && silent_since_s < balloon->shrunk_s + SHRINK_BLAMED_FOR_S) {
+        guest->undo_bytes = max_u64(balloon->shrunk_from_bytes, guest->heard_at_bytes);
+        guest->safe_bytes = guest->heard_at_bytes;
+        guest->safe_until_s = now_s + SILENCE_REMEMBERED_S;
+    }
 }
 
 uint64_t guest_in_use_bytes(const struct guest *guest)
@@ -163,14 +174,15 @@ void guest_assess(struct guest *guest, double now_s)
     enum guest_mode was = guest->mode;
 
     guest->mode = find_mode(guest, now_s);
-    undo_shrink_if_silenced(guest, was);
+    undo_shrink_if_silenced(guest, was, now_s);
     if (guest->probe.from_bytes && guest->mode != GUEST_SCHEDULED)
         undo_probe(guest, now_s);
 
     if (guest->evidence.epochs > 0 && guest->mode != GUEST_UNMANAGED)
         guest->floor_bytes = floor_bytes(&guest->evidence, guest->balloon.size_bytes,
                                          guest->max_bytes, guest->floor_bytes);
-    guest->floor_bytes = clamp_u64(guest->floor_bytes, guest->min_bytes, guest->max_bytes);
+    guest->floor_bytes = clamp_u64(guest->floor_bytes, max_u64(guest->min_bytes, guest->safe_bytes),
+                                   guest->max_bytes);
     draw_curve(guest);
 }
 

@@ -32,6 +32,11 @@ struct guest {
     /* When its warm-up ends, or 0 until that is known. */
     double warm_s;
     double sampled_s;
+    /* Its size when it last spoke. */
+    uint64_t heard_at_bytes;
+    /* After a shrink has silenced it, that size is its floor for a time. */
+    uint64_t safe_bytes;
+    double safe_until_s;
 
     /* Set by guest_assess(). */
     enum guest_mode mode;

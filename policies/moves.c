@@ -113,6 +113,10 @@ static void shrink(const struct round *round, struct guest *guest, bool is_await
     if (guest->balloon.moving || guest->probe.from_bytes || goal + smallest > size)
         return;
 
+    /* It has yet to show that it came through the last shrink. */
+    if (guest->evidence.heard_s <= guest->balloon.shrunk_s)
+        return;
+
     uint64_t without_free = max_u64(goal, round_up(guest_in_use_bytes(guest)));
     if (without_free + smallest <= size) {
         balloon_set_target(&guest->balloon, without_free, round->now_s);
@@ -168,6 +172,11 @@ static uint64_t planned_unless_probed(const struct round *round, const struct gu
     return guest->probe.from_bytes ? 0 : guest->claim.planned_bytes;
 }
 
+static uint64_t guaranteed(const struct round *round, const struct guest *guest)
+{
+    return min_u64(guest->claim.guaranteed_bytes, planned_unless_probed(round, guest));
+}
+
 void moves_make(uint64_t pool_bytes, struct guest *const *guests, size_t n_guests, double now_s)
 {
     const struct round round = {pool_bytes, guests, n_guests, now_s};
@@ -182,5 +191,6 @@ void moves_make(uint64_t pool_bytes, struct guest *const *guests, size_t n_guest
             shrink(&round, guest, is_awaited);
 
     grant(&round, due, 0);
+    grant(&round, guaranteed, SMALLEST_MOVE);
     grant(&round, planned_unless_probed, SMALLEST_MOVE);
 }

@@ -17,22 +17,18 @@ struct claim {
     double refill_bytes_per_s;
     /* Its weighted share of the pool. See shares_of_pool(). */
     uint64_t share_bytes;
+    /* The least that keeps its share guarantee: from low_bytes to share_bytes. */
+    uint64_t guaranteed_bytes;
 
     /* The answer. */
     uint64_t planned_bytes;
-};
-
-struct policy_settings {
-    uint64_t pool_bytes;
-    /* Each guest keeps this much of the throughput that its share would give it. */
-    double share_guarantee;
 };
 
 struct policy {
     const char *name;
     /* Plans every guest within its bounds, and all within the pool unless their lower bounds
      * exceed it. Fails only with -ENOMEM. */
-    int (*plan)(const struct policy_settings *settings, struct claim *claims, size_t n_claims);
+    int (*plan)(uint64_t pool_bytes, struct claim *claims, size_t n_claims);
 };
 
 extern const struct policy POLICY_UTILITY;

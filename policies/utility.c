@@ -20,8 +20,11 @@ static const double BALLOON_S_PER_BYTE = 1.0 / GIB;
 /* A smoothed cost never quite reaches zero, and its tail is not worth a move. */
 static const double SAME_RUNTIME = 1.001;
 
-/* A loss counts in full. A gain counts as far as it is trusted, and only for the part of the
- * horizon that is left after moving and refilling. So noise alone moves nothing. */
+/* However little a curve is trusted, a loss on it counts at most double. */
+static const double MOST_CAUTION = 2;
+
+/* Doubt makes a loss count for more and a gain for less, and a gain counts only for the part of
+ * the horizon that is left after moving and refilling. So noise alone moves nothing. */
 static double utility(const void *context, size_t index, uint64_t size_bytes)
 {
     const struct claim *claim = (const struct claim *)context + index;
@@ -33,19 +36,20 @@ static double utility(const void *context, size_t index, uint64_t size_bytes)
                              ? growth * (BALLOON_S_PER_BYTE + 1 / claim->refill_bytes_per_s)
                              : 0;
         gain *= claim->curve->trust * HORIZON_S / (HORIZON_S + delay_s);
+    } else {
+        gain /= fmax(claim->curve->trust, 1 / MOST_CAUTION);
     }
     return claim->weight * gain;
 }
 
 /* Fills at most two more points than the curve has. */
-static size_t tabulate(const struct policy_settings *settings, const struct claim *claims,
-                       size_t index, uint64_t *amounts, double *values)
+static size_t tabulate(const struct claim *claims, size_t index, uint64_t *amounts, double *values)
 {
     const struct claim *claim = &claims[index];
     const struct stall_curve *curve = claim->curve;
 
     double fastest = stall_curve_runtime_at(curve, claim->high_bytes);
-    uint64_t low = shares_guaranteed_bytes(claim, settings->share_guarantee);
+    uint64_t low = claim->guaranteed_bytes;
     uint64_t high = claim->high_bytes;
     size_t n = 0;
 
@@ -65,7 +69,7 @@ static size_t tabulate(const struct policy_settings *settings, const struct clai
     return n;
 }
 
-static int plan(const struct policy_settings *settings, struct claim *claims, size_t n_claims)
+static int plan(uint64_t pool_bytes, struct claim *claims, size_t n_claims)
 {
     size_t n_points = 1;
     double weights = 0;
@@ -82,7 +86,7 @@ static int plan(const struct policy_settings *settings, struct claim *claims, si
         return -ENOMEM;
 
     for (size_t i = 0, used = 0; i < n_claims; i++) {
-        size_t n = tabulate(settings, claims, i, amounts + used, values + used);
+        size_t n = tabulate(claims, i, amounts + used, values + used);
         items[i] = (struct knapsack_item){amounts + used, values + used, n, 0};
         used += n;
     }
@@ -90,7 +94,7 @@ static int plan(const struct policy_settings *settings, struct claim *claims, si
     int r = knapsack_solve(&(struct knapsack){
         .items = items,
         .n_items = n_claims,
-        .budget = settings->pool_bytes,
+        .budget = pool_bytes,
         .tolerance = TOLERANCE * weights,
         .value_at = utility,
         .context = claims,
@@ -100,7 +104,7 @@ static int plan(const struct policy_settings *settings, struct claim *claims, si
 
     for (size_t i = 0; i < n_claims; i++)
         claims[i].planned_bytes = items[i].chosen;
-    shares_top_up(settings->pool_bytes, claims, n_claims);
+    shares_top_up(pool_bytes, claims, n_claims);
     return 0;
 }
 
