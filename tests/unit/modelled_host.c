@@ -1,0 +1,181 @@
+#include "tests/unit/modelled_host.h"
+
+#include "tests/unit/unit.h"
+
+static const uint64_t MAX_BYTES = 768 * MIB;
+static const uint64_t DISK_BYTES_PER_S = 40 * MIB;
+
+/* The stall for each second of work when every read misses. */
+static const double MISS_COST = 6;
+
+void modelled_host_init(struct modelled_host *host, uint64_t pool_bytes)
+{
+    *host =
+        (struct modelled_host){{&POLICY_UTILITY, pool_bytes, .share_guarantee = 0.9}, .now_s = 100};
+}
+
+struct modelled_guest *modelled_host_add(struct modelled_host *host, uint64_t size_bytes,
+                                         enum modelled_pattern pattern, uint64_t set_bytes)
+{
+    struct modelled_guest *model = &host->guests[host->n_guests++];
+
+    *model = (struct modelled_guest){
+        .pattern = pattern,
+        .set_bytes = set_bytes,
+        .pinned_bytes = 100 * MIB,
+        .balloon_bytes_per_s = 200 * MIB,
+        .has_agent = true,
+        .size_bytes = size_bytes,
+        .target_bytes = size_bytes,
+        .resident_bytes = set_bytes,
+        .stale_bytes = MAX_BYTES,
+    };
+    guest_init(&model->guest, size_bytes, MAX_BYTES, false, host->now_s);
+    return model;
+}
+
+static double miss_ratio(const struct modelled_guest *model, uint64_t resident_bytes)
+{
+    if (model->pattern == READS_A_STREAM)
+        return 1;
+    if (model->pattern == READS_IN_A_LOOP)
+        return resident_bytes < model->set_bytes;
+    return (double)excess_u64(model->set_bytes, resident_bytes) / (double)model->set_bytes;
+}
+
+double modelled_throughput_at(const struct modelled_guest *model, uint64_t size_bytes)
+{
+    return 1 / (1 + MISS_COST * miss_ratio(model, excess_u64(size_bytes, model->pinned_bytes)));
+}
+
+static uint64_t held_bytes(const struct modelled_guest *model)
+{
+    return model->pinned_bytes + model->resident_bytes + model->stale_bytes;
+}
+
+/* Returns the share of the second that it waited. */
+static double live_a_second(struct modelled_guest *model)
+{
+    model->size_bytes =
+        clamp_u64(model->target_bytes, excess_u64(model->size_bytes, model->balloon_bytes_per_s),
+                  model->size_bytes + model->balloon_bytes_per_s);
+
+    uint64_t room = excess_u64(model->size_bytes, model->pinned_bytes);
+    double cost = MISS_COST * miss_ratio(model, min_u64(model->resident_bytes, room));
+    double waiting = cost / (1 + cost);
+    uint64_t read = scale_u64(DISK_BYTES_PER_S, waiting);
+
+    model->stale_bytes += model->pattern == READS_A_STREAM ? read : 0;
+    model->resident_bytes = min_u64(model->resident_bytes + read, min_u64(model->set_bytes, room));
+    model->stale_bytes = min_u64(model->stale_bytes, room - model->resident_bytes);
+    model->read_bytes += read;
+    model->read_ns += (uint64_t)(waiting * 1e9);
+    return waiting;
+}
+
+static void send_report(struct modelled_guest *model, double waiting, double now_s)
+{
+    double stall = model->pattern == READS_A_STREAM ? 0 : waiting;
+    uint64_t lacking = excess_u64(model->set_bytes, model->resident_bytes);
+    struct report report = {
+        .method = REPORT_PROBES,
+        .epoch_ns = 1000000000,
+        .stall_ns = (uint64_t)(stall * 1e9),
+        .size_bytes = model->size_bytes,
+        .held_bytes = held_bytes(model),
+        .pinned_bytes = model->pinned_bytes,
+        .reloaded_bytes = scale_u64(DISK_BYTES_PER_S, stall),
+        .sampled_waits = (uint64_t)(stall * 300),
+    };
+
+    uint64_t first = model->pattern == READS_IN_A_LOOP ? lacking : min_u64(lacking, 2 * MIB);
+    for (uint64_t depth = first; stall > 0 && depth <= lacking; depth += 2 * MIB)
+        report.points[report.n_points++] = (struct report_point){report.held_bytes + depth, 1000};
+    guest_add_report(&model->guest, &report, now_s);
+}
+
+static void send_sample(struct modelled_guest *model, double now_s)
+{
+    guest_add_sample(&model->guest,
+                     &(struct sample){
+                         .taken_s = now_s,
+                         .paused = model->is_paused,
+                         .size_bytes = model->size_bytes,
+                         .read_bytes = model->read_bytes,
+                         .read_ns = model->read_ns,
+                         .stats_stamp = model->stats_stamp,
+                         .free_bytes = excess_u64(model->size_bytes, held_bytes(model)),
+                         .available_bytes = excess_u64(model->size_bytes, model->pinned_bytes),
+                     });
+}
+
+static void step_guest(struct modelled_guest *model, double now_s, double weight)
+{
+    if (model->is_hung)
+        return;
+    if (model->is_paused) {
+        send_sample(model, now_s);
+        return;
+    }
+
+    double waiting = live_a_second(model);
+    bool speaks = model->size_bytes >= model->silent_below_bytes;
+
+    model->throughput += (1 - waiting) * weight;
+    model->smallest_bytes = min_u64(model->smallest_bytes, model->size_bytes);
+    model->stats_stamp += speaks;
+    send_sample(model, now_s);
+    if (speaks && model->has_agent)
+        send_report(model, waiting, now_s);
+}
+
+uint64_t modelled_host_total_bytes(const struct modelled_host *host)
+{
+    uint64_t total = 0;
+
+    for (size_t i = 0; i < host->n_guests; i++)
+        total += max_u64(host->guests[i].size_bytes, host->guests[i].target_bytes);
+    return total;
+}
+
+static void take_target(struct modelled_host *host, struct modelled_guest *model)
+{
+    struct balloon *balloon = &model->guest.balloon;
+    if (!EXCHANGE(balloon->needs_sending, false))
+        return;
+
+    uint64_t had = max_u64(model->size_bytes, model->target_bytes);
+    model->target_bytes = balloon->target_bytes;
+    model->resizes++;
+
+    if (model->target_bytes < model->size_bytes)
+        assert_between(model->target_bytes,
+                       max_u64(model->pinned_bytes + 64 * MIB, model->guest.min_bytes), MAX_BYTES);
+    if (model->target_bytes > had)
+        assert_between(modelled_host_total_bytes(host), 0, host->controller.pool_bytes);
+}
+
+void modelled_host_run(struct modelled_host *host, int seconds)
+{
+    struct guest *guests[MODELLED_MAX_GUESTS];
+
+    for (size_t i = 0; i < host->n_guests; i++) {
+        guests[i] = &host->guests[i].guest;
+        host->guests[i].throughput = 0;
+        host->guests[i].smallest_bytes = host->guests[i].size_bytes;
+        host->guests[i].resizes = 0;
+    }
+
+    for (int second = 0; second < seconds; second++) {
+        host->now_s++;
+        for (size_t i = 0; i < host->n_guests; i++) {
+            step_guest(&host->guests[i], host->now_s, 1.0 / seconds);
+            take_target(host, &host->guests[i]);
+        }
+
+        assert_int_equal(controller_step(&host->controller, guests, host->n_guests, host->now_s),
+                         0);
+        for (size_t i = 0; i < host->n_guests; i++)
+            take_target(host, &host->guests[i]);
+    }
+}

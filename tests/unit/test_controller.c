@@ -1,0 +1,335 @@
+/* Modelled guests. Every run also checks the first two invariants at every move. */
+#include <string.h>
+
+#include "policies/explain.h"
+#include "tests/unit/modelled_host.h"
+#include "tests/unit/unit.h"
+
+struct trio {
+    struct modelled_host host;
+    struct modelled_guest *starved;
+    struct modelled_guest *stream;
+    struct modelled_guest *stale;
+};
+
+static void set_up(struct trio *trio, uint64_t pool_bytes, uint64_t each_bytes)
+{
+    modelled_host_init(&trio->host, pool_bytes);
+    trio->starved = modelled_host_add(&trio->host, each_bytes, READS_AT_RANDOM, 500 * MIB);
+    trio->stream = modelled_host_add(&trio->host, each_bytes, READS_A_STREAM, 0);
+    trio->stale = modelled_host_add(&trio->host, each_bytes, READS_AT_RANDOM, 48 * MIB);
+}
+
+static void assert_explained(const struct modelled_host *host, const struct modelled_guest *model,
+                             const char *state, const char *words)
+{
+    struct explanation why;
+
+    explain_guest(&host->controller, &model->guest, host->now_s, &why);
+    assert_string_equal(why.state, state);
+    if (!strstr(why.reason, words))
+        fail_msg("'%s' lacks '%s'", why.reason, words);
+}
+
+static void test_the_starved_guest_gets_what_the_others_cannot_use(void **state)
+{
+    struct trio t;
+
+    set_up(&t, 1200 * MIB, 400 * MIB);
+    modelled_host_run(&t.host, 4);
+    assert_explained(&t.host, t.starved, "starved", "memory is being freed for it");
+    modelled_host_run(&t.host, 60);
+    assert_between(t.stale->throughput, 0.99, 1.01);
+    modelled_host_run(&t.host, 10);
+    assert_between(t.starved->throughput, 0.97, 1.01);
+}
+
+static void test_a_settled_host_stays_still(void **state)
+{
+    struct trio t;
+
+    set_up(&t, 1200 * MIB, 400 * MIB);
+    modelled_host_run(&t.host, 120);
+    modelled_host_run(&t.host, 3600);
+    assert_between(t.starved->throughput, 0.99, 1.01);
+    assert_between(t.starved->resizes + t.stream->resizes + t.stale->resizes, 0, 6);
+}
+
+static void test_a_loop_is_taken_over_its_cliff(void **state)
+{
+    struct trio t;
+
+    set_up(&t, 1200 * MIB, 400 * MIB);
+    t.starved->pattern = READS_IN_A_LOOP;
+    modelled_host_run(&t.host, 60);
+    modelled_host_run(&t.host, 600);
+    assert_between(t.starved->throughput, 0.97, 1.01);
+}
+
+static void test_memory_follows_a_swap_of_roles(void **state)
+{
+    struct trio t;
+
+    set_up(&t, 1200 * MIB, 400 * MIB);
+    modelled_host_run(&t.host, 120);
+    t.starved->set_bytes = 48 * MIB;
+    t.starved->stale_bytes = 450 * MIB;
+    t.stale->set_bytes = 500 * MIB;
+    modelled_host_run(&t.host, 80);
+    assert_between(t.starved->throughput, 0.99, 1.01);
+    modelled_host_run(&t.host, 10);
+    assert_between(t.stale->throughput, 0.95, 1.01);
+}
+
+static void test_guests_without_agents_are_told_apart(void **state)
+{
+    struct trio t;
+
+    set_up(&t, 1200 * MIB, 400 * MIB);
+    t.starved->has_agent = t.stream->has_agent = t.stale->has_agent = false;
+    modelled_host_run(&t.host, 120);
+    modelled_host_run(&t.host, 1200);
+    assert_between(t.starved->throughput, 0.9, 1.01);
+    assert_between(t.stale->throughput, 0.97, 1.01);
+}
+
+static void test_equally_starved_guests_keep_their_guarantee(void **state)
+{
+    struct modelled_host host;
+
+    modelled_host_init(&host, 800 * MIB);
+    struct modelled_guest *left = modelled_host_add(&host, 400 * MIB, READS_AT_RANDOM, 500 * MIB);
+    struct modelled_guest *right = modelled_host_add(&host, 400 * MIB, READS_AT_RANDOM, 500 * MIB);
+
+    for (int minute = 0; minute < 30; minute++) {
+        modelled_host_run(&host, 60);
+        assert_between(left->throughput / modelled_throughput_at(left, 400 * MIB), 0.9, 2);
+        assert_between(right->throughput / modelled_throughput_at(right, 400 * MIB), 0.9, 2);
+    }
+}
+
+static void test_a_probe_that_hurts_is_undone(void **state)
+{
+    struct modelled_host host;
+
+    modelled_host_init(&host, 800 * MIB);
+    modelled_host_add(&host, 400 * MIB, READS_AT_RANDOM, 500 * MIB);
+    struct modelled_guest *fits = modelled_host_add(&host, 400 * MIB, READS_IN_A_LOOP, 295 * MIB);
+
+    modelled_host_run(&host, 600);
+    assert_between(fits->smallest_bytes, 340 * MIB, 394 * MIB);
+    assert_between(fits->throughput, 0.9, 1);
+}
+
+static void test_no_guest_goes_below_its_minimum_or_floor(void **state)
+{
+    struct trio t;
+
+    set_up(&t, 1200 * MIB, 400 * MIB);
+    t.stream->guest.min_bytes = 350 * MIB;
+    t.stale->pinned_bytes = 290 * MIB;
+    modelled_host_run(&t.host, 300);
+    assert_between(t.stream->smallest_bytes, 350 * MIB, 355 * MIB);
+    assert_between(t.stale->smallest_bytes, 354 * MIB, 380 * MIB);
+}
+
+static void test_a_guest_that_pins_more_is_raised_to_its_floor(void **state)
+{
+    struct trio t;
+
+    set_up(&t, 1200 * MIB, 400 * MIB);
+    modelled_host_run(&t.host, 120);
+    t.stream->pinned_bytes = t.stream->size_bytes - 10 * MIB;
+    modelled_host_run(&t.host, 4);
+    assert_between(t.stream->size_bytes, t.stream->pinned_bytes + 64 * MIB, 400 * MIB);
+}
+
+static void test_slow_donors_are_waited_for(void **state)
+{
+    struct trio t;
+
+    set_up(&t, 1200 * MIB, 400 * MIB);
+    t.stream->balloon_bytes_per_s = t.stale->balloon_bytes_per_s = MIB;
+    modelled_host_run(&t.host, 40);
+    assert_between(t.starved->size_bytes, 410 * MIB, 480 * MIB);
+}
+
+static void test_an_overdraft_is_repaid_at_once(void **state)
+{
+    struct trio t;
+
+    set_up(&t, 1200 * MIB, 768 * MIB);
+    modelled_host_run(&t.host, 10);
+    assert_between(modelled_host_total_bytes(&t.host), 1150 * MIB, 1200 * MIB);
+    modelled_host_run(&t.host, 60);
+    modelled_host_run(&t.host, 10);
+    assert_between(t.starved->throughput, 0.95, 1.01);
+}
+
+static void test_a_rebooting_guest_is_left_whole_and_the_others_repay(void **state)
+{
+    struct trio t;
+
+    set_up(&t, 1200 * MIB, 400 * MIB);
+    modelled_host_run(&t.host, 120);
+    t.stream->size_bytes = t.stream->target_bytes = 768 * MIB;
+    guest_rebooted(&t.stream->guest, t.host.now_s);
+    modelled_host_run(&t.host, 5);
+    assert_int_equal(t.stream->smallest_bytes, 768 * MIB);
+    assert_between(modelled_host_total_bytes(&t.host), 0, 1200 * MIB);
+    assert_explained(&t.host, t.stream, "warming-up", "booted");
+
+    modelled_host_run(&t.host, 120);
+    modelled_host_run(&t.host, 10);
+    assert_between(t.starved->throughput, 0.95, 1.01);
+}
+
+static void test_with_room_for_everyone_all_get_their_maximum(void **state)
+{
+    struct trio t;
+
+    set_up(&t, 768 * MIB * 3, 400 * MIB);
+    t.stale->silent_below_bytes = UINT64_MAX;
+    modelled_host_run(&t.host, 5);
+    for (size_t i = 0; i < t.host.n_guests; i++)
+        assert_int_equal(t.host.guests[i].size_bytes, 768 * MIB);
+}
+
+static void test_a_guest_that_cannot_be_seen_is_not_shrunk(void **state)
+{
+    struct trio t;
+
+    set_up(&t, 1100 * MIB, 400 * MIB);
+    t.stale->silent_below_bytes = UINT64_MAX;
+    modelled_host_run(&t.host, 300);
+    assert_int_equal(t.stale->smallest_bytes, 400 * MIB);
+    assert_explained(&t.host, t.stale, "unseen", "no agent reports");
+    assert_between(t.starved->size_bytes, 500 * MIB, 600 * MIB);
+}
+
+static void test_silence_after_a_shrink_undoes_it_for_good(void **state)
+{
+    for (uint64_t each = 400 * MIB; each <= 768 * MIB; each += 368 * MIB) {
+        struct trio t;
+
+        set_up(&t, 1200 * MIB, each);
+        t.stale->silent_below_bytes = 390 * MIB;
+        for (int i = 0; i < 60 && t.stale->size_bytes >= 390 * MIB; i++)
+            modelled_host_run(&t.host, 1);
+        modelled_host_run(&t.host, 1);
+        assert_between(t.stale->size_bytes, 0, 390 * MIB);
+
+        for (int i = 0; i < 12 && t.stale->size_bytes < 390 * MIB; i++)
+            modelled_host_run(&t.host, 1);
+        modelled_host_run(&t.host, 600);
+        assert_between(t.stale->smallest_bytes, 390 * MIB, each);
+    }
+}
+
+static void test_a_hung_or_paused_guest_delays_no_other(void **state)
+{
+    for (int hung = 0; hung <= 1; hung++) {
+        struct trio t;
+
+        set_up(&t, 1200 * MIB, 400 * MIB);
+        modelled_host_run(&t.host, 4);
+        *(hung ? &t.stale->is_hung : &t.stale->is_paused) = true;
+        modelled_host_run(&t.host, 60);
+        assert_explained(&t.host, t.stale, hung ? "unseen" : "paused",
+                         hung ? "does not answer" : "paused");
+        assert_between(t.starved->size_bytes, 590 * MIB, 768 * MIB);
+    }
+}
+
+static void test_a_balloon_that_will_not_move_is_given_up(void **state)
+{
+    struct trio t;
+
+    set_up(&t, 1200 * MIB, 400 * MIB);
+    t.stale->balloon_bytes_per_s = 0;
+    modelled_host_run(&t.host, 25);
+    assert_explained(&t.host, t.stale, "stuck", "stopped short");
+    assert_int_equal(t.stale->target_bytes, 400 * MIB);
+    modelled_host_run(&t.host, 600);
+    assert_between(t.stale->resizes, 0, 12);
+    assert_between(t.starved->size_bytes, 590 * MIB, 768 * MIB);
+}
+
+static void test_a_guest_with_an_obstacle_is_counted_but_never_resized(void **state)
+{
+    struct trio t;
+
+    set_up(&t, 1568 * MIB, 400 * MIB);
+    t.stale->size_bytes = t.stale->target_bytes = 768 * MIB;
+    t.stale->guest.obstacle = "its memory is locked";
+    modelled_host_run(&t.host, 120);
+    assert_int_equal(t.stale->resizes, 0);
+    assert_explained(&t.host, t.stale, "unmanaged", "locked");
+    assert_between(t.starved->size_bytes, 590 * MIB, 768 * MIB);
+}
+
+static void test_a_dry_run_plans_and_moves_nothing(void **state)
+{
+    struct trio t;
+
+    set_up(&t, 1200 * MIB, 400 * MIB);
+    t.host.controller.dry_run = true;
+    modelled_host_run(&t.host, 60);
+    assert_int_equal(t.starved->resizes + t.stream->resizes + t.stale->resizes, 0);
+    assert_between(t.starved->guest.claim.planned_bytes, 595 * MIB, 650 * MIB);
+    assert_explained(&t.host, t.starved, "starved", "would be given more");
+}
+
+/* Shares are equal here, so the guarantee can be checked against the model's own formula. */
+static void run_random_host(uint64_t seed)
+{
+    struct modelled_host host;
+    uint64_t n = random_from(&seed, 2, MODELLED_MAX_GUESTS);
+    uint64_t share = random_from(&seed, 250, 600) * MIB;
+
+    modelled_host_init(&host, n * share);
+    for (uint64_t i = 0; i < n; i++) {
+        enum modelled_pattern pattern = random_from(&seed, READS_AT_RANDOM, READS_A_STREAM);
+        uint64_t set = pattern == READS_A_STREAM ? 0 : random_from(&seed, 20, 750) * MIB;
+
+        modelled_host_add(&host, share, pattern, set)->has_agent = random_share(&seed) < 0.75;
+    }
+
+    modelled_host_run(&host, 600);
+    for (const struct modelled_guest *model = host.guests; model < host.guests + n; model++)
+        assert_between(model->throughput / modelled_throughput_at(model, share), 0.9, INFINITY);
+}
+
+static void test_on_random_hosts_every_guest_keeps_its_guarantee(void **state)
+{
+    for (uint64_t seed = 0; seed < 40; seed++)
+        run_random_host(seed);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(test_the_starved_guest_gets_what_the_others_cannot_use),
+        cmocka_unit_test(test_a_settled_host_stays_still),
+        cmocka_unit_test(test_a_loop_is_taken_over_its_cliff),
+        cmocka_unit_test(test_memory_follows_a_swap_of_roles),
+        cmocka_unit_test(test_guests_without_agents_are_told_apart),
+        cmocka_unit_test(test_equally_starved_guests_keep_their_guarantee),
+        cmocka_unit_test(test_a_probe_that_hurts_is_undone),
+        cmocka_unit_test(test_no_guest_goes_below_its_minimum_or_floor),
+        cmocka_unit_test(test_a_guest_that_pins_more_is_raised_to_its_floor),
+        cmocka_unit_test(test_slow_donors_are_waited_for),
+        cmocka_unit_test(test_an_overdraft_is_repaid_at_once),
+        cmocka_unit_test(test_a_rebooting_guest_is_left_whole_and_the_others_repay),
+        cmocka_unit_test(test_with_room_for_everyone_all_get_their_maximum),
+        cmocka_unit_test(test_a_guest_that_cannot_be_seen_is_not_shrunk),
+        cmocka_unit_test(test_silence_after_a_shrink_undoes_it_for_good),
+        cmocka_unit_test(test_a_hung_or_paused_guest_delays_no_other),
+        cmocka_unit_test(test_a_balloon_that_will_not_move_is_given_up),
+        cmocka_unit_test(test_a_guest_with_an_obstacle_is_counted_but_never_resized),
+        cmocka_unit_test(test_a_dry_run_plans_and_moves_nothing),
+        cmocka_unit_test(test_on_random_hosts_every_guest_keeps_its_guarantee),
+    };
+
+    return cmocka_run_group_tests_name("controller", tests, NULL, NULL);
+}
