@@ -241,7 +241,7 @@ SEC("fentry/wake_page_function")
 int BPF_PROG(on_wake, void *entry, unsigned mode, int sync, struct wait_page_key *woken)
 {
     struct wait_page_queue *waiter;
-    bpf_probe_read_kernel(&waiter, sizeof waiter, &entry);
+    bpf_probe_read_kernel(&waiter, sizeof entry, &entry);
     waiter = (void *)waiter - bpf_core_field_offset(waiter->wait);
 
     struct folio *folio = BPF_CORE_READ(woken, folio);
@@ -268,6 +268,7 @@ int BPF_PROG(on_wake, void *entry, unsigned mode, int sync, struct wait_page_key
 
 static __always_inline bool is_user_waiting_for_io(struct task_struct *task)
 {
+    // NOLINTNEXTLINE(clang-analyzer-core.*): libbpf's macro has a switch with no default.
     return BPF_CORE_READ_BITFIELD(task, in_iowait) && task->mm;
 }
 

@@ -76,8 +76,10 @@ int main(int argc, char **argv)
 
     signal(SIGPIPE, SIG_IGN);
 
-    /* Not the default loop, which would reap the children that libvirt waits for. */
-    struct ev_loop *loop = ev_loop_new(0);
+    /* Not the default loop, which would reap the children that libvirt waits for. It is never
+     * destroyed: a thread that is stuck in libvirt may yet wake it. */
+    static struct ev_loop *volatile loop;
+    loop = ev_loop_new(0);
     if (!loop)
         return log_error(EXIT_FAILURE, "cannot create an event loop");
     return run(loop, &options) < 0 ? EXIT_FAILURE : EXIT_SUCCESS;

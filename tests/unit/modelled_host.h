@@ -55,4 +55,4 @@ void modelled_host_run(struct modelled_host *host, int seconds);
 uint64_t modelled_host_total_bytes(const struct modelled_host *host);
 
 /* A guest's throughput if it were left at this size. */
-double modelled_throughput_at(const struct modelled_guest *guest, uint64_t size_bytes);
+double modelled_throughput_at(const struct modelled_guest *model, uint64_t size_bytes);
