@@ -78,7 +78,8 @@ BUILD_PACKAGES = gcc libc6-dev pkg-config clang bpftool libbpf-dev libelf-dev zl
 	libvirt-dev libxml2-dev libev-dev libjson-c-dev
 LAB_PACKAGES = libvirt-daemon libvirt-daemon-driver-qemu libvirt-clients qemu-system-x86 nbdkit \
 	busybox-static cpio kmod python3-libvirt
-CHECK_PACKAGES = libcmocka-dev clang-format clang-tidy shellcheck flake8 mypy python3-pytest xfsprogs
+CHECK_PACKAGES = libcmocka-dev clang-format clang-tidy shellcheck flake8 mypy python3-pytest \
+	python3-pytest-xdist xfsprogs
 
 deps:
 	@scripts/install-packages $(BUILD_PACKAGES)

@@ -2,6 +2,7 @@
 
 import json
 import subprocess
+from pathlib import Path
 from typing import Any
 
 from . import BUILD, LabError
@@ -44,13 +45,14 @@ class Command(Controller):
 
 
 class Aerostat(Controller):
-    def __init__(self, *flags: str) -> None:
+    def __init__(self, *flags: str, program: Path = BUILD / "aerostatd") -> None:
         self.flags = flags
+        self.program = program
 
     def start(self, host: Host, pool: int, machines: list[Machine]) -> None:
         self.socket = host.folder / "control"
         self.process = host.spawn([
-            str(host.share(BUILD / "aerostatd")), "--connect", host.uri, "--pool", f"{pool}B",
+            str(host.share(self.program)), "--connect", host.uri, "--pool", f"{pool}B",
             "--socket", str(self.socket), *self.flags])
         wait_for("aerostatd", lambda: self.ask("status").returncode == 0)
 

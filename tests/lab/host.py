@@ -114,7 +114,7 @@ class Host:
     def start_libvirt(self) -> None:
         libvirt.registerErrorHandler(lambda *_: None, None)
         self.libvirtd = self.spawn(["libvirtd"])
-        self.connection = wait_for("libvirtd", self._connect)
+        self.connection: libvirt.virConnect = wait_for("libvirtd", self._connect)
         self.has_kvm = "<domain type='kvm'" in self.connection.getCapabilities()
 
     def _connect(self) -> Any:

@@ -1,0 +1,30 @@
+import pytest
+
+from lab import BUILD
+from lab.controllers import Aerostat
+from lab.host import Host
+
+
+@pytest.fixture
+def host():
+    with Host() as host:
+        yield host
+
+
+@pytest.fixture
+def start_daemon():
+    """Starts daemons built with the sanitizers. Those still running must then end cleanly."""
+    daemons = []
+
+    def start(host, pool, *flags):
+        daemons.append(Aerostat(*flags, program=BUILD / "sanitized/aerostatd"))
+        daemons[-1].start(host, pool, [])
+        return daemons[-1]
+
+    yield start
+    for daemon in daemons:
+        was_running = daemon.process.exit_code() is None
+        code = daemon.process.stop()
+        print(daemon.process.output())
+        assert "Sanitizer" not in daemon.process.output()
+        assert code == 0 or not was_running
