@@ -1,0 +1,54 @@
+"""Run the named benchmarks, or all. Fails if any figure misses its target."""
+
+import argparse
+import functools
+import sys
+from typing import Callable
+
+from lab import LabError, images
+
+from . import Row, agent_cost, rebalancing
+
+Benchmark = tuple[list[str], Callable[[str], list[Row]]]
+BENCHMARKS: dict[str, Benchmark] = {
+    **{name: (rebalancing.HEADINGS, functools.partial(rebalancing.measure, name))
+       for name in rebalancing.TARGETS},
+    "agent": (agent_cost.HEADINGS, agent_cost.measure),
+}
+
+
+def print_row(cells: list[str]) -> None:
+    print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="make bench ONLY=", description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(BENCHMARKS))
+    parser.add_argument("--kernel", choices=images.KERNELS, help="default: each in turn")
+    options = parser.parse_args()
+    for name in set(options.names) - set(BENCHMARKS):
+        parser.error(f"there is no benchmark '{name}': use {', '.join(BENCHMARKS)}")
+
+    misses = 0
+    table = None
+    for name in options.names or BENCHMARKS:
+        headings, measure = BENCHMARKS[name]
+        if headings != table:
+            table = headings
+            print()
+            print_row(["Kernel", *headings, "Met"])
+            print_row(["---"] * (len(headings) + 2))
+        for kernel in [options.kernel] if options.kernel else images.KERNELS:
+            for row in measure(kernel):
+                print_row([kernel, *row.cells, "yes" if row.meets_target else "**no**"])
+                misses += not row.meets_target
+    return 1 if misses else 0
+
+
+if __name__ == "__main__":
+    try:
+        sys.exit(main())
+    except LabError as failure:
+        sys.exit(f"bench: {failure}")
+    except KeyboardInterrupt:
+        sys.exit(130)
