@@ -49,13 +49,18 @@ static uint64_t query_size(xmlXPathContext *xpath, const char *query)
     return min_u64(strtoull(text, NULL, 10), SIZE_LIMIT / KIB) * KIB;
 }
 
+static bool query_truth(xmlXPathContext *xpath, const char *query)
+{
+    AUTO_FREE(result) xmlXPathObject *result = xmlXPathEval(BAD_CAST query, xpath);
+
+    return xmlXPathCastToBoolean(result);
+}
+
 static const char *find_obstacle(xmlXPathContext *xpath)
 {
-    for (size_t i = 0; i < ARRAY_SIZE(OBSTACLES); i++) {
-        AUTO_FREE(result) xmlXPathObject *result = xmlXPathEval(BAD_CAST OBSTACLES[i].query, xpath);
-        if (xmlXPathCastToBoolean(result))
+    for (size_t i = 0; i < ARRAY_SIZE(OBSTACLES); i++)
+        if (query_truth(xpath, OBSTACLES[i].query))
             return OBSTACLES[i].obstacle;
-    }
     return NULL;
 }
 
@@ -79,6 +84,7 @@ int domain_xml_parse(const char *xml, struct guest_info *ret)
                ret->channel_path, sizeof ret->channel_path);
     ret->max_bytes = query_size(xpath, "/domain/memory");
     ret->size_bytes = query_size(xpath, "/domain/currentMemory") ?: ret->max_bytes;
+    ret->on_huge_pages = query_truth(xpath, "/domain/memoryBacking/hugepages");
     ret->obstacle = find_obstacle(xpath);
     return ret->max_bytes > 0 ? 0 : -EBADMSG;
 }

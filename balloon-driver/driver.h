@@ -22,6 +22,8 @@ struct guest_info {
     /* Why ballooning it would do harm or nothing, or NULL. A string constant. */
     const char *obstacle;
     bool booting;
+    /* Such memory shows neither in its RSS nor in what the host has available. */
+    bool on_huge_pages;
 };
 
 struct driver_listener {
@@ -42,6 +44,8 @@ struct driver_ops {
     void (*sample)(struct driver_guest *guest);
     /* Tried until it succeeds or is replaced. */
     void (*resize)(struct driver_guest *guest, uint64_t target_bytes);
+    /* Whether it knows of guests that it has yet to announce. Only for a few seconds. */
+    bool (*is_discovering)(struct driver *driver);
     /* Loses every guest first. */
     void (*close)(struct driver *driver);
 };

@@ -9,11 +9,14 @@
 
 #include "balloon-driver/libvirt_visit.h"
 #include "balloon-driver/libvirt_watch.h"
+#include "common/clock.h"
 #include "common/log.h"
 
 /* Visits that run side by side. One that takes longer than this stops counting. */
 enum { PROMPT_VISITS = 4 };
 static const double PROMPT_WITHIN_S = 0.2;
+
+static const double LONGEST_DISCOVERY_S = 10;
 
 struct driver_guest {
     LIST_ENTRY(driver_guest) all;
@@ -48,6 +51,8 @@ struct libvirt_driver {
     struct mailbox *mailbox;
     struct libvirt_watch *watch;
     bool is_closing;
+    bool is_listing;
+    double listed_s;
 
     LIST_HEAD(, driver_guest) guests;
     TAILQ_HEAD(, driver_guest) waiting;
@@ -107,7 +112,8 @@ static void take_results(struct driver_guest *guest, struct visit *visit)
     if (guest->failures == 2 && !guest->driver->base.problem[0])
         log_line("%s: %s", guest->info.name[0] ? guest->info.name : guest->uuid, visit->error);
 
-    guest->tasks |= visit->tasks & ~visit->done;
+    /* The obstacle may be that its balloon is gone. */
+    guest->tasks |= visit->tasks & ~visit->done & ~(guest->info.obstacle ? VISIT_RESIZE : 0U);
     if (visit->done & VISIT_DESCRIBE)
         take_description(guest, &visit->info);
 
@@ -287,9 +293,12 @@ static void on_event(void *context, enum watch_event event, const char *detail)
 
     switch (event) {
     case WATCH_CONNECTING:
+        driver->is_listing = true;
+        driver->listed_s = clock_now_s();
         unlist_all(driver);
         break;
     case WATCH_CONNECTED:
+        driver->is_listing = false;
         lose_unlisted(driver);
         log_line("connected to %s", driver->uri);
         problem[0] = '\0';
@@ -320,6 +329,19 @@ static void resize(struct driver_guest *guest, uint64_t target_bytes)
     request(guest, VISIT_RESIZE);
 }
 
+static bool is_discovering(struct driver *base)
+{
+    struct libvirt_driver *driver = (struct libvirt_driver *)base;
+    struct driver_guest *guest;
+
+    if (clock_now_s() > driver->listed_s + LONGEST_DISCOVERY_S)
+        return false;
+    LIST_FOREACH (guest, &driver->guests, all)
+        if (!guest->owner)
+            return true;
+    return driver->is_listing;
+}
+
 static void close_driver(struct driver *base)
 {
     struct libvirt_driver *driver = (struct libvirt_driver *)base;
@@ -342,7 +364,7 @@ static void close_driver(struct driver *base)
 int libvirt_driver_open(struct ev_loop *loop, const char *uri,
                         const struct driver_listener *listener, struct driver **ret)
 {
-    static const struct driver_ops OPS = {sample, resize, close_driver};
+    static const struct driver_ops OPS = {sample, resize, is_discovering, close_driver};
 
     AUTO_FREE(memory) struct libvirt_driver *driver = malloc(sizeof *driver);
     if (!driver)

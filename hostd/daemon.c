@@ -64,7 +64,7 @@ static void on_changed(void *owner, const struct guest_info *info)
 
     hosted->info = *info;
     hosted->guest.max_bytes = info->max_bytes;
-    hosted->guest.obstacle = info->obstacle;
+    guest_set_obstacle(&hosted->guest, info->obstacle, clock_now_s());
 }
 
 static void *on_found(void *context, struct driver_guest *handle, const struct guest_info *info)
@@ -81,7 +81,8 @@ static void *on_found(void *context, struct driver_guest *handle, const struct g
     }
 
     guest_init(&hosted->guest, info->size_bytes, info->max_bytes, info->booting, clock_now_s());
-    on_changed(hosted, info);
+    hosted->guest.obstacle = info->obstacle;
+    hosted->info = *info;
     hosted->daemon = daemon;
     hosted->handle = handle;
     hosted->channel = (struct channel){
@@ -115,8 +116,11 @@ static int follow_host(struct daemon *daemon)
     /* A guest that has never been sampled is taken to be resident in full. */
     for (size_t i = 0; i < daemon->n_guests; i++) {
         const struct guest *guest = daemon->guests[i];
-        in_guests +=
-            min_u64(guest->evidence.sample.rss_bytes ?: SAMPLE_UNKNOWN, guest->balloon.size_bytes);
+        uint64_t rss_bytes = guest->evidence.sample.rss_bytes ?: SAMPLE_UNKNOWN;
+
+        in_guests += daemon_guest(daemon, i)->info.on_huge_pages
+                         ? guest->max_bytes
+                         : min_u64(rss_bytes, guest->balloon.size_bytes);
     }
     return host_pool_follow(in_guests, &daemon->controller.pool_bytes);
 }
@@ -162,6 +166,7 @@ static void on_tick(struct ev_loop *loop, ev_timer *timer, int events)
     struct daemon *daemon = timer->data;
     double now_s = clock_now_s();
 
+    daemon->controller.is_discovering = daemon->driver->ops->is_discovering(daemon->driver);
     int r = daemon->options->pool_bytes ? 0 : follow_host(daemon);
     r = r ?: controller_step(&daemon->controller, daemon->guests, daemon->n_guests, now_s);
     if (r < 0)

@@ -21,6 +21,9 @@ static const double COUNTER_NOISE = 0.1;
 
 static const double SATURATED_WAITING = 0.75;
 
+/* Of the size. A full guest has less to spare than this. */
+static const double SOME_FREE = 0.02;
+
 /* Statistics are up to a second older than the size that comes with them. */
 enum { SAMPLES_TO_REST = 2 };
 
@@ -104,15 +107,26 @@ static uint64_t counted_since(uint64_t now, uint64_t then)
     return now == SAMPLE_UNKNOWN ? 0 : excess_u64(now, then);
 }
 
-static void read_statistics(struct evidence *evidence, const struct sample *sample,
+static void read_statistics(struct evidence *evidence, const struct sample *last,
                             uint64_t max_bytes)
 {
+    const struct sample *sample = &evidence->sample;
+
     /* Counted down from the size, as MemTotal means two things: see deflate-on-oom. */
     uint64_t spare = excess_u64(sample->free_bytes, kernel_reserve_bytes(max_bytes));
     uint64_t available = sample->available_bytes <= max_bytes ? sample->available_bytes : spare;
+    uint64_t pinned = excess_u64(sample->size_bytes, available);
 
-    evidence->held_bytes = excess_u64(sample->size_bytes, spare);
-    evidence->pinned_bytes = excess_u64(sample->size_bytes, available);
+    if (counted_since(sample->swapped_out_bytes, last->swapped_out_bytes) > 0)
+        evidence->swapped_s = sample->taken_s;
+
+    if (evidence->samples_at_size >= SAMPLES_TO_REST) {
+        evidence->held_bytes = excess_u64(sample->size_bytes, evidence->free_is_cache ? 0 : spare);
+        evidence->pinned_bytes = pinned;
+    } else if (sample->size_bytes < last->size_bytes) {
+        /* Older statistics make too little seem pinned, so a rise is real. */
+        evidence->pinned_bytes = max_u64(evidence->pinned_bytes, pinned);
+    }
 }
 
 bool evidence_add_sample(struct evidence *evidence, const struct sample *sample, uint64_t max_bytes)
@@ -130,8 +144,7 @@ bool evidence_add_sample(struct evidence *evidence, const struct sample *sample,
 
     if (has_new_statistics(sample, &last, max_bytes)) {
         use_source(evidence, EVIDENCE_STATISTICS, sample->taken_s);
-        if (evidence->samples_at_size >= SAMPLES_TO_REST)
-            read_statistics(evidence, sample, max_bytes);
+        read_statistics(evidence, &last, max_bytes);
     }
 
     double epoch_s = sample->taken_s - last.taken_s;
@@ -153,7 +166,19 @@ bool evidence_is_fresh(const struct evidence *evidence, double now_s)
 
 bool evidence_hides_losses(const struct evidence *evidence)
 {
+    const struct sample *sample = &evidence->sample;
+
+    if (evidence->source == EVIDENCE_STATISTICS &&
+        (sample->read_ns == SAMPLE_UNKNOWN || sample->read_bytes == 0))
+        return true;
     return evidence->source != EVIDENCE_AGENT_PROBES && evidence->usual_waiting > SATURATED_WAITING;
+}
+
+void evidence_shrink_hurt(struct evidence *evidence)
+{
+    if (evidence->source == EVIDENCE_STATISTICS &&
+        evidence->held_bytes < scale_u64(evidence->sample.size_bytes, 1 - SOME_FREE))
+        evidence->free_is_cache = true;
 }
 
 void evidence_costs(const struct evidence *evidence, double patience_s, struct stall_costs *ret)
@@ -166,8 +191,13 @@ void evidence_costs(const struct evidence *evidence, double patience_s, struct s
 
 double evidence_loss_since(const struct evidence *evidence, uint64_t size_bytes, double waiting)
 {
+    const struct report *report = &evidence->report;
+
+    /* A few slow reloads can fill an epoch without one of them being sampled. */
     if (evidence->source == EVIDENCE_AGENT_PROBES)
-        return report_stall_avoided_at(&evidence->report, size_bytes);
+        return report->n_points > 0 || report->beyond_cost_ns > 0
+                   ? report_stall_avoided_at(report, size_bytes)
+                   : fmax(evidence->waiting - waiting, 0);
 
     double before = counter_cost(waiting) * (1 + COUNTER_NOISE);
     return fmax(1 - (1 + before) / (1 + counter_cost(evidence->waiting)), 0);

@@ -39,6 +39,10 @@ struct evidence {
 
     struct sample sample;
     unsigned samples_at_size;
+    /* When its statistics last showed it swapping out, or 0. */
+    double swapped_s;
+    /* Windows counts its standby cache as free. */
+    bool free_is_cache;
 };
 
 /* Both return whether there is a new epoch. @size_bytes is the host's figure. */
@@ -49,9 +53,12 @@ bool evidence_add_sample(struct evidence *evidence, const struct sample *sample,
 
 bool evidence_is_fresh(const struct evidence *evidence, double now_s);
 
-/* Without a ghost queue, a guest that already waits nearly all the time can get much slower with
- * no sign of it. */
+/* Without a ghost queue, a guest can get much slower with no sign of it: if it already waits nearly
+ * all the time, or if its reads do not pass through QEMU's disks. */
 bool evidence_hides_losses(const struct evidence *evidence);
+
+/* To be called when a shrink has slowed the guest. Memory that it calls free was not, then. */
+void evidence_shrink_hurt(struct evidence *evidence);
 
 /* See ghost_estimator_costs() for @patience_s. */
 void evidence_costs(const struct evidence *evidence, double patience_s, struct stall_costs *ret);

@@ -81,10 +81,9 @@ static void make_claims(struct controller *controller, struct guest *const *gues
     controller->floors_bytes = 0;
     for (size_t i = 0; i < n_guests; i++) {
         claims[i] = make_claim(guests[i], maxima <= controller->pool_bytes);
-        if (guests[i]->mode == GUEST_SCHEDULED) {
-            controller->n_scheduled++;
+        controller->n_scheduled += guests[i]->mode == GUEST_SCHEDULED;
+        if (guests[i]->mode != GUEST_WARMING_UP)
             controller->floors_bytes += claims[i].low_bytes;
-        }
     }
 }
 
@@ -128,7 +127,7 @@ int controller_step(struct controller *controller, struct guest *const *guests, 
         guests[i]->claim = *claim;
     }
 
-    if (!controller->dry_run)
+    if (!controller->dry_run && !controller->is_discovering)
         moves_make(controller->pool_bytes, guests, n_guests, now_s);
     return 0;
 }

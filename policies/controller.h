@@ -17,10 +17,12 @@ struct controller {
     double share_guarantee;
     /* Plan, but change no target. */
     bool dry_run;
+    /* There are guests yet to be heard of, so the pool only seems to have room. */
+    bool is_discovering;
 
     /* As of the latest step. */
     size_t n_scheduled;
-    /* The floors of the scheduled guests. */
+    /* The floors of the scheduled guests, and all of those that cannot be shrunk. */
     uint64_t floors_bytes;
 };
 

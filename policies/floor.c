@@ -8,6 +8,8 @@ static const double MARGIN_OF_PINNED = 0.1;
 
 static const double SLACK = 0.04;
 
+static const double STILL_SWAPPING_S = 60;
+
 uint64_t floor_bytes(const struct evidence *evidence, uint64_t size_bytes, uint64_t max_bytes,
                      uint64_t previous_bytes)
 {
@@ -21,8 +23,8 @@ uint64_t floor_bytes(const struct evidence *evidence, uint64_t size_bytes, uint6
 
     /* Statistics do not say how much swap is left, so all anonymous memory counts as pinned. For
      * a guest that is swapping, that is a reason not to shrink it, but no claim to more. */
-    uint64_t swapped = evidence->sample.swapped_out_bytes;
-    if (evidence->source == EVIDENCE_STATISTICS && swapped > 0 && swapped != SAMPLE_UNKNOWN)
+    if (evidence->source == EVIDENCE_STATISTICS && evidence->swapped_s > 0 &&
+        evidence->sample.taken_s < evidence->swapped_s + STILL_SWAPPING_S)
         floor = min_u64(floor, size_bytes);
 
     return min_u64(floor, max_bytes);

@@ -24,6 +24,10 @@ static const double SILENCE_REMEMBERED_S = 3600;
 /* Reclaim overshoots, so a guest whose pages only just fit still reloads some. */
 static const double HEADROOM = 0.04;
 
+/* After a reset QEMU reports the old size until the guest writes a new one, which its driver does
+ * only when it has something to do. */
+static const uint64_t RESET_BALLOON_BYTES = MIB;
+
 void guest_init(struct guest *guest, uint64_t size_bytes, uint64_t max_bytes, bool booting,
                 double now_s)
 {
@@ -38,17 +42,33 @@ void guest_init(struct guest *guest, uint64_t size_bytes, uint64_t max_bytes, bo
 
 void guest_rebooted(struct guest *guest, double now_s)
 {
+    uint64_t whole_bytes = guest->max_bytes - RESET_BALLOON_BYTES;
+    bool was_whole = guest->balloon.size_bytes >= whole_bytes;
+
     guest->evidence = (struct evidence){0};
     guest->probe = (struct probe){0};
     guest->arrived_s = now_s;
     guest->booting = true;
     guest->warm_s = 0;
     guest->floor_bytes = 0;
+    guest->heard_at_bytes = 0;
+    guest->stale_bytes = was_whole ? guest->stale_bytes : guest->balloon.size_bytes;
 
     /* The old target survives the reset, and would squeeze the guest in the middle of its boot. */
     balloon_init(&guest->balloon, guest->max_bytes);
     if (!guest->obstacle)
+        balloon_set_target(&guest->balloon, guest->stale_bytes ? whole_bytes : guest->max_bytes,
+                           now_s);
+    guest->balloon.shrunk_from_bytes = 0;
+}
+
+void guest_set_obstacle(struct guest *guest, const char *obstacle, double now_s)
+{
+    if (obstacle && !guest->obstacle && guest->balloon.target_bytes < guest->max_bytes) {
+        guest->probe.from_bytes = 0;
         balloon_set_target(&guest->balloon, guest->max_bytes, now_s);
+    }
+    guest->obstacle = obstacle;
 }
 
 static void undo_probe(struct guest *guest, double now_s)
@@ -57,23 +77,29 @@ static void undo_probe(struct guest *guest, double now_s)
     probe_fail(&guest->probe, now_s);
 }
 
-static void end_epoch(struct guest *guest, double now_s)
+static void judge_probe(struct guest *guest, double now_s)
 {
     struct probe *probe = &guest->probe;
     uint64_t from_bytes = probe->from_bytes;
+    double loss = evidence_loss_since(&guest->evidence, from_bytes, probe->waiting_before);
+    enum probe_verdict verdict = guest->balloon.moving ? probe_observe_early(probe, loss, now_s)
+                                                       : probe_observe(probe, loss, now_s);
 
+    if (verdict == PROBE_FAILED) {
+        evidence_shrink_hurt(&guest->evidence);
+        balloon_set_target(&guest->balloon, from_bytes, now_s);
+    } else if (verdict == PROBE_PASSED && probe->successes > 0) {
+        ghost_estimator_doubt(&guest->evidence.ghosts);
+    }
+}
+
+static void end_epoch(struct guest *guest, double now_s)
+{
+    guest->epoch_s = now_s;
     if (guest->warm_s == 0 && guest->evidence.epochs >= WARM_UP_EPOCHS)
         guest->warm_s = now_s + (guest->booting ? BOOT_GRACE_S : 0);
-    if (!from_bytes || guest->balloon.moving)
-        return;
-
-    double loss = evidence_loss_since(&guest->evidence, from_bytes, probe->waiting_before);
-    enum probe_verdict verdict = probe_observe(probe, loss, now_s);
-
-    if (verdict == PROBE_FAILED)
-        balloon_set_target(&guest->balloon, from_bytes, now_s);
-    else if (verdict == PROBE_PASSED && probe->successes > 0)
-        ghost_estimator_doubt(&guest->evidence.ghosts);
+    if (guest->probe.from_bytes)
+        judge_probe(guest, now_s);
 }
 
 static void take_evidence(struct guest *guest, enum evidence_source before, bool is_epoch,
@@ -89,15 +115,25 @@ static void take_evidence(struct guest *guest, enum evidence_source before, bool
         end_epoch(guest, now_s);
 }
 
-void guest_add_sample(struct guest *guest, const struct sample *sample)
+static uint64_t true_size(struct guest *guest, uint64_t reported_bytes)
+{
+    if (guest->stale_bytes && reported_bytes == guest->stale_bytes)
+        return max_u64(guest->balloon.target_bytes, guest->max_bytes - RESET_BALLOON_BYTES);
+
+    guest->stale_bytes = 0;
+    return min_u64(reported_bytes, guest->max_bytes);
+}
+
+void guest_add_sample(struct guest *guest, const struct sample *reported)
 {
     enum evidence_source source = guest->evidence.source;
-    uint64_t size_bytes = min_u64(sample->size_bytes, guest->max_bytes);
+    struct sample sample = *reported;
 
-    guest->sampled_s = sample->taken_s;
-    balloon_observe(&guest->balloon, size_bytes, sample->paused, sample->taken_s);
-    take_evidence(guest, source, evidence_add_sample(&guest->evidence, sample, guest->max_bytes),
-                  sample->taken_s);
+    sample.size_bytes = true_size(guest, reported->size_bytes);
+    guest->sampled_s = sample.taken_s;
+    balloon_observe(&guest->balloon, sample.size_bytes, sample.paused, sample.taken_s);
+    take_evidence(guest, source, evidence_add_sample(&guest->evidence, &sample, guest->max_bytes),
+                  sample.taken_s);
 }
 
 void guest_add_report(struct guest *guest, const struct report *report, double now_s)
@@ -141,7 +177,8 @@ static void undo_shrink_if_silenced(struct guest *guest, enum guest_mode was, do
 
     if (guest->mode != GUEST_UNSEEN) {
         guest->undo_bytes = 0;
-    } else if (was == GUEST_SCHEDULED && silent_since_s < balloon->shrunk_s + SHRINK_BLAMED_FOR_S) {
+    } else if ((was == GUEST_SCHEDULED || was == GUEST_STUCK) &&
+               silent_since_s < balloon->shrunk_s + SHRINK_BLAMED_FOR_S) {
         guest->undo_bytes = max_u64(balloon->shrunk_from_bytes, guest->heard_at_bytes);
         guest->safe_bytes = guest->heard_at_bytes;
         guest->safe_until_s = now_s + SILENCE_REMEMBERED_S;

@@ -32,6 +32,9 @@ struct guest {
     /* When its warm-up ends, or 0 until that is known. */
     double warm_s;
     double sampled_s;
+    double epoch_s;
+    /* The size that QEMU still reports from before a reset, or 0. */
+    uint64_t stale_bytes;
     /* Its size when it last spoke. */
     uint64_t heard_at_bytes;
     /* After a shrink has silenced it, that size is its floor for a time. */
@@ -57,7 +60,10 @@ void guest_init(struct guest *guest, uint64_t size_bytes, uint64_t max_bytes, bo
 /* A reset empties the balloon and outdates all evidence. */
 void guest_rebooted(struct guest *guest, double now_s);
 
-void guest_add_sample(struct guest *guest, const struct sample *sample);
+/* A guest that gains an obstacle gets its memory back, since the host can no longer have it. */
+void guest_set_obstacle(struct guest *guest, const char *obstacle, double now_s);
+
+void guest_add_sample(struct guest *guest, const struct sample *reported);
 void guest_add_report(struct guest *guest, const struct report *report, double now_s);
 
 /* Whether its QEMU has been sampled lately. */

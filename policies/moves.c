@@ -9,6 +9,9 @@ static const double WORTHWHILE_GAIN = 0.005;
 static const double SMALLEST_MOVE = 1.0 / 256;
 static const double SMALLEST_LEVELLING = 1.0 / 16;
 
+/* About a second of inflating, so that a guest is looked at again before much can go wrong. */
+static const uint64_t LARGEST_SHRINK_BYTES = GIB;
+
 /* A guest that probes have left short of its guarantee for this long gets it without them. So a
  * neighbour cannot keep more than its share by failing every probe. */
 static const double GUARANTEE_DUE_IN_S = 20;
@@ -109,23 +112,24 @@ static void shrink(const struct round *round, struct guest *guest, bool is_await
 {
     uint64_t size = target(guest);
     uint64_t goal = round_up(guest->claim.planned_bytes);
+    uint64_t lowest = max_u64(goal, round_up(excess_u64(size, LARGEST_SHRINK_BYTES)));
     uint64_t smallest = scale_u64(size, is_awaited ? SMALLEST_MOVE : SMALLEST_LEVELLING);
     if (guest->balloon.moving || guest->probe.from_bytes || goal + smallest > size)
         return;
 
     /* It has yet to show that it came through the last shrink. */
-    if (guest->evidence.heard_s <= guest->balloon.shrunk_s)
+    if (guest->epoch_s <= guest->balloon.shrunk_s)
         return;
-
-    uint64_t without_free = max_u64(goal, round_up(guest_in_use_bytes(guest)));
-    if (without_free + smallest <= size) {
-        balloon_set_target(&guest->balloon, without_free, round->now_s);
-        return;
-    }
 
     uint64_t step = probe_step_bytes(&guest->probe, size, round->now_s);
-    if (is_awaited && step >= MIB)
-        guest_begin_probe(guest, max_u64(goal, round_up(size - step)), round->now_s);
+    uint64_t in_use = round_up(guest_in_use_bytes(guest));
+    bool has_free = in_use + smallest <= size;
+
+    /* Statistics can call cache free, so without an agent free memory is on trial too. */
+    if (has_free && guest->evidence.source != EVIDENCE_STATISTICS)
+        balloon_set_target(&guest->balloon, max_u64(lowest, in_use), round->now_s);
+    else if ((has_free || is_awaited) && step >= MIB)
+        guest_begin_probe(guest, max_u64(lowest, round_up(size - step)), round->now_s);
 }
 
 static bool can_grow(const struct guest *guest)

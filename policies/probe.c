@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "common/units.h"
+#include "common/util.h"
 
 /* Shares of the guest's size. The step doubles while probes cost nothing. */
 static const double FIRST_STEP = 1.0 / 32;
@@ -79,6 +80,15 @@ enum probe_verdict probe_observe(struct probe *probe, double loss, double now_s)
     bool lasting = loss > DYING_DOWN * last_loss;
     bool severe = fmin(loss, last_loss) > SEVERE_LOSS;
     if (probe->epochs < LONGEST_EPOCHS && !(lasting && (severe || probe->epochs >= GRACE_EPOCHS)))
+        return PROBE_UNDECIDED;
+
+    probe_fail(probe, now_s);
+    return PROBE_FAILED;
+}
+
+enum probe_verdict probe_observe_early(struct probe *probe, double loss, double now_s)
+{
+    if (fmin(loss, EXCHANGE(probe->last_loss, loss)) <= SEVERE_LOSS)
         return PROBE_UNDECIDED;
 
     probe_fail(probe, now_s);

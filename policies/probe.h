@@ -36,4 +36,7 @@ void probe_begin(struct probe *probe, uint64_t from_bytes, double waiting, doubl
 /* Takes one epoch at the smaller size. Any verdict but PROBE_UNDECIDED ends the probe. */
 enum probe_verdict probe_observe(struct probe *probe, double loss, double now_s);
 
+/* Takes an epoch in which the balloon was still on its way. Only a severe loss decides. */
+enum probe_verdict probe_observe_early(struct probe *probe, double loss, double now_s);
+
 void probe_fail(struct probe *probe, double now_s);

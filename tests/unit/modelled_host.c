@@ -27,6 +27,8 @@ struct modelled_guest *modelled_host_add(struct modelled_host *host, uint64_t si
         .has_agent = true,
         .size_bytes = size_bytes,
         .target_bytes = size_bytes,
+        .actual_bytes = size_bytes,
+        .read_bytes = MIB,
         .resident_bytes = set_bytes,
         .stale_bytes = MAX_BYTES,
     };
@@ -56,9 +58,13 @@ static uint64_t held_bytes(const struct modelled_guest *model)
 /* Returns the share of the second that it waited. */
 static double live_a_second(struct modelled_guest *model)
 {
+    uint64_t was_bytes = model->size_bytes;
+
     model->size_bytes =
         clamp_u64(model->target_bytes, excess_u64(model->size_bytes, model->balloon_bytes_per_s),
                   model->size_bytes + model->balloon_bytes_per_s);
+    if (model->size_bytes != was_bytes)
+        model->actual_bytes = model->size_bytes;
 
     uint64_t room = excess_u64(model->size_bytes, model->pinned_bytes);
     double cost = MISS_COST * miss_ratio(model, min_u64(model->resident_bytes, room));
@@ -96,15 +102,17 @@ static void send_report(struct modelled_guest *model, double waiting, double now
 
 static void send_sample(struct modelled_guest *model, double now_s)
 {
+    uint64_t used_bytes = model->calls_cache_free ? model->pinned_bytes : held_bytes(model);
+
     guest_add_sample(&model->guest,
                      &(struct sample){
                          .taken_s = now_s,
                          .paused = model->is_paused,
-                         .size_bytes = model->size_bytes,
-                         .read_bytes = model->read_bytes,
-                         .read_ns = model->read_ns,
+                         .size_bytes = model->actual_bytes,
+                         .read_bytes = model->hides_reads ? 0 : model->read_bytes,
+                         .read_ns = model->hides_reads ? 0 : model->read_ns,
                          .stats_stamp = model->stats_stamp,
-                         .free_bytes = excess_u64(model->size_bytes, held_bytes(model)),
+                         .free_bytes = excess_u64(model->size_bytes, used_bytes),
                          .available_bytes = excess_u64(model->size_bytes, model->pinned_bytes),
                      });
 }
@@ -153,6 +161,13 @@ static void take_target(struct modelled_host *host, struct modelled_guest *model
                        max_u64(model->pinned_bytes + 64 * MIB, model->guest.min_bytes), MAX_BYTES);
     if (model->target_bytes > had)
         assert_between(modelled_host_total_bytes(host), 0, host->controller.pool_bytes);
+}
+
+void modelled_guest_reboot(struct modelled_host *host, struct modelled_guest *model)
+{
+    model->size_bytes = MAX_BYTES;
+    guest_rebooted(&model->guest, host->now_s);
+    take_target(host, model);
 }
 
 void modelled_host_run(struct modelled_host *host, int seconds)

@@ -18,9 +18,15 @@ struct modelled_guest {
     bool is_hung;
     /* Below this size neither its agent nor its balloon driver speaks. */
     uint64_t silent_below_bytes;
+    /* Its statistics count its cache as free. */
+    bool calls_cache_free;
+    /* Its reads bypass QEMU. */
+    bool hides_reads;
 
     uint64_t size_bytes;
     uint64_t target_bytes;
+    /* The size that QEMU gives, which changes only when the balloon moves. */
+    uint64_t actual_bytes;
     /* Its cache holds part of the set, and pages that it will never read again. */
     uint64_t resident_bytes;
     uint64_t stale_bytes;
@@ -48,6 +54,8 @@ void modelled_host_init(struct modelled_host *host, uint64_t pool_bytes);
 /* It has an agent, a maximum of 768 MiB, 100 MiB that it cannot give up, and a full cache. */
 struct modelled_guest *modelled_host_add(struct modelled_host *host, uint64_t size_bytes,
                                          enum modelled_pattern pattern, uint64_t set_bytes);
+
+void modelled_guest_reboot(struct modelled_host *host, struct modelled_guest *model);
 
 /* Fails the test if a shrink passes a guest's floor, or a grant overdraws the pool. */
 void modelled_host_run(struct modelled_host *host, int seconds);

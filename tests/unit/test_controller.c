@@ -172,10 +172,12 @@ static void test_a_rebooting_guest_is_left_whole_and_the_others_repay(void **sta
 
     set_up(&t, 1200 * MIB, 400 * MIB);
     modelled_host_run(&t.host, 120);
-    t.stream->size_bytes = t.stream->target_bytes = 768 * MIB;
-    guest_rebooted(&t.stream->guest, t.host.now_s);
-    modelled_host_run(&t.host, 5);
-    assert_int_equal(t.stream->smallest_bytes, 768 * MIB);
+    modelled_guest_reboot(&t.host, t.stream);
+    t.stream->balloon_bytes_per_s = 0;
+    modelled_host_run(&t.host, 12);
+    t.stream->balloon_bytes_per_s = 200 * MIB;
+    modelled_host_run(&t.host, 3);
+    assert_between(t.stream->smallest_bytes, 767 * MIB, 768 * MIB);
     assert_between(modelled_host_total_bytes(&t.host), 0, 1200 * MIB);
     assert_explained(&t.host, t.stream, "warming-up", "booted");
 
@@ -260,12 +262,80 @@ static void test_a_guest_with_an_obstacle_is_counted_but_never_resized(void **st
     struct trio t;
 
     set_up(&t, 1568 * MIB, 400 * MIB);
-    t.stale->size_bytes = t.stale->target_bytes = 768 * MIB;
+    t.stale->size_bytes = t.stale->target_bytes = t.stale->actual_bytes = 768 * MIB;
     t.stale->guest.obstacle = "its memory is locked";
     modelled_host_run(&t.host, 120);
     assert_int_equal(t.stale->resizes, 0);
     assert_explained(&t.host, t.stale, "unmanaged", "locked");
     assert_between(t.starved->size_bytes, 590 * MIB, 768 * MIB);
+}
+
+static void test_a_guest_that_gains_an_obstacle_gets_its_memory_back(void **state)
+{
+    struct trio t;
+
+    set_up(&t, 1200 * MIB, 400 * MIB);
+    modelled_host_run(&t.host, 120);
+    guest_set_obstacle(&t.stale->guest, "it has a passed-through device", t.host.now_s);
+    assert_int_equal(t.stale->guest.balloon.target_bytes, 768 * MIB);
+    assert_true(t.stale->guest.balloon.needs_sending);
+}
+
+static void test_guests_that_cannot_be_shrunk_count_as_floors(void **state)
+{
+    struct trio t;
+
+    set_up(&t, 1200 * MIB, 400 * MIB);
+    t.stale->is_paused = true;
+    modelled_host_run(&t.host, 20);
+    assert_near(t.host.controller.floors_bytes, (400 + 2 * 170) * MIB, 12 * MIB);
+}
+
+static void test_nothing_is_granted_until_all_guests_are_known(void **state)
+{
+    struct trio t;
+
+    set_up(&t, 768 * MIB * 3, 400 * MIB);
+    t.host.controller.is_discovering = true;
+    modelled_host_run(&t.host, 5);
+    assert_int_equal(t.starved->resizes + t.stream->resizes + t.stale->resizes, 0);
+}
+
+static void test_cache_that_is_called_free_is_given_back(void **state)
+{
+    struct trio t;
+
+    set_up(&t, 1200 * MIB, 400 * MIB);
+    t.stale->set_bytes = 280 * MIB;
+    t.stale->has_agent = false;
+    t.stale->calls_cache_free = true;
+    modelled_host_run(&t.host, 600);
+    assert_between(t.stale->throughput, 0.9, 1.01);
+}
+
+static void test_a_guest_whose_reads_are_unseen_keeps_its_share(void **state)
+{
+    struct trio t;
+
+    set_up(&t, 1200 * MIB, 400 * MIB);
+    t.stale->set_bytes = 280 * MIB;
+    t.stale->has_agent = false;
+    t.stale->hides_reads = true;
+    modelled_host_run(&t.host, 600);
+    assert_between(t.stale->smallest_bytes, 399 * MIB, 400 * MIB);
+}
+
+static void test_a_probe_is_undone_on_its_way_if_it_hurts_badly(void **state)
+{
+    struct modelled_host host;
+
+    modelled_host_init(&host, 800 * MIB);
+    modelled_host_add(&host, 400 * MIB, READS_AT_RANDOM, 500 * MIB);
+    struct modelled_guest *fits = modelled_host_add(&host, 400 * MIB, READS_IN_A_LOOP, 299 * MIB);
+
+    fits->balloon_bytes_per_s = MIB;
+    modelled_host_run(&host, 30);
+    assert_between(fits->smallest_bytes, 395 * MIB, 398 * MIB);
 }
 
 static void test_a_dry_run_plans_and_moves_nothing(void **state)
@@ -327,6 +397,12 @@ int main(void)
         cmocka_unit_test(test_a_hung_or_paused_guest_delays_no_other),
         cmocka_unit_test(test_a_balloon_that_will_not_move_is_given_up),
         cmocka_unit_test(test_a_guest_with_an_obstacle_is_counted_but_never_resized),
+        cmocka_unit_test(test_a_guest_that_gains_an_obstacle_gets_its_memory_back),
+        cmocka_unit_test(test_guests_that_cannot_be_shrunk_count_as_floors),
+        cmocka_unit_test(test_nothing_is_granted_until_all_guests_are_known),
+        cmocka_unit_test(test_cache_that_is_called_free_is_given_back),
+        cmocka_unit_test(test_a_guest_whose_reads_are_unseen_keeps_its_share),
+        cmocka_unit_test(test_a_probe_is_undone_on_its_way_if_it_hurts_badly),
         cmocka_unit_test(test_a_dry_run_plans_and_moves_nothing),
         cmocka_unit_test(test_on_random_hosts_every_guest_keeps_its_guarantee),
     };

@@ -4,6 +4,7 @@
 
 #include "model/evidence.h"
 #include "model/reload_profile.h"
+#include "policies/floor.h"
 #include "tests/unit/unit.h"
 
 DEFINE_AUTO_FREE(profile, struct reload_profile, reload_profile_free)
@@ -208,6 +209,35 @@ static void test_a_curve_never_rises_with_size(void **state)
     }
 }
 
+static void test_a_stall_with_no_samples_still_counts_as_a_loss(void **state)
+{
+    static struct evidence evidence;
+    const struct report report = {.method = REPORT_PROBES,
+                                  .epoch_ns = 1000000000,
+                                  .stall_ns = 400000000,
+                                  .size_bytes = 300 * MIB,
+                                  .held_bytes = 300 * MIB};
+
+    evidence_add_report(&evidence, &report, 300 * MIB, 1);
+    assert_near(evidence_loss_since(&evidence, 320 * MIB, 0.1), 0.3, 1e-9);
+}
+
+static void test_only_present_swapping_keeps_the_floor_at_the_size(void **state)
+{
+    static struct evidence evidence;
+    struct sample sample = {.size_bytes = 300 * MIB, .available_bytes = 10 * MIB};
+
+    for (int second = 1; second <= 90; second++) {
+        sample.taken_s = second;
+        sample.stats_stamp++;
+        sample.swapped_out_bytes += second <= 10 ? MIB : 0;
+        evidence_add_sample(&evidence, &sample, GIB);
+        if (second == 10)
+            assert_int_equal(floor_bytes(&evidence, 300 * MIB, GIB, 0), 300 * MIB);
+    }
+    assert_between(floor_bytes(&evidence, 300 * MIB, GIB, 0), 354 * MIB, 380 * MIB);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -220,6 +250,8 @@ int main(void)
         cmocka_unit_test(test_a_new_phase_replaces_the_old_within_seconds),
         cmocka_unit_test(test_a_guest_that_has_grown_remembers_why),
         cmocka_unit_test(test_a_curve_never_rises_with_size),
+        cmocka_unit_test(test_a_stall_with_no_samples_still_counts_as_a_loss),
+        cmocka_unit_test(test_only_present_swapping_keeps_the_floor_at_the_size),
     };
 
     return cmocka_run_group_tests_name("curves", tests, NULL, NULL);
