@@ -130,7 +130,7 @@ static int run_epoch(struct agent *agent)
     r = agent->probes ? probes_end_epoch(agent->probes, memory, &waits, &report)
                       : counters_end_epoch(&agent->counters, memory, &waits);
     if (r < 0)
-        return r;
+        return r == -EAGAIN ? 0 : r;
 
     report.stall_ns = (uint64_t)(wait_model_stall_s(&waits, epoch_s) * 1e9);
     report.reloaded_bytes = waits.reloaded_pages * memory->page_bytes;

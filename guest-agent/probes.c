@@ -205,8 +205,12 @@ static int watch_waits_while_paging(struct probes *probes, uint64_t reloaded_pag
     bool paging = reloaded_pages >= PAGING_PAGES_PER_EPOCH;
 
     probes->quiet_epochs = paging ? 0 : probes->quiet_epochs + 1;
-    if (paging && !probes_see_paging(probes))
-        return start_watching_waits(probes->bpf);
+
+    /* Attaching takes memory, so it can fail just when it is needed. The next epoch tries again. */
+    if (paging && !probes_see_paging(probes) && start_watching_waits(probes->bpf) < 0) {
+        bpf_link__destroy(STEAL(probes->bpf->links.on_wake));
+        return -EAGAIN;
+    }
     if (probes->quiet_epochs >= QUIET_EPOCHS_TO_DETACH && probes_see_paging(probes))
         return stop_watching_waits(probes);
     return 0;

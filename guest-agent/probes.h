@@ -23,6 +23,7 @@ bool probes_see_paging(const struct probes *probes);
 /* Takes in the events since the last call. @memory has just been read. */
 void probes_drain(struct probes *probes, const struct memory *memory);
 
-/* Ends the epoch: gives its waits, and fills the report's points. */
+/* Ends the epoch: gives its waits, and fills the report's points. -EAGAIN means that the guest
+ * pages but its waits cannot be watched, so that the report would show too little. */
 int probes_end_epoch(struct probes *probes, const struct memory *memory, struct waits *ret_waits,
                      struct report *report);
