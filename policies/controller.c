@@ -65,7 +65,7 @@ static struct claim make_claim(const struct guest *guest, bool room_for_all)
         return claim;
     }
 
-    if (room_for_all)
+    if (room_for_all && !guest->stale_bytes)
         claim.high_bytes = guest->max_bytes;
     return claim;
 }

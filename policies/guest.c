@@ -49,17 +49,16 @@ void guest_rebooted(struct guest *guest, double now_s)
     guest->probe = (struct probe){0};
     guest->arrived_s = now_s;
     guest->booting = true;
+    guest->mode = GUEST_WARMING_UP;
     guest->warm_s = 0;
     guest->floor_bytes = 0;
     guest->heard_at_bytes = 0;
     guest->stale_bytes = was_whole ? guest->stale_bytes : guest->balloon.size_bytes;
 
     /* The old target survives the reset, and would squeeze the guest in the middle of its boot. */
-    balloon_init(&guest->balloon, guest->max_bytes);
+    balloon_init(&guest->balloon, guest->stale_bytes ? whole_bytes : guest->max_bytes);
     if (!guest->obstacle)
-        balloon_set_target(&guest->balloon, guest->stale_bytes ? whole_bytes : guest->max_bytes,
-                           now_s);
-    guest->balloon.shrunk_from_bytes = 0;
+        balloon_set_target(&guest->balloon, guest->balloon.size_bytes, now_s);
 }
 
 void guest_set_obstacle(struct guest *guest, const char *obstacle, double now_s)

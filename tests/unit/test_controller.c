@@ -177,7 +177,8 @@ static void test_a_rebooting_guest_is_left_whole_and_the_others_repay(void **sta
     modelled_host_run(&t.host, 12);
     t.stream->balloon_bytes_per_s = 200 * MIB;
     modelled_host_run(&t.host, 3);
-    assert_between(t.stream->smallest_bytes, 767 * MIB, 768 * MIB);
+    assert_int_equal(t.stream->smallest_bytes, 767 * MIB);
+    assert_int_equal(t.stream->actual_bytes, 767 * MIB);
     assert_between(modelled_host_total_bytes(&t.host), 0, 1200 * MIB);
     assert_explained(&t.host, t.stream, "warming-up", "booted");
 

@@ -24,6 +24,8 @@ def lab():
 def start_whole(lab):
     for machine in lab[1:]:
         machine.resize(MAX)
+        wait_for("libvirt to hear of it",
+                 lambda: f">{MAX // 1024}</currentMemory>" in machine.domain.XMLDesc())
 
 
 def wait_for_field(daemon, name, field, value):
@@ -122,8 +124,9 @@ def test_the_daemon_outlives_libvirtd_and_a_reboot(lab, start_daemon):
     wait_for("the connection", lambda: not daemon.status()["problem"])
 
     left.domain.reset()
-    wait_for("the other to repay", lambda: right.size() <= 760 * MIB - MAX)
+    wait_for("the other to repay", lambda: right.size() <= 760 * MIB - (MAX - MIB))
     left.wait_until_booted()
+    wait_for("the true size", lambda: left.size() >= MAX - MIB)
     wait_for("the rebooted one to take its part", lambda: left.size() < 450 * MIB)
     wait_for_total(lab, 760 * MIB)
     assert left.oom_kills() == right.oom_kills() == 0
