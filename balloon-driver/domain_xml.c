@@ -6,6 +6,7 @@
 #include <libxml/parser.h>
 #include <libxml/xpath.h>
 
+#include "balloon-driver/obstacles.h"
 #include "common/units.h"
 #include "common/util.h"
 #include "common/wire.h"
@@ -14,21 +15,19 @@ DEFINE_AUTO_FREE(document, xmlDoc, xmlFreeDoc)
 DEFINE_AUTO_FREE(xpath, xmlXPathContext, xmlXPathFreeContext)
 DEFINE_AUTO_FREE(result, xmlXPathObject, xmlXPathFreeObject)
 
-#define FREES_NOTHING ", so its balloon frees nothing on the host"
-
 static const struct {
     const char *query;
     const char *obstacle;
 } OBSTACLES[] = {
-    {"not(/domain/devices/memballoon[starts-with(@model, 'virtio')])", "it has no balloon device"},
+    {"not(/domain/devices/memballoon[starts-with(@model, 'virtio')])", OBSTACLE_NO_BALLOON},
     {"/domain/devices/hostdev[@type='pci' or @type='mdev'] |"
      "/domain/devices/interface[@type='hostdev' or @type='vdpa'] |"
      "/domain/devices/disk[@type='nvme' or @type='vhostvdpa']",
-     "it has a passed-through device" FREES_NOTHING},
-    {"/domain/memoryBacking/hugepages", "it runs on huge pages" FREES_NOTHING},
-    {"/domain/memoryBacking/locked", "its memory is locked" FREES_NOTHING},
-    {"/domain/launchSecurity", "its memory is encrypted" FREES_NOTHING},
-    {"/domain/devices/memory[@model!='dimm']", "it has memory that its balloon does not count"},
+     OBSTACLE_PASSTHROUGH},
+    {"/domain/memoryBacking/hugepages", OBSTACLE_HUGE_PAGES},
+    {"/domain/memoryBacking/locked", OBSTACLE_LOCKED},
+    {"/domain/launchSecurity", OBSTACLE_ENCRYPTED},
+    {"/domain/devices/memory[@model!='dimm']", OBSTACLE_OTHER_MEMORY},
 };
 
 static void query_text(xmlXPathContext *xpath, const char *query, char *buffer, size_t size)

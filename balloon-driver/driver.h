@@ -5,6 +5,7 @@
 
 #include <stdbool.h>
 #include <stdint.h>
+#include <sys/types.h>
 
 #include "common/sample.h"
 
@@ -13,8 +14,11 @@ struct driver;
 struct driver_guest;
 
 struct guest_info {
+    /* Empty if it has none. */
     char uuid[37];
     char name[256];
+    /* Of its QEMU, or 0 if the driver cannot tell. */
+    pid_t pid;
     uint64_t size_bytes;
     uint64_t max_bytes;
     /* The socket of the agent's channel, or empty. */
@@ -29,7 +33,7 @@ struct guest_info {
 struct driver_listener {
     void *context;
     /* Returns what the calls below get as @owner, or NULL to ignore the guest. */
-    void *(*found)(void *context, struct driver_guest *guest, const struct guest_info *info);
+    void *(*found)(void *context, struct driver *driver, struct driver_guest *guest, const struct guest_info *info);
     void (*changed)(void *owner, const struct guest_info *info);
     /* No sample is older than the latest resize. */
     void (*sampled)(void *owner, const struct sample *sample);
@@ -56,6 +60,8 @@ struct driver {
     char problem[512];
 };
 
-/* Connects in the background, and again whenever the connection is lost. */
+/* Both connect in the background, and again whenever the connection is lost. */
 int libvirt_driver_open(struct ev_loop *loop, const char *uri,
                         const struct driver_listener *listener, struct driver **ret);
+int qmp_driver_open(struct ev_loop *loop, const char *path, const struct driver_listener *listener,
+                    struct driver **ret);

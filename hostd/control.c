@@ -11,12 +11,11 @@
 #include <ev.h>
 
 #include "common/control_socket.h"
+#include "common/json.h"
 #include "common/log.h"
 
 enum { MAX_CLIENTS = 64, MAX_REQUEST = 4096 };
 static const double CLIENT_TIMEOUT_S = 5;
-
-DEFINE_AUTO_FREE(json, json_object, json_object_put)
 
 struct client {
     LIST_ENTRY(client) link;

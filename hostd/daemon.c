@@ -1,5 +1,6 @@
 #include "hostd/daemon.h"
 
+#include <errno.h>
 #include <string.h>
 
 #include "common/clock.h"
@@ -31,7 +32,7 @@ static void send_target(struct hosted_guest *hosted)
     explain_guest(&daemon->controller, &hosted->guest, clock_now_s(), &why);
     log_line("%s: %s -> %s: %s", hosted->info.name, SIZE_TEXT(balloon->size_bytes),
              SIZE_TEXT(balloon->target_bytes), why.reason);
-    daemon->driver->ops->resize(hosted->handle, balloon->target_bytes);
+    hosted->driver->ops->resize(hosted->handle, balloon->target_bytes);
 }
 
 static void on_report(void *owner, const struct report *report)
@@ -67,7 +68,7 @@ static void on_changed(void *owner, const struct guest_info *info)
     guest_set_obstacle(&hosted->guest, info->obstacle, clock_now_s());
 }
 
-static void *on_found(void *context, struct driver_guest *handle, const struct guest_info *info)
+static void *on_found(void *context, struct driver *driver, struct driver_guest *handle, const struct guest_info *info)
 {
     struct daemon *daemon = context;
     struct guest **guests = reallocarray(daemon->guests, daemon->n_guests + 1, sizeof(void *));
@@ -84,6 +85,7 @@ static void *on_found(void *context, struct driver_guest *handle, const struct g
     hosted->guest.obstacle = info->obstacle;
     hosted->info = *info;
     hosted->daemon = daemon;
+    hosted->driver = driver;
     hosted->handle = handle;
     hosted->channel = (struct channel){
         .loop = daemon->loop, .name = hosted->info.name, .on_report = on_report, .context = hosted};
@@ -161,12 +163,20 @@ static void log_trouble(struct hosted_guest *hosted, double now_s)
     log_line("%s: %s", hosted->info.name, why.reason);
 }
 
+static bool is_discovering(const struct daemon *daemon)
+{
+    for (size_t i = 0; i < daemon->n_drivers; i++)
+        if (daemon->drivers[i]->ops->is_discovering(daemon->drivers[i]))
+            return true;
+    return false;
+}
+
 static void on_tick(struct ev_loop *loop, ev_timer *timer, int events)
 {
     struct daemon *daemon = timer->data;
     double now_s = clock_now_s();
 
-    daemon->controller.is_discovering = daemon->driver->ops->is_discovering(daemon->driver);
+    daemon->controller.is_discovering = is_discovering(daemon);
     int r = daemon->options->pool_bytes ? 0 : follow_host(daemon);
     r = r ?: controller_step(&daemon->controller, daemon->guests, daemon->n_guests, now_s);
     if (r < 0)
@@ -182,13 +192,14 @@ static void on_tick(struct ev_loop *loop, ev_timer *timer, int events)
 
         log_trouble(hosted, now_s);
         send_target(hosted);
-        daemon->driver->ops->sample(hosted->handle);
+        hosted->driver->ops->sample(hosted->handle);
         channel_tend(&hosted->channel, hosted->info.channel_path, now_s);
     }
 }
 
-int daemon_start(struct daemon *daemon, struct ev_loop *loop, const struct options *options)
+static int open_drivers(struct daemon *daemon)
 {
+    const struct options *options = daemon->options;
     const struct driver_listener listener = {
         .context = daemon,
         .found = on_found,
@@ -199,6 +210,24 @@ int daemon_start(struct daemon *daemon, struct ev_loop *loop, const struct optio
         .failed = fail,
     };
 
+    daemon->drivers = calloc(options->n_qmp_paths + 1, sizeof(void *));
+    if (!daemon->drivers)
+        return -ENOMEM;
+
+    for (size_t i = 0; i < options->n_qmp_paths + (options->uri != NULL); i++) {
+        struct driver **driver = &daemon->drivers[i];
+        int r = i < options->n_qmp_paths
+                    ? qmp_driver_open(daemon->loop, options->qmp_paths[i], &listener, driver)
+                    : libvirt_driver_open(daemon->loop, options->uri, &listener, driver);
+        if (r < 0)
+            return r;
+        daemon->n_drivers++;
+    }
+    return 0;
+}
+
+int daemon_start(struct daemon *daemon, struct ev_loop *loop, const struct options *options)
+{
     *daemon = (struct daemon){
         .loop = loop,
         .options = options,
@@ -208,9 +237,11 @@ int daemon_start(struct daemon *daemon, struct ev_loop *loop, const struct optio
         .controller.dry_run = options->dry_run,
     };
 
-    int r = libvirt_driver_open(loop, options->uri, &listener, &daemon->driver);
-    if (r < 0)
-        return log_error(r, "cannot set libvirt up: %s", strerror(-r));
+    int r = open_drivers(daemon);
+    if (r < 0) {
+        daemon_stop(daemon);
+        return log_error(r, "cannot start: %s", strerror(-r));
+    }
 
     ev_timer_init(&daemon->tick, on_tick, 0, TICK_S);
     daemon->tick.data = daemon;
@@ -218,9 +249,19 @@ int daemon_start(struct daemon *daemon, struct ev_loop *loop, const struct optio
     return 0;
 }
 
+const char *daemon_problem(const struct daemon *daemon)
+{
+    for (size_t i = 0; i < daemon->n_drivers; i++)
+        if (daemon->drivers[i]->problem[0])
+            return daemon->drivers[i]->problem;
+    return daemon->pool_problem;
+}
+
 void daemon_stop(struct daemon *daemon)
 {
     ev_timer_stop(daemon->loop, &daemon->tick);
-    daemon->driver->ops->close(daemon->driver);
+    for (size_t i = 0; i < daemon->n_drivers; i++)
+        daemon->drivers[i]->ops->close(daemon->drivers[i]);
+    free(daemon->drivers);
     free(daemon->guests);
 }

@@ -1,4 +1,4 @@
-/* Joins the driver, the agents' channels and the controller. */
+/* Joins the drivers, the agents' channels and the controller. */
 #pragma once
 
 #include "balloon-driver/driver.h"
@@ -10,6 +10,7 @@ struct hosted_guest {
     /* First, so that the controller's array of guests is ours too. */
     struct guest guest;
     struct daemon *daemon;
+    struct driver *driver;
     struct driver_guest *handle;
     struct guest_info info;
     struct channel channel;
@@ -19,7 +20,8 @@ struct hosted_guest {
 struct daemon {
     struct ev_loop *loop;
     const struct options *options;
-    struct driver *driver;
+    struct driver **drivers;
+    size_t n_drivers;
     struct controller controller;
     ev_timer tick;
 
@@ -39,6 +41,9 @@ static inline struct hosted_guest *daemon_guest(const struct daemon *daemon, siz
 
 /* Logs its errors. A later one that it cannot get over sets failed, and breaks the loop. */
 int daemon_start(struct daemon *daemon, struct ev_loop *loop, const struct options *options);
+
+/* What is wrong with a driver or the pool, or empty. */
+const char *daemon_problem(const struct daemon *daemon);
 
 /* Guests keep their targets. */
 void daemon_stop(struct daemon *daemon);

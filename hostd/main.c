@@ -68,7 +68,7 @@ static int run(struct ev_loop *loop, const struct options *options)
 
 int main(int argc, char **argv)
 {
-    struct options options;
+    __attribute__((cleanup(options_free))) struct options options;
 
     int r = options_parse(argc, argv, &options);
     if (r <= 0)

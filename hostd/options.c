@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <getopt.h>
+#include <string.h>
 
 #include "common/control_socket.h"
 #include "common/log.h"
@@ -12,6 +13,8 @@ static const char HELP[] =
     "Usage: aerostatd [OPTION]...\n\n"
     "Move the balloons of this host's guests to where memory saves the most time.\n\n"
     "      --connect URI    the libvirt to manage (default: as for virsh)\n"
+    "      --qmp SOCKET     a QEMU to manage through its monitor; repeat it for more.\n"
+    "                       libvirt is then used only with --connect\n"
     "      --pool SIZE      the sum of the guests' sizes, such as 48G\n"
     "                       (default: what the host can spare)\n"
     "      --policy NAME    how to divide the pool (default: utility)\n"
@@ -24,6 +27,7 @@ static const char HELP[] =
 
 static const struct option OPTIONS[] = {
     {"connect", required_argument, NULL, 'c'},
+    {"qmp", required_argument, NULL, 'q'},
     {"pool", required_argument, NULL, 'p'},
     {"policy", required_argument, NULL, 'P'},
     {"socket", required_argument, NULL, 's'},
@@ -42,12 +46,28 @@ static int parse_pool(const char *text, uint64_t *ret)
     return problem ? log_error(-EINVAL, "--pool: '%s' %s", text, problem) : 1;
 }
 
+static int add_qmp_path(const char *path, struct options *options)
+{
+    int r = path[0] ? unix_address(path, &(struct sockaddr_un){0}) : -ENOENT;
+    if (r < 0)
+        return log_error(r, "--qmp: '%s' cannot be a socket: %s", path, strerror(-r));
+
+    for (size_t i = 0; i < options->n_qmp_paths; i++)
+        if (strcmp(options->qmp_paths[i], path) == 0)
+            return log_error(-EINVAL, "--qmp: '%s' is given twice", path);
+
+    options->qmp_paths[options->n_qmp_paths++] = path;
+    return 1;
+}
+
 static int parse_option(int option, char **argv, struct options *options)
 {
     switch (option) {
     case 'c':
         options->uri = optarg;
         return 1;
+    case 'q':
+        return add_qmp_path(optarg, options);
     case 'p':
         return parse_pool(optarg, &options->pool_bytes);
     case 'P':
@@ -80,9 +100,11 @@ int options_parse(int argc, char **argv, struct options *ret)
     const char *local_uri = geteuid() == 0 ? "qemu:///system" : "qemu:///session";
 
     *ret = (struct options){
-        .uri = getenv("LIBVIRT_DEFAULT_URI") ?: local_uri,
+        .qmp_paths = calloc((size_t)argc, sizeof *ret->qmp_paths),
         .policy = &POLICY_UTILITY,
     };
+    if (!ret->qmp_paths)
+        return log_error(-ENOMEM, "out of memory");
     control_socket_default(ret->socket_path, sizeof ret->socket_path);
 
     for (int option; (option = getopt_long(argc, argv, ":h", OPTIONS, NULL)) != -1;) {
@@ -93,5 +115,12 @@ int options_parse(int argc, char **argv, struct options *ret)
 
     if (optind < argc)
         return log_error(-EINVAL, "unexpected argument '%s': see --help", argv[optind]);
+    if (!ret->uri && ret->n_qmp_paths == 0)
+        ret->uri = getenv("LIBVIRT_DEFAULT_URI") ?: local_uri;
     return 1;
+}
+
+void options_free(struct options *options)
+{
+    free(options->qmp_paths);
 }

@@ -7,7 +7,10 @@
 #include "policies/policy.h"
 
 struct options {
+    /* NULL for no libvirt. */
     const char *uri;
+    const char **qmp_paths;
+    size_t n_qmp_paths;
     /* 0 to follow what the host can spare. */
     uint64_t pool_bytes;
     const struct policy *policy;
@@ -18,3 +21,6 @@ struct options {
 
 /* Returns 1 to run, and 0 if there is nothing more to do. Logs its errors. */
 int options_parse(int argc, char **argv, struct options *ret);
+
+/* After options_parse(), whatever it returned. */
+void options_free(struct options *options);

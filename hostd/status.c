@@ -2,27 +2,8 @@
 
 #include <string.h>
 
-#include "common/util.h"
+#include "common/json.h"
 #include "policies/explain.h"
-
-static void add_bytes(json_object *object, const char *key, uint64_t bytes)
-{
-    json_object_object_add(object, key, json_object_new_uint64(bytes));
-}
-
-/* Null for NULL and for empty text. */
-static void add_text(json_object *object, const char *key, const char *text)
-{
-    json_object_object_add(object, key, text && *text ? json_object_new_string(text) : NULL);
-}
-
-static void add_share(json_object *object, const char *key, double share)
-{
-    char text[32];
-
-    snprintf(text, sizeof text, "%.3f", share);
-    json_object_object_add(object, key, json_object_new_double_s(share, text));
-}
 
 static json_object *describe_guest(const struct hosted_guest *hosted, double now_s)
 {
@@ -33,21 +14,21 @@ static json_object *describe_guest(const struct hosted_guest *hosted, double now
     struct explanation why;
 
     explain_guest(controller, guest, now_s, &why);
-    add_text(object, "name", hosted->info.name);
-    add_text(object, "uuid", hosted->info.uuid);
-    add_bytes(object, "size_bytes", guest->balloon.size_bytes);
-    add_bytes(object, "target_bytes",
+    json_add_text(object, "name", hosted->info.name);
+    json_add_text(object, "uuid", hosted->info.uuid);
+    json_add_bytes(object, "size_bytes", guest->balloon.size_bytes);
+    json_add_bytes(object, "target_bytes",
               controller->dry_run && guest->claim.planned_bytes ? guest->claim.planned_bytes
                                                                 : guest->balloon.target_bytes);
-    add_text(object, "state", why.state);
-    add_text(object, "reason", why.reason);
+    json_add_text(object, "state", why.state);
+    json_add_text(object, "reason", why.reason);
     json_object_object_add(object, "severity_s", NULL);
 
-    add_bytes(object, "floor_bytes", guest->floor_bytes);
-    add_bytes(object, "max_bytes", guest->max_bytes);
-    add_text(object, "evidence", explain_source(is_fresh ? guest->evidence.source : EVIDENCE_NONE));
-    add_share(object, "trust", guest->curve.trust);
-    add_text(object, "problem", hosted->channel.problem);
+    json_add_bytes(object, "floor_bytes", guest->floor_bytes);
+    json_add_bytes(object, "max_bytes", guest->max_bytes);
+    json_add_text(object, "evidence", explain_source(is_fresh ? guest->evidence.source : EVIDENCE_NONE));
+    json_add_number(object, "trust", guest->curve.trust);
+    json_add_text(object, "problem", hosted->channel.problem);
     return object;
 }
 
@@ -68,11 +49,11 @@ json_object *status_reply(const struct daemon *daemon, double now_s)
         json_object_array_add(guests, describe_guest(daemon_guest(daemon, i), now_s));
     json_object_array_sort(guests, by_name);
 
-    add_bytes(reply, "pool_bytes", daemon->controller.pool_bytes);
-    add_text(reply, "policy", daemon->controller.policy->name);
+    json_add_bytes(reply, "pool_bytes", daemon->controller.pool_bytes);
+    json_add_text(reply, "policy", daemon->controller.policy->name);
     json_object_object_add(reply, "dry_run", json_object_new_boolean(daemon->controller.dry_run));
-    add_text(reply, "problem",
-             daemon->driver->problem[0] ? daemon->driver->problem : daemon->pool_problem);
+    json_add_text(reply, "problem",
+             daemon_problem(daemon));
     json_object_object_add(reply, "guests", guests);
     return reply;
 }

@@ -34,7 +34,7 @@ static void explain_held(const struct guest *guest, double now_s, struct explana
             guest->booting ? "not shrunk until it has booted"
                            : "not shrunk until it has been measured");
     else if (!guest_answers(guest, now_s))
-        say(ret, "unseen", "not shrunk: libvirt or its QEMU does not answer");
+        say(ret, "unseen", "not shrunk: its QEMU does not answer, or cannot be reached");
     else if (guest->undo_bytes)
         say(ret, "unseen", "fell silent after a shrink, so it gets %s back",
             SIZE_TEXT(guest->undo_bytes));

@@ -52,7 +52,7 @@ class Aerostat(Controller):
     def start(self, host: Host, pool: int, machines: list[Machine]) -> None:
         self.socket = host.folder / "control"
         self.process = host.spawn([
-            str(host.share(self.program)), "--connect", host.uri, "--pool", f"{pool}B",
+            str(host.share(self.program)), "--pool", f"{pool}B",
             "--socket", str(self.socket), *self.flags])
         wait_for("aerostatd", lambda: self.ask("status").returncode == 0)
 

@@ -20,6 +20,8 @@ DISK = """<disk type='network' device='disk'>
   <target dev='{device}' bus='virtio'/>{access}
 </disk>"""
 
+COMMAND_LINE = "console=ttyS0 loglevel=4 mitigations=off no_timer_check tsc=reliable"
+
 # Larger than any run can stream, so that a stream never reads a block again.
 DATA_DISK_SIZE = "4T"
 
@@ -34,29 +36,36 @@ class Machine:
         self._boots = 0
         self._workloads = 0
 
-        disks = self._serve_disk("vda", "pattern", DATA_DISK_SIZE)
+        disks = {"vda": self._serve_disk("vda", "pattern", DATA_DISK_SIZE)}
         if spec.swap:
-            disks += self._serve_disk("vdb", "memory", str(spec.swap))
+            disks["vdb"] = self._serve_disk("vdb", "memory", str(spec.swap))
+        self._launch(kernel, disks)
+
+    def _launch(self, kernel: str, disks: dict[str, Path]) -> None:
+        host, spec = self.host, self.spec
         host.connection.createXML((SOURCE / "guest/domain.xml").read_text().format(
             accelerator="kvm" if host.has_kvm else "qemu", name=escape(spec.name),
             max_bytes=spec.max, cpus=spec.cpus, kernel=host.share(images.kernel(kernel)),
-            initramfs=images.initramfs(kernel, host.folder), disks=disks, files=self._files))
+            initramfs=images.initramfs(kernel, host.folder), command_line=COMMAND_LINE,
+            files=self._files, disks="".join(
+                DISK.format(socket=path, device=device, access="<readonly/>" * (device == "vda"))
+                for device, path in disks.items())))
 
-    def _serve_disk(self, device: str, plugin: str, size: str) -> str:
+    def _serve_disk(self, device: str, plugin: str, size: str) -> Path:
         path = self._files.with_suffix(f".{device}")
         delay = f"{round(self.spec.latency * 1000)}ms"
         self.host.spawn(["nbdkit", "--foreground", "--unix", str(path), "--filter=delay",
                          plugin, f"size={size}", f"rdelay={delay}", f"wdelay={delay}"])
         wait_for(f"{self.spec.name}'s disk", path.exists)
-        access = "<readonly/>" if plugin == "pattern" else ""
-        return DISK.format(socket=path, device=device, access=access)
+        return path
 
     @property
     def domain(self) -> libvirt.virDomain:
         return self.host.connection.lookupByName(self.spec.name)
 
     def console(self) -> str:
-        return self._files.with_suffix(".console").read_text(errors="replace")
+        log = self._files.with_suffix(".console")
+        return log.read_text(errors="replace") if log.exists() else ""
 
     def wait_until_booted(self) -> None:
         wait_for(f"{self.spec.name} to boot",

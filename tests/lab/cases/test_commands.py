@@ -37,6 +37,8 @@ def create_empty_guest(host, name, devices=BALLOON):
     ("sanitized/aerostatd --pool 0G", "too small"),
     ("sanitized/aerostatd --pool \x1b[2J", r"'\x1b[2J' is not a size"),
     ("sanitized/aerostatd --policy best", "there is no 'best'"),
+    ("sanitized/aerostatd --qmp /a --qmp /a", "'/a' is given twice"),
+    ("sanitized/aerostatd --qmp /" + "long" * 30, "name too long"),
     ("sanitized/aerostatd 4G", "unexpected argument '4G'"),
     ("aerostat", "a command is needed"),
     ("aerostat stats", "unknown command 'stats'"),

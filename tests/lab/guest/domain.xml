@@ -6,7 +6,7 @@
     <type arch='x86_64' machine='pc'>hvm</type>
     <kernel>{kernel}</kernel>
     <initrd>{initramfs}</initrd>
-    <cmdline>console=ttyS0 loglevel=4 mitigations=off no_timer_check tsc=reliable</cmdline>
+    <cmdline>{command_line}</cmdline>
   </os>
   <features>
     <acpi/>

@@ -1,0 +1,11 @@
+/* Why a guest's balloon must be left alone, in the same words from every driver. */
+#pragma once
+
+#define FREES_NOTHING ", so its balloon frees nothing on the host"
+
+#define OBSTACLE_NO_BALLOON "it has no balloon device"
+#define OBSTACLE_PASSTHROUGH "it has a passed-through device" FREES_NOTHING
+#define OBSTACLE_HUGE_PAGES "it runs on huge pages" FREES_NOTHING
+#define OBSTACLE_LOCKED "its memory is locked" FREES_NOTHING
+#define OBSTACLE_ENCRYPTED "its memory is encrypted" FREES_NOTHING
+#define OBSTACLE_OTHER_MEMORY "it has memory that its balloon does not count"

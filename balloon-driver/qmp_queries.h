@@ -1,0 +1,20 @@
+/* What is asked of a QEMU, and what its answers mean. A query is done when the link is idle. */
+#pragma once
+
+#include "balloon-driver/driver.h"
+#include "balloon-driver/qmp_link.h"
+
+enum { QOM_NAME_MAX = 160 };
+
+struct qmp_description {
+    struct qmp_link *link;
+    struct guest_info info;
+    char balloon_path[QOM_NAME_MAX];
+    char channel_label[QOM_NAME_MAX];
+};
+
+/* Also turns the guest's statistics on. The name stays empty if QEMU has none for it. */
+void qmp_describe(struct qmp_link *link, struct qmp_description *ret);
+
+void qmp_sample(struct qmp_link *link, const struct qmp_description *description,
+                struct sample *ret);

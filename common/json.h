@@ -1,0 +1,73 @@
+/* Shorthands for json-c. What is read may be missing, or of any type. */
+#pragma once
+
+#include <math.h>
+#include <stdint.h>
+
+#include <json-c/json.h>
+
+#include "common/util.h"
+
+DEFINE_AUTO_FREE(json, json_object, json_object_put)
+
+/* NULL unless @object is an object with such a member of that type. */
+static inline json_object *json_member(json_object *object, const char *key, json_type type)
+{
+    json_object *member = json_object_object_get(object, key);
+
+    return json_object_is_type(member, type) ? member : NULL;
+}
+
+/* Empty where there is no such text. */
+static inline const char *json_text(json_object *object, const char *key)
+{
+    return json_object_get_string(json_member(object, key, json_type_string)) ?: "";
+}
+
+/* 0 where there is no such number. */
+static inline uint64_t json_bytes(json_object *object, const char *key)
+{
+    return json_object_get_uint64(json_member(object, key, json_type_int));
+}
+
+/* NAN where there is no such number. */
+static inline double json_number(json_object *object, const char *key)
+{
+    json_object *member =
+        json_member(object, key, json_type_double) ?: json_member(object, key, json_type_int);
+
+    return member ? json_object_get_double(member) : NAN;
+}
+
+/* 0 for anything but an array. */
+static inline size_t json_length(json_object *array)
+{
+    return json_object_is_type(array, json_type_array) ? json_object_array_length(array) : 0;
+}
+
+/* Null for NULL and for empty text. */
+static inline void json_add_text(json_object *object, const char *key, const char *text)
+{
+    json_object_object_add(object, key, text && *text ? json_object_new_string(text) : NULL);
+}
+
+static inline void json_add_bytes(json_object *object, const char *key, uint64_t bytes)
+{
+    json_object_object_add(object, key, json_object_new_uint64(bytes));
+}
+
+/* Null for 0. */
+static inline void json_add_known_bytes(json_object *object, const char *key, uint64_t bytes)
+{
+    json_object_object_add(object, key, bytes ? json_object_new_uint64(bytes) : NULL);
+}
+
+/* To three decimals. Null for NAN. */
+static inline void json_add_number(json_object *object, const char *key, double number)
+{
+    char text[32];
+
+    snprintf(text, sizeof text, "%.3f", number);
+    json_object_object_add(object, key,
+                           isfinite(number) ? json_object_new_double_s(number, text) : NULL);
+}
