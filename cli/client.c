@@ -31,15 +31,17 @@ static int connect_to_daemon(const char *path)
     return fd;
 }
 
-int client_ask(const char *socket_path, const char *command, json_object **ret)
+int client_ask(const char *socket_path, json_object *request, json_object **ret)
 {
-    char request[128];
-    int length = snprintf(request, sizeof request, "{\"command\":\"%s\"}\n", command);
+    AUTO_FREE(memory) char *line = NULL;
+    int length = asprintf(&line, "%s\n", json_object_to_json_string(request));
+    if (length < 0)
+        return log_error(-ENOMEM, "out of memory");
 
     AUTO_CLOSE int fd = connect_to_daemon(socket_path);
     if (fd < 0)
         return fd;
-    if (send(fd, request, (size_t)length, MSG_NOSIGNAL) != length)
+    if (send(fd, line, (size_t)length, MSG_NOSIGNAL) != length)
         return log_error(-EIO, "cannot write to aerostatd: %m");
 
     AUTO_FREE(json) json_object *reply = json_object_from_fd(fd);

@@ -3,9 +3,9 @@
 #include <string.h>
 #include <wchar.h>
 
+#include "common/json.h"
 #include "common/text.h"
 #include "common/units.h"
-#include "common/util.h"
 
 enum { TEXT_MAX = 1024 };
 
@@ -19,13 +19,8 @@ static struct text text_at(json_object *object, const char *key)
     struct text result;
 
     text_printable(result.text, sizeof result.text,
-                   json_object_get_string(json_object_object_get(object, key)) ?: "");
+                   json_text(object, key));
     return result;
-}
-
-static uint64_t bytes_at(json_object *object, const char *key)
-{
-    return json_object_get_uint64(json_object_object_get(object, key));
 }
 
 static int columns_of(const char *text)
@@ -48,8 +43,8 @@ static void print_guest(json_object *guest, int name_columns)
 {
     struct text problem = text_at(guest, "problem");
 
-    print_row(name_columns, text_at(guest, "name").text, SIZE_TEXT(bytes_at(guest, "size_bytes")),
-              SIZE_TEXT(bytes_at(guest, "target_bytes")), text_at(guest, "state").text,
+    print_row(name_columns, text_at(guest, "name").text, SIZE_TEXT(json_bytes(guest, "size_bytes")),
+              SIZE_TEXT(json_bytes(guest, "target_bytes")), text_at(guest, "state").text,
               text_at(guest, "reason").text);
     if (problem.text[0])
         print_row(name_columns, "", "", "", "", problem.text);
@@ -58,7 +53,7 @@ static void print_guest(json_object *guest, int name_columns)
 void status_print(json_object *status)
 {
     json_object *guests = json_object_object_get(status, "guests");
-    size_t n = json_object_is_type(guests, json_type_array) ? json_object_array_length(guests) : 0;
+    size_t n = json_length(guests);
     struct text problem = text_at(status, "problem");
     int name_columns = columns_of("GUEST");
     uint64_t total = 0;
@@ -68,11 +63,11 @@ void status_print(json_object *status)
         int columns = columns_of(text_at(guest, "name").text);
 
         name_columns = columns > name_columns ? columns : name_columns;
-        total += bytes_at(guest, "size_bytes");
+        total += json_bytes(guest, "size_bytes");
     }
 
     printf("Pool %s, of which %zu guest%s %s. Policy %s.\n",
-           SIZE_TEXT(bytes_at(status, "pool_bytes")), n, n == 1 ? " has" : "s have",
+           SIZE_TEXT(json_bytes(status, "pool_bytes")), n, n == 1 ? " has" : "s have",
            SIZE_TEXT(total), text_at(status, "policy").text);
     if (json_object_get_boolean(json_object_object_get(status, "dry_run")))
         puts("Dry run: the targets are the plan, and nothing is resized.");

@@ -17,6 +17,7 @@ enum report_method {
 struct report_point {
     uint64_t size_bytes;
     uint64_t cost_ns;
+    uint64_t reloads;
 };
 
 struct report {
@@ -31,9 +32,10 @@ struct report {
     uint64_t pinned_bytes;
     uint64_t reloaded_bytes;
 
-    /* The ghost queue sees reloads up to this size; beyond_cost_ns is for those that it missed. */
+    /* The ghost queue sees reloads up to this size; the next two are for those that it missed. */
     uint64_t reach_bytes;
     uint64_t beyond_cost_ns;
+    uint64_t beyond_reloads;
     uint64_t sampled_waits;
     size_t n_points;
     struct report_point points[REPORT_MAX_POINTS];

@@ -83,6 +83,39 @@ const char *size_parse(const char *text, uint64_t *ret_bytes)
     return NULL;
 }
 
+static const char *parse_amount(const char *text, uint64_t whole_bytes, uint64_t *ret_bytes)
+{
+    const char *at = skip_spaces(text);
+    double percent;
+
+    if (!read_number(&at, &percent) || *skip_spaces(at) != '%')
+        return size_parse(text, ret_bytes);
+    if (*skip_spaces(skip_spaces(at) + 1))
+        return "is not a share: write one like +50% or -25%";
+
+    double bytes = (double)whole_bytes * percent / 100;
+    if (!(bytes <= (double)SIZE_LIMIT))
+        return "is above the limit of 1024 TiB";
+
+    *ret_bytes = (uint64_t)bytes;
+    return NULL;
+}
+
+const char *size_parse_change(const char *text, uint64_t from_bytes, uint64_t *ret_bytes)
+{
+    text = skip_spaces(text);
+
+    bool is_more = *text == '+';
+    bool is_less = *text == '-';
+    uint64_t amount;
+    const char *problem = parse_amount(text + (is_more || is_less), from_bytes, &amount);
+    if (problem)
+        return problem;
+
+    *ret_bytes = is_less ? excess_u64(from_bytes, amount) : amount + (is_more ? from_bytes : 0);
+    return NULL;
+}
+
 struct size_text size_format(uint64_t bytes)
 {
     struct size_text result;

@@ -15,6 +15,9 @@
  * wrong, as words that can follow the quoted text. */
 const char *size_parse(const char *text, uint64_t *ret_bytes);
 
+/* Also reads "+2G", "-25%" and "150%", as changes to @from_bytes. A result below 0 is 0. */
+const char *size_parse_change(const char *text, uint64_t from_bytes, uint64_t *ret_bytes);
+
 struct size_text {
     char text[16];
 };

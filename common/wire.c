@@ -10,7 +10,7 @@
 static const uint8_t MAGIC[4] = {'A', 'E', 'R', 'O'};
 
 enum { VERSION = 1, TYPE_REPORT = 1 };
-enum { FRAME_HEADER = 8, FIELD_HEADER = 4, NUMBER = 8, POINT = 16 };
+enum { FRAME_HEADER = 8, FIELD_HEADER = 4, NUMBER = 8, POINT = 16, COUNT = 4 };
 
 /* A tag keeps its meaning for good. New fields take new tags, and are never required. */
 static const struct field {
@@ -28,12 +28,13 @@ static const struct field {
     {offsetof(struct report, reach_bytes), 8, false},
     {offsetof(struct report, beyond_cost_ns), 9, false},
     {offsetof(struct report, sampled_waits), 10, false},
+    {offsetof(struct report, beyond_reloads), 12, false},
 };
 
-enum { TAG_POINTS = 11 };
+enum { TAG_POINTS = 11, TAG_RELOADS = 13 };
 
 static_assert(FRAME_HEADER + ARRAY_SIZE(FIELDS) * (FIELD_HEADER + NUMBER) + FIELD_HEADER +
-                      (size_t)REPORT_MAX_POINTS * POINT <=
+                      (size_t)REPORT_MAX_POINTS * (POINT + COUNT) + FIELD_HEADER <=
                   WIRE_MAX_FRAME,
               "the largest report must fit in a frame");
 
@@ -69,6 +70,11 @@ size_t wire_encode(const struct report *report, uint8_t frame[static WIRE_MAX_FR
         at = put(at, report->points[i].cost_ns, NUMBER);
     }
 
+    at = put(at, TAG_RELOADS, 2);
+    at = put(at, report->n_points * COUNT, 2);
+    for (size_t i = 0; i < report->n_points; i++)
+        at = put(at, report->points[i].reloads, COUNT);
+
     size_t length = (size_t)(at - frame);
     memcpy(frame, MAGIC, sizeof MAGIC);
     frame[4] = VERSION;
@@ -96,11 +102,23 @@ static const char *decode_points(const uint8_t *value, size_t length, struct rep
     return problem;
 }
 
+static const char *decode_reloads(const uint8_t *value, size_t length, struct report *report)
+{
+    if (length % COUNT != 0 || length / COUNT > REPORT_MAX_POINTS)
+        return "the list of reloads has a wrong length";
+
+    for (size_t i = 0; i < length / COUNT; i++)
+        report->points[i].reloads = get(value + i * COUNT, COUNT);
+    return NULL;
+}
+
 static const char *decode_field(uint64_t tag, const uint8_t *value, size_t length,
                                 struct report *report, bool *seen)
 {
     if (tag == TAG_POINTS)
         return decode_points(value, length, report);
+    if (tag == TAG_RELOADS)
+        return decode_reloads(value, length, report);
 
     for (size_t i = 0; i < ARRAY_SIZE(FIELDS); i++) {
         if (FIELDS[i].tag != tag)
@@ -117,7 +135,7 @@ static const char *decode_report(const uint8_t *at, size_t left, struct report *
 {
     bool seen[ARRAY_SIZE(FIELDS)] = {false};
 
-    memset(report, 0, offsetof(struct report, points));
+    memset(report, 0, sizeof *report);
     while (left > 0) {
         if (left < FIELD_HEADER || get(at + 2, 2) > left - FIELD_HEADER)
             return "a field runs past the end of its frame";

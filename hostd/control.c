@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <libgen.h>
+#include <stdarg.h>
 #include <stdbool.h>
 #include <string.h>
 #include <sys/queue.h>
@@ -11,7 +12,6 @@
 #include <ev.h>
 
 #include "common/control_socket.h"
-#include "common/json.h"
 #include "common/log.h"
 
 enum { MAX_CLIENTS = 64, MAX_REQUEST = 4096 };
@@ -73,11 +73,17 @@ static void on_writable(struct ev_loop *loop, ev_io *io, int events)
         hang_up(client);
 }
 
-static json_object *error_reply(const char *message)
+json_object *control_error(const char *format, ...)
 {
     json_object *reply = json_object_new_object();
+    char message[1024];
+    va_list arguments;
 
-    json_object_object_add(reply, "error", json_object_new_string(message));
+    va_start(arguments, format);
+    vsnprintf(message, sizeof message, format, arguments);
+    va_end(arguments);
+
+    json_add_text(reply, "error", message);
     return reply;
 }
 
@@ -87,9 +93,9 @@ static json_object *answer(const struct control *control, const char *text)
     json_object *command = json_object_object_get(request, "command");
 
     if (!json_object_is_type(command, json_type_string))
-        return error_reply("a request is one line of JSON, such as {\"command\": \"status\"}");
-    return control->handler(control->context, json_object_get_string(command))
-               ?: error_reply("this daemon has no such command");
+        return control_error("a request is one line of JSON, such as {\"command\": \"status\"}");
+    return control->handler(control->context, json_object_get_string(command), request)
+               ?: control_error("this daemon has no such command");
 }
 
 static void start_reply(struct client *client, json_object *reply)
@@ -125,7 +131,7 @@ static void on_readable(struct ev_loop *loop, ev_io *io, int events)
     if (n == 0 || memchr(client->request, '\n', client->received))
         start_reply(client, answer(client->control, client->request));
     else if (client->received == MAX_REQUEST)
-        start_reply(client, error_reply("a request is at most 4096 bytes"));
+        start_reply(client, control_error("a request is at most 4096 bytes"));
 }
 
 static void on_connection(struct ev_loop *loop, ev_io *io, int events)

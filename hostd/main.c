@@ -10,12 +10,19 @@
 #include "common/log.h"
 #include "hostd/control.h"
 #include "hostd/status.h"
+#include "hostd/what_if.h"
 
 DEFINE_AUTO_FREE(control, struct control, control_close)
 
-static json_object *on_command(void *daemon, const char *command)
+static json_object *on_command(void *daemon, const char *command, json_object *request)
 {
-    return strcmp(command, "status") == 0 ? status_reply(daemon, clock_now_s()) : NULL;
+    if (strcmp(command, "status") == 0)
+        return status_reply(daemon, clock_now_s());
+    if (strcmp(command, "what-if") == 0)
+        return what_if_reply(daemon, request, clock_now_s());
+    if (strcmp(command, "curve") == 0)
+        return curve_reply(daemon, request, clock_now_s());
+    return NULL;
 }
 
 static void on_signal(struct ev_loop *loop, ev_signal *watcher, int events)

@@ -117,3 +117,10 @@ void counter_estimator_costs(const struct counter_estimator *estimator, struct s
     ret->beyond = left;
     ret->trust = GUESS_TRUST + known * (BEST_TRUST - GUESS_TRUST);
 }
+
+uint64_t counter_estimator_reach_bytes(const struct counter_estimator *estimator)
+{
+    if (learnt(estimator) < WELL_LEARNT)
+        return 0;
+    return (uint64_t)(estimator->mean_bytes + 2 * sqrt(estimator->variance / estimator->weight_s));
+}

@@ -32,5 +32,8 @@ void counter_estimator_add(struct counter_estimator *estimator, double epoch_s, 
 
 void counter_estimator_costs(const struct counter_estimator *estimator, struct stall_costs *ret);
 
+/* The largest size at which the slope has been measured, or 0 while it is a guess. */
+uint64_t counter_estimator_reach_bytes(const struct counter_estimator *estimator);
+
 /* The cost that a share of time spent waiting stands for. */
 double counter_cost(double waiting);

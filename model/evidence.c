@@ -21,6 +21,12 @@ static const double COUNTER_NOISE = 0.1;
 
 static const double SATURATED_WAITING = 0.75;
 
+/* Reclaim overshoots, so a guest whose pages only just fit still reloads some. */
+static const double HEADROOM = 0.04;
+
+/* A stall that the evidence cannot place is ignored up to this share of the work. */
+static const double NEGLIGIBLE_COST = 0.03;
+
 /* Of the size. A full guest has less to spare than this. */
 static const double SOME_FREE = 0.02;
 
@@ -187,6 +193,31 @@ void evidence_costs(const struct evidence *evidence, double patience_s, struct s
         ghost_estimator_costs(&evidence->ghosts, patience_s, ret);
     else
         counter_estimator_costs(&evidence->counters, ret);
+}
+
+struct evidence_reach evidence_reach(const struct evidence *evidence)
+{
+    bool has_ghosts = evidence->source == EVIDENCE_AGENT_PROBES;
+    double unplaced = has_ghosts ? evidence->ghosts.bins[GRID_BINS].cost : evidence->counters.cost;
+    uint64_t to_bytes = has_ghosts ? evidence->report.reach_bytes + evidence->hidden_bytes
+                                   : counter_estimator_reach_bytes(&evidence->counters);
+
+    return (struct evidence_reach){
+        .from_bytes = evidence_filled_bytes(evidence),
+        .to_bytes = unplaced > NEGLIGIBLE_COST ? max_u64(to_bytes, evidence->held_bytes) : 0,
+    };
+}
+
+double evidence_reloads_at(const struct evidence *evidence, uint64_t size_bytes)
+{
+    if (evidence->source != EVIDENCE_AGENT_PROBES)
+        return NAN;
+    return ghost_estimator_reloads_at(&evidence->ghosts, size_bytes);
+}
+
+uint64_t evidence_filled_bytes(const struct evidence *evidence)
+{
+    return scale_u64(evidence->held_bytes, 1 + HEADROOM);
 }
 
 double evidence_loss_since(const struct evidence *evidence, uint64_t size_bytes, double waiting)

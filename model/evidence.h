@@ -63,6 +63,20 @@ void evidence_shrink_hurt(struct evidence *evidence);
 /* See ghost_estimator_costs() for @patience_s. */
 void evidence_costs(const struct evidence *evidence, double patience_s, struct stall_costs *ret);
 
+/* Outside these sizes the costs are guesses. to_bytes is 0 where nothing is left to gain. */
+struct evidence_reach {
+    uint64_t from_bytes;
+    uint64_t to_bytes;
+};
+
+struct evidence_reach evidence_reach(const struct evidence *evidence);
+
+/* See ghost_estimator_reloads_at(). NAN without a ghost queue. */
+double evidence_reloads_at(const struct evidence *evidence, uint64_t size_bytes);
+
+/* Memory below this holds pages, or soon will. */
+uint64_t evidence_filled_bytes(const struct evidence *evidence);
+
 /* The share of the latest epoch that was lost by being smaller than @size_bytes, at which size
  * usual_waiting was @waiting. */
 double evidence_loss_since(const struct evidence *evidence, uint64_t size_bytes, double waiting);

@@ -45,6 +45,11 @@ double report_stall_avoided_at(const struct report *report, uint64_t size_bytes)
            (double)report->epoch_ns;
 }
 
+static size_t bin_of(const struct ghost_estimator *estimator, const struct report_point *point)
+{
+    return max_u64(grid_bin(excess_u64(point->size_bytes, 1)), estimator->first_seen);
+}
+
 /* The stall is measured in full; the samples say how it divides among the sizes. */
 static void place_stall(struct ghost_estimator *estimator, const struct report *report,
                         double stall_s, double *in_bin_s)
@@ -56,12 +61,25 @@ static void place_stall(struct ghost_estimator *estimator, const struct report *
         return;
 
     double scale = estimator->unplaced_s / total_ns;
-    for (size_t i = 0; i < report->n_points; i++) {
-        size_t bin = grid_bin(excess_u64(report->points[i].size_bytes, 1));
-        in_bin_s[max_u64(bin, estimator->first_seen)] += scale * (double)report->points[i].cost_ns;
-    }
+    for (size_t i = 0; i < report->n_points; i++)
+        in_bin_s[bin_of(estimator, &report->points[i])] += scale * (double)report->points[i].cost_ns;
     in_bin_s[BIN_BEYOND] += scale * (double)report->beyond_cost_ns;
     estimator->unplaced_s = 0;
+}
+
+static void place_reloads(const struct ghost_estimator *estimator, const struct report *report,
+                          double *in_bin_bytes)
+{
+    double sampled = (double)report->beyond_reloads;
+
+    for (size_t i = 0; i < report->n_points; i++)
+        sampled += (double)report->points[i].reloads;
+
+    double scale = (double)report->reloaded_bytes / fmax(sampled, 1);
+    for (size_t i = 0; i < report->n_points; i++)
+        in_bin_bytes[bin_of(estimator, &report->points[i])] +=
+            scale * (double)report->points[i].reloads;
+    in_bin_bytes[BIN_BEYOND] += scale * (double)report->beyond_reloads;
 }
 
 static bool is_new_phase(struct ghost_estimator *estimator, double cost)
@@ -82,11 +100,13 @@ void ghost_estimator_add(struct ghost_estimator *estimator, const struct report 
     double work_s = epoch_s * (1 - stall);
     double keep = exp2(-epoch_s / HALF_LIFE_S);
     double in_bin_s[GRID_BINS + 1] = {0};
+    double in_bin_bytes[GRID_BINS + 1] = {0};
 
     /* A bin that the guest holds a part of would look cheaper than it is. */
     estimator->first_seen = grid_bin(excess_u64(report->held_bytes, 1)) + 1;
     estimator->unplaced_s *= keep;
     place_stall(estimator, report, epoch_s * stall, in_bin_s);
+    place_reloads(estimator, report, in_bin_bytes);
 
     if (is_new_phase(estimator, stall / (1 - stall)))
         keep *= NEW_PHASE_KEEPS;
@@ -96,15 +116,19 @@ void ghost_estimator_add(struct ghost_estimator *estimator, const struct report 
         double weight = bin->weight * keep;
 
         if (i < estimator->first_seen) {
-            *bin = (struct ghost_bin){bin->cost, (float)weight, bin->unseen_s + (float)epoch_s};
+            bin->weight = (float)weight;
+            bin->unseen_s += (float)epoch_s;
             continue;
         }
 
         /* What is remembered from before a gap gives way to the first new evidence. */
         if (bin->unseen_s > HALF_LIFE_S)
             weight = 0;
-        double cost = (bin->cost * weight + in_bin_s[i]) / (weight + work_s);
-        *bin = (struct ghost_bin){(float)cost, (float)(weight + work_s), 0};
+        *bin = (struct ghost_bin){
+            .cost = (float)((bin->cost * weight + in_bin_s[i]) / (weight + work_s)),
+            .reloads = (float)((bin->reloads * weight + in_bin_bytes[i]) / (weight + work_s)),
+            .weight = (float)(weight + work_s),
+        };
     }
 
     estimator->watched_s += epoch_s;
@@ -116,6 +140,15 @@ void ghost_estimator_doubt(struct ghost_estimator *estimator)
 {
     for (size_t bin = 0; bin < estimator->first_seen; bin++)
         estimator->bins[bin].cost /= 2;
+}
+
+double ghost_estimator_reloads_at(const struct ghost_estimator *estimator, uint64_t size_bytes)
+{
+    double reloads = 0;
+
+    for (size_t bin = max_u64(grid_bin(size_bytes), estimator->first_seen); bin <= BIN_BEYOND; bin++)
+        reloads += estimator->bins[bin].reloads;
+    return reloads;
 }
 
 /* Falls with the sampling error of the predicted runtime, which is small for a guest that has

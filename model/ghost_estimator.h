@@ -12,6 +12,8 @@
 struct ghost_estimator {
     struct ghost_bin {
         float cost;
+        /* The bytes that are reloaded for each second of work. */
+        float reloads;
         /* The seconds of work that the average rests on. */
         float weight;
         float unseen_s;
@@ -35,6 +37,9 @@ void ghost_estimator_doubt(struct ghost_estimator *estimator);
 /* A cost that was last seen @patience_s ago counts half. */
 void ghost_estimator_costs(const struct ghost_estimator *estimator, double patience_s,
                            struct stall_costs *ret);
+
+/* The bytes that would be reloaded for each second of work. Flat below what has been seen. */
+double ghost_estimator_reloads_at(const struct ghost_estimator *estimator, uint64_t size_bytes);
 
 /* The share of an epoch that the guest would not have lost at @size_bytes. */
 double report_stall_avoided_at(const struct report *report, uint64_t size_bytes);

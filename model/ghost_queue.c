@@ -41,6 +41,11 @@ void ghost_queue_free(struct ghost_queue *queue)
     free(queue);
 }
 
+uint32_t ghost_queue_length(const struct ghost_queue *queue)
+{
+    return queue->live;
+}
+
 static void tree_add(struct ghost_queue *queue, uint32_t place, int change)
 {
     for (; place <= queue->slots; place += place & -place)

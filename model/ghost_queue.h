@@ -10,6 +10,8 @@ struct ghost_queue;
 struct ghost_queue *ghost_queue_new(uint32_t capacity);
 void ghost_queue_free(struct ghost_queue *queue);
 
+uint32_t ghost_queue_length(const struct ghost_queue *queue);
+
 /* Keys are well-mixed hashes. A full queue forgets its oldest. */
 void ghost_queue_evict(struct ghost_queue *queue, uint32_t key);
 

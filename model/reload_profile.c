@@ -22,6 +22,7 @@ struct reload_profile {
     } recent[RECENT_SLOTS];
 
     uint64_t cost_ns[GRID_BINS + 1];
+    uint32_t reloads[GRID_BINS + 1];
     uint64_t waits;
 };
 
@@ -54,6 +55,7 @@ void reload_profile_reload(struct reload_profile *profile, uint32_t key, uint64_
 
     profile->recent[key % RECENT_SLOTS] = (struct recent_reload){key, (uint32_t)bin};
     profile->cost_ns[bin] += (uint64_t)(RELOAD_CPU_S * 1e9);
+    profile->reloads[bin]++;
 }
 
 void reload_profile_wait(struct reload_profile *profile, uint32_t key, uint64_t wait_ns)
@@ -68,21 +70,25 @@ void reload_profile_wait(struct reload_profile *profile, uint32_t key, uint64_t 
 
 void reload_profile_flush(struct reload_profile *profile, struct report *report)
 {
-    report->reach_bytes = report->held_bytes + RELOAD_PROFILE_KEYS * profile->bytes_per_key;
+    report->reach_bytes = report->held_bytes + ghost_queue_length(profile->ghosts) * profile->bytes_per_key;
     report->beyond_cost_ns = profile->cost_ns[BIN_BEYOND];
+    report->beyond_reloads = profile->reloads[BIN_BEYOND];
     report->sampled_waits = profile->waits;
     report->n_points = 0;
 
     for (size_t bin = 0; bin < GRID_BINS; bin++) {
         if (profile->cost_ns[bin] == 0)
             continue;
-        if (report->n_points == REPORT_MAX_POINTS)
+        if (report->n_points < REPORT_MAX_POINTS) {
+            report->points[report->n_points++] = (struct report_point){
+                grid_edge(bin + 1), profile->cost_ns[bin], profile->reloads[bin]};
+        } else {
             report->beyond_cost_ns += profile->cost_ns[bin];
-        else
-            report->points[report->n_points++] =
-                (struct report_point){grid_edge(bin + 1), profile->cost_ns[bin]};
+            report->beyond_reloads += profile->reloads[bin];
+        }
     }
 
+    memset(profile->reloads, 0, sizeof profile->reloads);
     memset(profile->cost_ns, 0, sizeof profile->cost_ns);
     profile->waits = 0;
 }

@@ -21,9 +21,6 @@ static const double SHRINK_BLAMED_FOR_S = 10;
 
 static const double SILENCE_REMEMBERED_S = 3600;
 
-/* Reclaim overshoots, so a guest whose pages only just fit still reloads some. */
-static const double HEADROOM = 0.04;
-
 /* After a reset QEMU reports the old size until the guest writes a new one, which its driver does
  * only when it has something to do. */
 static const uint64_t RESET_BALLOON_BYTES = MIB;
@@ -184,11 +181,6 @@ static void undo_shrink_if_silenced(struct guest *guest, enum guest_mode was, do
     }
 }
 
-uint64_t guest_in_use_bytes(const struct guest *guest)
-{
-    return scale_u64(guest->evidence.held_bytes, 1 + HEADROOM);
-}
-
 static void draw_curve(struct guest *guest)
 {
     struct stall_costs costs = {0};
@@ -201,7 +193,7 @@ static void draw_curve(struct guest *guest)
                          .low_bytes = guest->floor_bytes,
                          .size_bytes = guest->balloon.target_bytes,
                          .high_bytes = guest->max_bytes,
-                         .in_use_bytes = guest_in_use_bytes(guest),
+                         .in_use_bytes = evidence_filled_bytes(&guest->evidence),
                      });
 }
 

@@ -72,7 +72,4 @@ bool guest_answers(const struct guest *guest, double now_s);
 /* Brings the mode, the floor and the curve up to date. */
 void guest_assess(struct guest *guest, double now_s);
 
-/* Memory below this holds pages, or soon will, and is taken only by a probe. */
-uint64_t guest_in_use_bytes(const struct guest *guest);
-
 void guest_begin_probe(struct guest *guest, uint64_t target_bytes, double now_s);

@@ -122,7 +122,7 @@ static void shrink(const struct round *round, struct guest *guest, bool is_await
         return;
 
     uint64_t step = probe_step_bytes(&guest->probe, size, round->now_s);
-    uint64_t in_use = round_up(guest_in_use_bytes(guest));
+    uint64_t in_use = round_up(evidence_filled_bytes(&guest->evidence));
     bool has_free = in_use + smallest <= size;
 
     /* Statistics can call cache free, so without an agent free memory is on trial too. */

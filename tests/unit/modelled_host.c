@@ -96,7 +96,7 @@ static void send_report(struct modelled_guest *model, double waiting, double now
 
     uint64_t first = model->pattern == READS_IN_A_LOOP ? lacking : min_u64(lacking, 2 * MIB);
     for (uint64_t depth = first; stall > 0 && depth <= lacking; depth += 2 * MIB)
-        report.points[report.n_points++] = (struct report_point){report.held_bytes + depth, 1000};
+        report.points[report.n_points++] = (struct report_point){report.held_bytes + depth, 1000, 1};
     guest_add_report(&model->guest, &report, now_s);
 }
 

@@ -2,7 +2,7 @@
  * The expected runtimes come from running the same cache at the other size. */
 #include <string.h>
 
-#include "model/evidence.h"
+#include "model/forecast.h"
 #include "model/reload_profile.h"
 #include "policies/floor.h"
 #include "tests/unit/unit.h"
@@ -82,6 +82,7 @@ static double run(struct cache *cache, struct evidence *evidence, int epochs)
 
         struct report report = {REPORT_PROBES, (uint64_t)(epoch_s * 1e9), (uint64_t)(stall_s * 1e9),
                                 cache->pages * MIB, .held_bytes = cache->used * MIB};
+        report.reloaded_bytes = (uint64_t)(stall_s / MISS_S) * MIB;
         reload_profile_flush(profile, &report);
         evidence_add_report(evidence, &report, report.size_bytes, cache->now_s += epoch_s);
         spent_s += epoch_s;
@@ -133,6 +134,49 @@ static void test_a_loop_gains_nothing_until_it_fits(void **state)
 static void test_stream_gains_nothing_from_memory(void **state)
 {
     assert_predicts(STREAM, MAX_MIB, 0.001);
+}
+
+static void test_a_forecast_has_the_truth_in_its_range(void **state)
+{
+    static struct evidence evidence;
+    static struct forecast forecast;
+    double now_s = run(&(struct cache){UNIFORM, .pages = 300}, &evidence, 30);
+
+    forecast_make(&forecast, &evidence, 300 * MIB, 100 * MIB);
+    assert_near(forecast.what_if.enough_bytes, SET_MIB * MIB, 12 * MIB);
+    assert_true(isnan(forecast_at(&forecast, 250 * MIB).runtime));
+
+    for (size_t pages = 350; pages <= 750; pages += 100) {
+        struct prediction at = forecast_at(&forecast, pages * MIB);
+        double then_s = run(&(struct cache){UNIFORM, .pages = pages}, &(struct evidence){0}, 30);
+
+        assert_between(then_s / now_s, at.fastest, at.slowest);
+        assert_near(at.miss_ratio, (double)excess_u64(SET_MIB, pages) / (SET_MIB - 300), 0.04);
+    }
+}
+
+static void test_a_forecast_ends_where_the_ghost_queue_does(void **state)
+{
+    static struct evidence evidence;
+    static struct forecast forecast;
+    struct report report = {
+        .method = REPORT_PROBES,
+        .epoch_ns = 1000000000,
+        .stall_ns = 500000000,
+        .size_bytes = 300 * MIB,
+        .held_bytes = 300 * MIB,
+        .reach_bytes = 400 * MIB,
+        .beyond_cost_ns = 1000,
+        .n_points = 1,
+        .points = {{350 * MIB, 1000}},
+    };
+
+    for (int second = 1; second < 20; second++)
+        evidence_add_report(&evidence, &report, 300 * MIB, second);
+    forecast_make(&forecast, &evidence, 300 * MIB, 100 * MIB);
+    assert_near(forecast_at(&forecast, 400 * MIB).runtime, 0.75, 0.01);
+    assert_true(isnan(forecast_at(&forecast, 401 * MIB).runtime));
+    assert_int_equal(forecast.what_if.enough_bytes, 0);
 }
 
 static void test_trust_grows_with_watching(void **state)
@@ -245,6 +289,8 @@ int main(void)
         cmocka_unit_test(test_skewed_reads_gain_less_and_less),
         cmocka_unit_test(test_a_loop_gains_nothing_until_it_fits),
         cmocka_unit_test(test_stream_gains_nothing_from_memory),
+        cmocka_unit_test(test_a_forecast_has_the_truth_in_its_range),
+        cmocka_unit_test(test_a_forecast_ends_where_the_ghost_queue_does),
         cmocka_unit_test(test_trust_grows_with_watching),
         cmocka_unit_test(test_counters_are_trusted_less_than_probes),
         cmocka_unit_test(test_a_new_phase_replaces_the_old_within_seconds),

@@ -38,6 +38,26 @@ static void test_a_bad_size_names_its_fault(void **state)
     }
 }
 
+static void test_a_size_can_be_a_change(void **state)
+{
+    static const struct {
+        const char *text;
+        uint64_t bytes;
+    } CASES[] = {
+        {"3G", 3 * GIB},     {"+2G", 10 * GIB},    {"-25%", 6 * GIB}, {" + 12.5 % ", 9 * GIB},
+        {"150%", 12 * GIB},  {"-512m", 7680 * MIB}, {"-9G", 0},
+    };
+    static const char *const FAULTS[] = {"+", "+2", "--2G", "+-2G", "%", "25%%", "1e9%", "+9999999999%"};
+
+    for (size_t i = 0; i < ARRAY_SIZE(CASES); i++) {
+        uint64_t bytes = 1;
+        assert_null(size_parse_change(CASES[i].text, 8 * GIB, &bytes));
+        assert_int_equal(bytes, CASES[i].bytes);
+    }
+    for (size_t i = 0; i < ARRAY_SIZE(FAULTS); i++)
+        assert_non_null(size_parse_change(FAULTS[i], 8 * GIB, &(uint64_t){0}));
+}
+
 static void test_sizes_print_in_a_unit_that_shows_a_move(void **state)
 {
     assert_string_equal(SIZE_TEXT(0), "0 B");
@@ -84,6 +104,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(test_sizes_read_as_people_type_them),
         cmocka_unit_test(test_a_bad_size_names_its_fault),
+        cmocka_unit_test(test_a_size_can_be_a_change),
         cmocka_unit_test(test_sizes_print_in_a_unit_that_shows_a_move),
         cmocka_unit_test(test_text_cannot_steer_a_terminal),
         cmocka_unit_test(test_text_is_cut_between_escapes),

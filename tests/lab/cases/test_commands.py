@@ -43,6 +43,11 @@ def create_empty_guest(host, name, devices=BALLOON):
     ("aerostat", "a command is needed"),
     ("aerostat stats", "unknown command 'stats'"),
     ("aerostat status --yaml", "unknown option '--yaml'"),
+    ("aerostat status --csv", "--csv goes only with curve"),
+    ("aerostat what-if", "a guest is needed"),
+    ("aerostat what-if db -25", "'-25' has no unit"),
+    ("aerostat what-if db 2G 4G", "unexpected argument '4G'"),
+    ("aerostat-agent what-if soon", "'soon' is not a number of seconds"),
     ("aerostat-agent now", "unexpected argument 'now'"),
 ])
 def test_a_bad_argument_gets_one_line(command, words):
@@ -122,6 +127,19 @@ def test_a_guest_without_a_balloon_is_left_alone(host, start_daemon):
     daemon = start_daemon(host, 512 * MIB)
     wait_for("the verdict", lambda: daemon.guest("plain").get("state") == "unmanaged")
     assert "no balloon device" in daemon.ask("status").stdout
+
+
+def test_an_unknown_guest_gets_its_near_matches(host, start_daemon):
+    daemon = start_daemon(host, 512 * MIB)
+    assert_one_line(daemon.ask("curve", "db"), 1, "aerostatd has found none")
+    for name in "database", "db-1", "web":
+        create_empty_guest(host, name)
+    wait_for("the guests", lambda: len(daemon.status()["guests"]) == 3)
+
+    assert_one_line(daemon.ask("what-if", "DB1", "+1G"), 1, "did you mean db-1?")
+    assert_one_line(daemon.ask("what-if", "tabas"), 1, "did you mean database?")
+    assert_one_line(daemon.ask("curve", "%n\x1b" * 40), 1, r"%n\x1b': the guests are ")
+    assert_one_line(daemon.ask("curve", daemon.guest("web")["uuid"]), 1, "web cannot be measured")
 
 
 def test_a_guests_name_stays_text(host, start_daemon):

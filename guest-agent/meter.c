@@ -1,0 +1,97 @@
+#include "guest-agent/meter.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <malloc.h>
+#include <math.h>
+#include <poll.h>
+#include <string.h>
+#include <sys/mman.h>
+
+#include "common/clock.h"
+#include "common/log.h"
+#include "common/units.h"
+
+static const double EPOCH_S = 1;
+
+/* While the guest pages, reloads have to be matched with the size that it had at the time. */
+static const double DRAIN_EVERY_S = 0.25;
+
+/* The agent matters most when the guest has no memory to spare. */
+static void stay_resident(void)
+{
+    /* libbpf has just freed the kernel's BTF, which is larger than all the rest of us. */
+    malloc_trim(0);
+    if (mlockall(MCL_CURRENT | MCL_FUTURE) < 0)
+        log_line("cannot lock myself in memory, so reports may stop under pressure: %m");
+
+    AUTO_CLOSE int fd = open("/proc/self/oom_score_adj", O_WRONLY | O_CLOEXEC);
+    if (fd < 0 || dprintf(fd, "-1000") < 0)
+        log_line("cannot hide from the OOM killer: %m");
+}
+
+int meter_start(struct meter *meter)
+{
+    const char *why;
+    int r = memory_read(&meter->memory);
+    if (r < 0)
+        return r;
+
+    r = probes_open(&meter->memory, &meter->probes, &why);
+    stay_resident();
+    if (r >= 0)
+        log_line("measuring with eBPF probes");
+    else
+        log_line("measuring with /proc counters, which is less sure: %s (%s)", why, strerror(-r));
+
+    return memory_read(&meter->memory)
+               ?: counters_end_epoch(&meter->counters, &meter->memory, &(struct waits){0});
+}
+
+static int watch_until(struct meter *meter, double end_s)
+{
+    do {
+        struct pollfd ring = {meter->probes ? probes_fd(meter->probes) : -1, POLLIN, 0};
+        bool paging = meter->probes && probes_see_paging(meter->probes);
+        double wait_s = fmin(fmax(end_s - clock_now_s(), 0), paging ? DRAIN_EVERY_S : EPOCH_S);
+
+        if (poll(&ring, 1, (int)ceil(wait_s * 1000)) < 0 && errno != EINTR)
+            return -errno;
+
+        int r = memory_read(&meter->memory);
+        if (r < 0)
+            return r;
+        if (meter->probes)
+            probes_drain(meter->probes, &meter->memory);
+    } while (meter->memory.read_s < end_s);
+    return 0;
+}
+
+int meter_run_epoch(struct meter *meter, struct report *ret)
+{
+    const struct memory *memory = &meter->memory;
+    double start_s = memory->read_s;
+
+    int r = watch_until(meter, start_s + EPOCH_S);
+    if (r < 0)
+        return r;
+
+    double epoch_s = memory->read_s - start_s;
+    struct waits waits;
+    *ret = (struct report){
+        .method = meter->probes ? REPORT_PROBES : REPORT_COUNTERS,
+        .epoch_ns = (uint64_t)(epoch_s * 1e9),
+        .size_bytes = memory->size_bytes,
+        .held_bytes = min_u64(memory->held_bytes, memory->size_bytes),
+        .pinned_bytes = memory_pinned_bytes(memory),
+    };
+
+    r = meter->probes ? probes_end_epoch(meter->probes, memory, &waits, ret)
+                      : counters_end_epoch(&meter->counters, memory, &waits);
+    if (r < 0)
+        return r;
+
+    ret->stall_ns = (uint64_t)(wait_model_stall_s(&waits, epoch_s) * 1e9);
+    ret->reloaded_bytes = waits.reloaded_pages * memory->page_bytes;
+    return 0;
+}

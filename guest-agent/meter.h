@@ -1,0 +1,18 @@
+/* Measures the guest one epoch at a time, with the probes or else with /proc counters. */
+#pragma once
+
+#include "guest-agent/counters.h"
+#include "guest-agent/probes.h"
+
+struct meter {
+    struct memory memory;
+    /* NULL where the kernel cannot run them. */
+    struct probes *probes;
+    struct counters counters;
+};
+
+/* Logs how it will measure. */
+int meter_start(struct meter *meter);
+
+/* Takes about a second. -EAGAIN means that this epoch has no report. */
+int meter_run_epoch(struct meter *meter, struct report *ret);

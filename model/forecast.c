@@ -1,0 +1,119 @@
+#include "model/forecast.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "common/units.h"
+#include "common/util.h"
+
+/* A runtime within this much of the best is as good as the best. */
+static const double SAME_RUNTIME = 1.01;
+
+/* No two runs of a workload agree more closely. */
+static const double NOISE = 0.02;
+
+/* How well a size is known at which something happens: the kernel's free memory wanders. */
+static const double SIZE_ERROR = 0.02;
+
+/* Enough for the curve to end flat. */
+static uint64_t last_size_with_a_cost(const struct stall_costs *costs)
+{
+    size_t bin = GRID_BINS;
+
+    while (bin > 0 && costs->in_bin[bin - 1] <= 0)
+        bin--;
+    return grid_edge(bin);
+}
+
+void forecast_make(struct forecast *forecast, const struct evidence *evidence, uint64_t size_bytes,
+                   uint64_t floor_bytes)
+{
+    struct stall_costs costs = {0};
+    struct evidence_reach reach = evidence_reach(evidence);
+    uint64_t from = min_u64(max_u64(reach.from_bytes, floor_bytes), size_bytes);
+    uint64_t to = reach.to_bytes ? max_u64(reach.to_bytes, size_bytes) : 0;
+
+    evidence_costs(evidence, INFINITY, &costs);
+    stall_curve_draw(&forecast->curve, &costs,
+                     &(struct curve_range){
+                         .low_bytes = scale_u64(from, 1 - SIZE_ERROR),
+                         .size_bytes = size_bytes,
+                         .high_bytes = to ?: last_size_with_a_cost(&costs),
+                     });
+
+    double best = stall_curve_runtime_at(&forecast->curve, SIZE_LIMIT);
+    uint64_t enough = stall_curve_size_for(&forecast->curve, best * SAME_RUNTIME);
+
+    forecast->evidence = evidence;
+    forecast->what_if = (struct what_if){
+        .size_bytes = size_bytes,
+        .known_from_bytes = from,
+        .known_to_bytes = to,
+        .enough_bytes = to ? 0 : max_u64(enough, from),
+    };
+}
+
+static double miss_ratio(const struct forecast *forecast, uint64_t size_bytes)
+{
+    double most = evidence_reloads_at(forecast->evidence, forecast->what_if.known_from_bytes);
+
+    return most > 0 ? evidence_reloads_at(forecast->evidence, size_bytes) / most : most;
+}
+
+struct prediction forecast_at(const struct forecast *forecast, uint64_t size_bytes)
+{
+    const struct what_if *what_if = &forecast->what_if;
+    const struct stall_curve *curve = &forecast->curve;
+
+    if (size_bytes < what_if->known_from_bytes ||
+        size_bytes > (what_if->known_to_bytes ?: UINT64_MAX))
+        return (struct prediction){size_bytes, NAN, NAN, NAN, NAN};
+    if (size_bytes == what_if->size_bytes)
+        return (struct prediction){size_bytes, 1, 1, 1, miss_ratio(forecast, size_bytes)};
+
+    /* Doubt applies to the change, and a change counts the same up as down. */
+    double runtime = stall_curve_runtime_at(curve, size_bytes);
+    double spread = (1 + NOISE) * exp((1 - curve->trust) * fabs(log(runtime)));
+    double if_larger = stall_curve_runtime_at(curve, scale_u64(size_bytes, 1 + SIZE_ERROR));
+    double if_smaller = stall_curve_runtime_at(curve, scale_u64(size_bytes, 1 - SIZE_ERROR));
+
+    return (struct prediction){
+        .size_bytes = size_bytes,
+        .runtime = runtime,
+        .fastest = fmin(runtime / spread, if_larger),
+        .slowest = fmax(runtime * spread, if_smaller),
+        .miss_ratio = miss_ratio(forecast, size_bytes),
+    };
+}
+
+void forecast_add_row(struct forecast *forecast, uint64_t size_bytes)
+{
+    struct what_if *what_if = &forecast->what_if;
+    struct prediction *rows = what_if->rows;
+    size_t at = 0;
+
+    while (at < what_if->n_rows && rows[at].size_bytes < size_bytes)
+        at++;
+    if (what_if->n_rows == WHAT_IF_MAX_ROWS ||
+        (at < what_if->n_rows && rows[at].size_bytes == size_bytes))
+        return;
+
+    memmove(&rows[at + 1], &rows[at], (what_if->n_rows++ - at) * sizeof *rows);
+    rows[at] = forecast_at(forecast, size_bytes);
+}
+
+void forecast_add_usual_rows(struct forecast *forecast, uint64_t floor_bytes)
+{
+    static const double FACTORS[] = {0.5, 0.75, 0.9, 1.1, 1.25, 1.5, 2};
+    const struct what_if *what_if = &forecast->what_if;
+
+    forecast_add_row(forecast, what_if->size_bytes);
+    if (what_if->enough_bytes > what_if->size_bytes)
+        forecast_add_row(forecast, what_if->enough_bytes);
+
+    for (size_t i = 0; i < ARRAY_SIZE(FACTORS); i++) {
+        uint64_t size_bytes = scale_u64(what_if->size_bytes, FACTORS[i]) / MIB * MIB;
+        if (size_bytes >= floor_bytes)
+            forecast_add_row(forecast, size_bytes);
+    }
+}
