@@ -71,6 +71,8 @@ void status_print(json_object *status)
            SIZE_TEXT(total), text_at(status, "policy").text);
     if (json_object_get_boolean(json_object_object_get(status, "dry_run")))
         puts("Dry run: the targets are the plan, and nothing is resized.");
+    if (json_text(status, "sampler_problem")[0])
+        printf("Accessed bits are not sampled: %s.\n", text_at(status, "sampler_problem").text);
     if (problem.text[0])
         printf("Problem: %s\n", problem.text);
     if (n == 0)

@@ -51,6 +51,28 @@ static void on_sampled(void *owner, const struct sample *sample)
     send_target(hosted);
 }
 
+static void on_ages(void *owner, const struct page_ages *ages)
+{
+    struct hosted_guest *hosted = owner;
+
+    evidence_add_ages(&hosted->guest.evidence, ages, clock_now_s());
+}
+
+static void stop_sampling(struct hosted_guest *hosted)
+{
+    if (hosted->sampled)
+        sampler_remove(STEAL(hosted->sampled));
+}
+
+/* Neither back end sees into hugetlbfs, and no accessed bit shows what a device does. */
+static void start_sampling(struct hosted_guest *hosted)
+{
+    struct daemon *daemon = hosted->daemon;
+
+    if (!hosted->sampled && !hosted->info.obstacle && daemon->options->samplers[0])
+        hosted->sampled = sampler_add(daemon->sampler, &hosted->info, hosted);
+}
+
 static void on_rebooted(void *owner)
 {
     struct hosted_guest *hosted = owner;
@@ -63,8 +85,11 @@ static void on_changed(void *owner, const struct guest_info *info)
 {
     struct hosted_guest *hosted = owner;
 
+    if (info->obstacle || info->max_bytes != hosted->info.max_bytes)
+        stop_sampling(hosted);
     hosted->info = *info;
     hosted->guest.max_bytes = info->max_bytes;
+    start_sampling(hosted);
     guest_set_obstacle(&hosted->guest, info->obstacle, clock_now_s());
 }
 
@@ -90,6 +115,7 @@ static void *on_found(void *context, struct driver *driver, struct driver_guest 
     hosted->channel = (struct channel){
         .loop = daemon->loop, .name = hosted->info.name, .on_report = on_report, .context = hosted};
     guests[daemon->n_guests++] = &hosted->guest;
+    start_sampling(hosted);
 
     log_line("%s: found, with %s of at most %s", info->name, SIZE_TEXT(info->size_bytes),
              SIZE_TEXT(info->max_bytes));
@@ -107,6 +133,7 @@ static void on_lost(void *owner)
     for (size_t i = 0; i < daemon->n_guests; i++)
         if (daemon_guest(daemon, i) == hosted)
             daemon->guests[i] = daemon->guests[--daemon->n_guests];
+    stop_sampling(hosted);
     channel_close(&hosted->channel);
     free(hosted);
 }
@@ -231,13 +258,14 @@ int daemon_start(struct daemon *daemon, struct ev_loop *loop, const struct optio
     *daemon = (struct daemon){
         .loop = loop,
         .options = options,
+        .sampler = sampler_new(loop, options->samplers, on_ages),
         .controller.policy = options->policy,
         .controller.pool_bytes = options->pool_bytes,
         .controller.share_guarantee = SHARE_GUARANTEE,
         .controller.dry_run = options->dry_run,
     };
 
-    int r = open_drivers(daemon);
+    int r = daemon->sampler ? open_drivers(daemon) : -ENOMEM;
     if (r < 0) {
         daemon_stop(daemon);
         return log_error(r, "cannot start: %s", strerror(-r));
@@ -262,6 +290,8 @@ void daemon_stop(struct daemon *daemon)
     ev_timer_stop(daemon->loop, &daemon->tick);
     for (size_t i = 0; i < daemon->n_drivers; i++)
         daemon->drivers[i]->ops->close(daemon->drivers[i]);
+    if (daemon->sampler)
+        sampler_free(daemon->sampler);
     free(daemon->drivers);
     free(daemon->guests);
 }

@@ -1,9 +1,10 @@
-/* Joins the drivers, the agents' channels and the controller. */
+/* Joins the drivers, the agents' channels, the sampler and the controller. */
 #pragma once
 
 #include "balloon-driver/driver.h"
 #include "hostd/channel.h"
 #include "hostd/options.h"
+#include "hostd/sampler.h"
 #include "policies/controller.h"
 
 struct hosted_guest {
@@ -14,6 +15,8 @@ struct hosted_guest {
     struct driver_guest *handle;
     struct guest_info info;
     struct channel channel;
+    /* NULL while it is not sampled. */
+    struct sampler_guest *sampled;
     enum guest_mode logged_mode;
 };
 
@@ -22,6 +25,7 @@ struct daemon {
     const struct options *options;
     struct driver **drivers;
     size_t n_drivers;
+    struct sampler *sampler;
     struct controller controller;
     ev_timer tick;
 

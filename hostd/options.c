@@ -18,6 +18,8 @@ static const char HELP[] =
     "      --pool SIZE      the sum of the guests' sizes, such as 48G\n"
     "                       (default: what the host can spare)\n"
     "      --policy NAME    how to divide the pool (default: utility)\n"
+    "      --sampler NAME   how to read the guests' accessed bits: page-idle, damon, none\n"
+    "                       or auto (default: auto)\n"
     "      --socket PATH    where to answer aerostat (default: " CONTROL_SYSTEM_SOCKET ")\n"
     "      --state-dir DIR  lock DIR, so that a second daemon that names it will not start\n"
     "      --dry-run        measure and plan, but resize nothing\n"
@@ -30,6 +32,7 @@ static const struct option OPTIONS[] = {
     {"qmp", required_argument, NULL, 'q'},
     {"pool", required_argument, NULL, 'p'},
     {"policy", required_argument, NULL, 'P'},
+    {"sampler", required_argument, NULL, 'S'},
     {"socket", required_argument, NULL, 's'},
     {"state-dir", required_argument, NULL, 'd'},
     {"dry-run", no_argument, NULL, 'n'},
@@ -60,6 +63,24 @@ static int add_qmp_path(const char *path, struct options *options)
     return 1;
 }
 
+static int parse_sampler(const char *name, struct options *options)
+{
+    /* page_idle first, since it takes nothing from anyone else. */
+    static const struct accessed_bits_ops *const ALL[] = {&ACCESSED_BITS_PAGE_IDLE,
+                                                          &ACCESSED_BITS_DAMON};
+    size_t n = 0;
+
+    for (size_t i = 0; i < ARRAY_SIZE(ALL); i++)
+        if (strcmp(name, "auto") == 0 || strcmp(name, ALL[i]->name) == 0)
+            options->samplers[n++] = ALL[i];
+    options->samplers[n] = NULL;
+
+    if (n == 0 && strcmp(name, "none") != 0)
+        return log_error(-EINVAL, "--sampler: there is no '%s': use page-idle, damon, none or auto",
+                         name);
+    return 1;
+}
+
 static int parse_option(int option, char **argv, struct options *options)
 {
     switch (option) {
@@ -75,6 +96,8 @@ static int parse_option(int option, char **argv, struct options *options)
         if (!options->policy)
             return log_error(-EINVAL, "--policy: there is no '%s': use utility", optarg);
         return 1;
+    case 'S':
+        return parse_sampler(optarg, options);
     case 's':
         snprintf(options->socket_path, sizeof options->socket_path, "%s", optarg);
         return 1;
@@ -105,6 +128,7 @@ int options_parse(int argc, char **argv, struct options *ret)
     };
     if (!ret->qmp_paths)
         return log_error(-ENOMEM, "out of memory");
+    parse_sampler("auto", ret);
     control_socket_default(ret->socket_path, sizeof ret->socket_path);
 
     for (int option; (option = getopt_long(argc, argv, ":h", OPTIONS, NULL)) != -1;) {

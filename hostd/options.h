@@ -4,6 +4,7 @@
 #include <limits.h>
 #include <stdbool.h>
 
+#include "hostd/accessed_bits.h"
 #include "policies/policy.h"
 
 struct options {
@@ -14,6 +15,8 @@ struct options {
     /* 0 to follow what the host can spare. */
     uint64_t pool_bytes;
     const struct policy *policy;
+    /* In order of preference, and then NULL. */
+    const struct accessed_bits_ops *samplers[3];
     char socket_path[PATH_MAX];
     const char *state_dir;
     bool dry_run;

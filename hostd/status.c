@@ -5,6 +5,20 @@
 #include "common/json.h"
 #include "policies/explain.h"
 
+static json_object *describe_ages(const struct page_ages *ages)
+{
+    json_object *buckets = json_object_new_array();
+
+    for (size_t i = 0; i < page_ages_known(ages); i++) {
+        json_object *bucket = json_object_new_object();
+
+        json_object_object_add(bucket, "within_s", json_object_new_int((int)age_edge_s(i)));
+        json_add_bytes(bucket, "used_bytes", ages->used_within_bytes[i]);
+        json_object_array_add(buckets, bucket);
+    }
+    return buckets;
+}
+
 static json_object *describe_guest(const struct hosted_guest *hosted, double now_s)
 {
     const struct controller *controller = &hosted->daemon->controller;
@@ -28,6 +42,7 @@ static json_object *describe_guest(const struct hosted_guest *hosted, double now
     json_add_bytes(object, "max_bytes", guest->max_bytes);
     json_add_text(object, "evidence", explain_source(is_fresh ? guest->evidence.source : EVIDENCE_NONE));
     json_add_number(object, "trust", guest->curve.trust);
+    json_object_object_add(object, "host_ages", describe_ages(&guest->evidence.ages));
     json_add_text(object, "problem", hosted->channel.problem);
     return object;
 }
@@ -54,6 +69,8 @@ json_object *status_reply(const struct daemon *daemon, double now_s)
     json_object_object_add(reply, "dry_run", json_object_new_boolean(daemon->controller.dry_run));
     json_add_text(reply, "problem",
              daemon_problem(daemon));
+    json_add_text(reply, "sampler", sampler_name(daemon->sampler));
+    json_add_text(reply, "sampler_problem", sampler_problem(daemon->sampler));
     json_object_object_add(reply, "guests", guests);
     return reply;
 }

@@ -27,6 +27,15 @@ static const double HEADROOM = 0.04;
 /* A stall that the evidence cannot place is ignored up to this share of the work. */
 static const double NEGLIGIBLE_COST = 0.03;
 
+/* Scans are up to 15 s apart, and can take nearly as long. */
+static const double AGES_FRESH_FOR_S = 45;
+
+/* Memory that is used less often than this cannot repay being kept. */
+static const double AGES_HORIZON_S = 600;
+
+/* The host sees every page, but not what a miss would cost. */
+static const double AGES_TRUST = 0.8;
+
 /* Of the size. A full guest has less to spare than this. */
 static const double SOME_FREE = 0.02;
 
@@ -140,6 +149,11 @@ bool evidence_add_sample(struct evidence *evidence, const struct sample *sample,
     struct sample last = evidence->sample;
 
     evidence->sample = *sample;
+    if (sample->paused || sample->taken_s > last.taken_s + LONGEST_EPOCH_S || last.taken_s == 0)
+        evidence->awake_since_s = sample->taken_s;
+    if (evidence->ages_s < fmax(evidence->awake_since_s, sample->taken_s - AGES_FRESH_FOR_S))
+        evidence->ages = (struct page_ages){0};
+
     evidence->samples_at_size =
         sample->size_bytes == last.size_bytes ? evidence->samples_at_size + 1 : 0;
 
@@ -165,6 +179,13 @@ bool evidence_add_sample(struct evidence *evidence, const struct sample *sample,
     return true;
 }
 
+void evidence_add_ages(struct evidence *evidence, const struct page_ages *ages, double now_s)
+{
+    evidence->ages = *ages;
+    evidence->ages.watched_s = fmin(ages->watched_s, now_s - evidence->awake_since_s);
+    evidence->ages_s = now_s;
+}
+
 bool evidence_is_fresh(const struct evidence *evidence, double now_s)
 {
     return evidence->source != EVIDENCE_NONE && now_s - evidence->heard_s < FRESH_FOR_S;
@@ -174,6 +195,8 @@ bool evidence_hides_losses(const struct evidence *evidence)
 {
     const struct sample *sample = &evidence->sample;
 
+    if (evidence_is_capped(evidence))
+        return false;
     if (evidence->source == EVIDENCE_STATISTICS &&
         (sample->read_ns == SAMPLE_UNKNOWN || sample->read_bytes == 0))
         return true;
@@ -193,6 +216,14 @@ void evidence_costs(const struct evidence *evidence, double patience_s, struct s
         ghost_estimator_costs(&evidence->ghosts, patience_s, ret);
     else
         counter_estimator_costs(&evidence->counters, ret);
+    if (!evidence_is_capped(evidence))
+        return;
+
+    /* The host's evidence only ever lowers a cost, since a stream keeps every frame hot. */
+    for (size_t bin = grid_bin(evidence_in_use_bytes(evidence)); bin < GRID_BINS; bin++)
+        ret->in_bin[bin] = 0;
+    ret->beyond = 0;
+    ret->trust = fmax(ret->trust, AGES_TRUST);
 }
 
 struct evidence_reach evidence_reach(const struct evidence *evidence)
@@ -201,10 +232,11 @@ struct evidence_reach evidence_reach(const struct evidence *evidence)
     double unplaced = has_ghosts ? evidence->ghosts.bins[GRID_BINS].cost : evidence->counters.cost;
     uint64_t to_bytes = has_ghosts ? evidence->report.reach_bytes + evidence->hidden_bytes
                                    : counter_estimator_reach_bytes(&evidence->counters);
+    bool may_gain = unplaced > NEGLIGIBLE_COST && !evidence_is_capped(evidence);
 
     return (struct evidence_reach){
-        .from_bytes = evidence_filled_bytes(evidence),
-        .to_bytes = unplaced > NEGLIGIBLE_COST ? max_u64(to_bytes, evidence->held_bytes) : 0,
+        .from_bytes = evidence_in_use_bytes(evidence),
+        .to_bytes = may_gain ? max_u64(to_bytes, evidence->held_bytes) : 0,
     };
 }
 
@@ -218,6 +250,17 @@ double evidence_reloads_at(const struct evidence *evidence, uint64_t size_bytes)
 uint64_t evidence_filled_bytes(const struct evidence *evidence)
 {
     return scale_u64(evidence->held_bytes, 1 + HEADROOM);
+}
+
+/* Pinned memory stays however cold it is. The host cannot tell which of it is hot, so that part
+ * counts twice. */
+uint64_t evidence_in_use_bytes(const struct evidence *evidence)
+{
+    uint64_t used = min_u64(page_ages_most_used_bytes(&evidence->ages, AGES_HORIZON_S), SIZE_LIMIT);
+    uint64_t kept = scale_u64(evidence->pinned_bytes + used, 1 + HEADROOM);
+
+    return kept < scale_u64(evidence->held_bytes, 1 - SOME_FREE) ? kept
+                                                                 : evidence_filled_bytes(evidence);
 }
 
 double evidence_loss_since(const struct evidence *evidence, uint64_t size_bytes, double waiting)

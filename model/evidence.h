@@ -1,4 +1,5 @@
-/* All that is known about one guest's use of memory, from the best source that is speaking. */
+/* All that is known about one guest's use of memory, from the best source that is speaking, and
+ * within what the host's accessed bits allow. */
 #pragma once
 
 #include <stdbool.h>
@@ -7,6 +8,7 @@
 #include "common/sample.h"
 #include "model/counter_estimator.h"
 #include "model/ghost_estimator.h"
+#include "model/page_ages.h"
 
 enum evidence_source {
     EVIDENCE_NONE,
@@ -43,6 +45,11 @@ struct evidence {
     double swapped_s;
     /* Windows counts its standby cache as free. */
     bool free_is_cache;
+
+    /* From the host's accessed bits, which say nothing of the time before it last resumed. */
+    struct page_ages ages;
+    double ages_s;
+    double awake_since_s;
 };
 
 /* Both return whether there is a new epoch. @size_bytes is the host's figure. */
@@ -50,6 +57,8 @@ bool evidence_add_report(struct evidence *evidence, const struct report *report,
                          uint64_t size_bytes, double now_s);
 bool evidence_add_sample(struct evidence *evidence, const struct sample *sample,
                          uint64_t max_bytes);
+
+void evidence_add_ages(struct evidence *evidence, const struct page_ages *ages, double now_s);
 
 bool evidence_is_fresh(const struct evidence *evidence, double now_s);
 
@@ -76,6 +85,15 @@ double evidence_reloads_at(const struct evidence *evidence, uint64_t size_bytes)
 
 /* Memory below this holds pages, or soon will. */
 uint64_t evidence_filled_bytes(const struct evidence *evidence);
+
+/* The same, or less where the host sees that the rest lies unused. No size above that is worth
+ * anything, whatever another source says. */
+uint64_t evidence_in_use_bytes(const struct evidence *evidence);
+
+static inline bool evidence_is_capped(const struct evidence *evidence)
+{
+    return evidence_in_use_bytes(evidence) < evidence_filled_bytes(evidence);
+}
 
 /* The share of the latest epoch that was lost by being smaller than @size_bytes, at which size
  * usual_waiting was @waiting. */

@@ -98,6 +98,19 @@ static void explain_scheduled(const struct controller *controller, const struct 
         explain_content(guest, ret);
 }
 
+static void explain_evidence(const struct evidence *evidence, char *text, size_t size)
+{
+    bool has_agent = evidence->source != EVIDENCE_STATISTICS;
+
+    if (evidence_is_capped(evidence))
+        snprintf(text, size, " (%sthe host sees it use at most %s)",
+                 has_agent && evidence->usual_waiting > STARVED_GAIN ? "its agent claims more, but "
+                                                                     : "",
+                 SIZE_TEXT(evidence_in_use_bytes(evidence)));
+    else if (evidence->source != EVIDENCE_AGENT_PROBES)
+        snprintf(text, size, " (less sure: %s)", has_agent ? "its agent has no probes" : "no agent");
+}
+
 void explain_guest(const struct controller *controller, const struct guest *guest, double now_s,
                    struct explanation *ret)
 {
@@ -109,10 +122,7 @@ void explain_guest(const struct controller *controller, const struct guest *gues
     explain_scheduled(controller, guest, ret);
 
     size_t used = strlen(ret->reason);
-    if (guest->evidence.source != EVIDENCE_AGENT_PROBES)
-        snprintf(ret->reason + used, sizeof ret->reason - used, " (less sure: %s)",
-                 guest->evidence.source == EVIDENCE_STATISTICS ? "no agent"
-                                                               : "its agent has no probes");
+    explain_evidence(&guest->evidence, ret->reason + used, sizeof ret->reason - used);
 }
 
 const char *explain_source(enum evidence_source source)

@@ -193,7 +193,7 @@ static void draw_curve(struct guest *guest)
                          .low_bytes = guest->floor_bytes,
                          .size_bytes = guest->balloon.target_bytes,
                          .high_bytes = guest->max_bytes,
-                         .in_use_bytes = evidence_filled_bytes(&guest->evidence),
+                         .in_use_bytes = evidence_in_use_bytes(&guest->evidence),
                      });
 }
 

@@ -122,12 +122,16 @@ static void shrink(const struct round *round, struct guest *guest, bool is_await
         return;
 
     uint64_t step = probe_step_bytes(&guest->probe, size, round->now_s);
-    uint64_t in_use = round_up(evidence_filled_bytes(&guest->evidence));
-    bool has_free = in_use + smallest <= size;
+    uint64_t filled = round_up(evidence_filled_bytes(&guest->evidence));
+    bool has_free = filled + smallest <= size;
+
+    /* What the host sees lying unused goes in one step, unless that has just proved wrong. */
+    if (step > 0 && guest->probe.failures == 0 && evidence_is_capped(&guest->evidence))
+        step = max_u64(step, excess_u64(size, evidence_in_use_bytes(&guest->evidence)));
 
     /* Statistics can call cache free, so without an agent free memory is on trial too. */
     if (has_free && guest->evidence.source != EVIDENCE_STATISTICS)
-        balloon_set_target(&guest->balloon, max_u64(lowest, in_use), round->now_s);
+        balloon_set_target(&guest->balloon, max_u64(lowest, filled), round->now_s);
     else if ((has_free || is_awaited) && step >= MIB)
         guest_begin_probe(guest, max_u64(lowest, round_up(size - step)), round->now_s);
 }

@@ -5,13 +5,15 @@
 static const uint64_t MAX_BYTES = 768 * MIB;
 static const uint64_t DISK_BYTES_PER_S = 40 * MIB;
 
+static const double START_S = 100;
+
 /* The stall for each second of work when every read misses. */
 static const double MISS_COST = 6;
 
 void modelled_host_init(struct modelled_host *host, uint64_t pool_bytes)
 {
     *host =
-        (struct modelled_host){{&POLICY_UTILITY, pool_bytes, .share_guarantee = 0.9}, .now_s = 100};
+        (struct modelled_host){{&POLICY_UTILITY, pool_bytes, .share_guarantee = 0.9}, .now_s = START_S};
 }
 
 struct modelled_guest *modelled_host_add(struct modelled_host *host, uint64_t size_bytes,
@@ -97,7 +99,23 @@ static void send_report(struct modelled_guest *model, double waiting, double now
     uint64_t first = model->pattern == READS_IN_A_LOOP ? lacking : min_u64(lacking, 2 * MIB);
     for (uint64_t depth = first; stall > 0 && depth <= lacking; depth += 2 * MIB)
         report.points[report.n_points++] = (struct report_point){report.held_bytes + depth, 1000, 1};
+    if (model->lies) {
+        report.stall_ns = 900000000;
+        report.points[report.n_points++] = (struct report_point){model->size_bytes + 20 * MIB, 1000, 1};
+    }
     guest_add_report(&model->guest, &report, now_s);
+}
+
+/* Its set is always hot, and what it reads from its disk passes through all its frames. */
+static void send_ages(struct modelled_guest *model, double waiting, double now_s)
+{
+    struct page_ages ages = {.sample_bytes = MAX_BYTES / 4096, .watched_s = now_s - START_S};
+
+    for (size_t i = 0; i < AGE_BUCKETS; i++)
+        ages.used_within_bytes[i] =
+            min_u64(model->resident_bytes + scale_u64(DISK_BYTES_PER_S, waiting * age_edge_s(i)),
+                    model->resident_bytes + model->stale_bytes);
+    evidence_add_ages(&model->guest.evidence, &ages, now_s);
 }
 
 static void send_sample(struct modelled_guest *model, double now_s)
@@ -117,8 +135,10 @@ static void send_sample(struct modelled_guest *model, double now_s)
                      });
 }
 
-static void step_guest(struct modelled_guest *model, double now_s, double weight)
+static void step_guest(const struct modelled_host *host, struct modelled_guest *model, double weight)
 {
+    double now_s = host->now_s;
+
     if (model->is_hung)
         return;
     if (model->is_paused) {
@@ -135,6 +155,8 @@ static void step_guest(struct modelled_guest *model, double now_s, double weight
     send_sample(model, now_s);
     if (speaks && model->has_agent)
         send_report(model, waiting, now_s);
+    if (host->has_sampler)
+        send_ages(model, waiting, now_s);
 }
 
 uint64_t modelled_host_total_bytes(const struct modelled_host *host)
@@ -184,7 +206,7 @@ void modelled_host_run(struct modelled_host *host, int seconds)
     for (int second = 0; second < seconds; second++) {
         host->now_s++;
         for (size_t i = 0; i < host->n_guests; i++) {
-            step_guest(&host->guests[i], host->now_s, 1.0 / seconds);
+            step_guest(host, &host->guests[i], 1.0 / seconds);
             take_target(host, &host->guests[i]);
         }
 

@@ -22,6 +22,8 @@ struct modelled_guest {
     bool calls_cache_free;
     /* Its reads bypass QEMU. */
     bool hides_reads;
+    /* Its agent reports the stall of a guest that needs its maximum. */
+    bool lies;
 
     uint64_t size_bytes;
     uint64_t target_bytes;
@@ -45,6 +47,7 @@ struct modelled_guest {
 struct modelled_host {
     struct controller controller;
     double now_s;
+    bool has_sampler;
     size_t n_guests;
     struct modelled_guest guests[MODELLED_MAX_GUESTS];
 };

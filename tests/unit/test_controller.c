@@ -352,13 +352,14 @@ static void test_a_dry_run_plans_and_moves_nothing(void **state)
 }
 
 /* Shares are equal here, so the guarantee can be checked against the model's own formula. */
-static void run_random_host(uint64_t seed)
+static void run_random_host(uint64_t seed, bool has_sampler)
 {
     struct modelled_host host;
     uint64_t n = random_from(&seed, 2, MODELLED_MAX_GUESTS);
     uint64_t share = random_from(&seed, 250, 600) * MIB;
 
     modelled_host_init(&host, n * share);
+    host.has_sampler = has_sampler;
     for (uint64_t i = 0; i < n; i++) {
         enum modelled_pattern pattern = random_from(&seed, READS_AT_RANDOM, READS_A_STREAM);
         uint64_t set = pattern == READS_A_STREAM ? 0 : random_from(&seed, 20, 750) * MIB;
@@ -373,8 +374,10 @@ static void run_random_host(uint64_t seed)
 
 static void test_on_random_hosts_every_guest_keeps_its_guarantee(void **state)
 {
-    for (uint64_t seed = 0; seed < 40; seed++)
-        run_random_host(seed);
+    for (uint64_t seed = 0; seed < 40; seed++) {
+        run_random_host(seed, false);
+        run_random_host(seed, true);
+    }
 }
 
 int main(void)
