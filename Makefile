@@ -27,7 +27,7 @@ UNIT_TESTS = $(patsubst %.c,build/sanitized/%,$(wildcard tests/unit/test_*.c))
 UNIT_HELPERS = $(patsubst %.c,build/sanitized/%.o, \
 	$(filter-out tests/unit/test_%,$(wildcard tests/unit/*.c)))
 
-.PHONY: all lab deps deps-lab deps-check demo check lint unit lab-tests bench format clean
+.PHONY: all lab page-idle-kernel deps deps-lab deps-check demo check lint unit lab-tests bench format clean
 .SECONDARY:
 .DELETE_ON_ERROR:
 
@@ -80,6 +80,7 @@ LAB_PACKAGES = libvirt-daemon libvirt-daemon-driver-qemu libvirt-clients qemu-sy
 	busybox-static cpio kmod python3-libvirt
 CHECK_PACKAGES = libcmocka-dev clang-format clang-tidy shellcheck flake8 mypy python3-pytest \
 	python3-pytest-xdist xfsprogs
+KERNEL_PACKAGES = flex bison bc xz-utils
 
 deps:
 	@scripts/install-packages $(BUILD_PACKAGES)
@@ -88,11 +89,15 @@ deps-lab:
 deps-check:
 	@scripts/install-packages $(BUILD_PACKAGES) $(LAB_PACKAGES) $(CHECK_PACKAGES)
 
+page-idle-kernel:
+	@scripts/install-packages $(BUILD_PACKAGES) $(LAB_PACKAGES) $(KERNEL_PACKAGES)
+	@MAKEFLAGS= $(PYTHON) -m lab.page_idle_kernel
+
 demo: deps-lab
 	@$(MAKE) -s $(JOBS) lab
 	@tests/lab/run tests/lab/scenarios/starved.ini
 
-bench: deps-lab
+bench: page-idle-kernel
 	@$(MAKE) -s $(JOBS) lab
 	@$(PYTHON) -m bench $(ONLY)
 

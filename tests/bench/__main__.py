@@ -3,17 +3,24 @@
 import argparse
 import functools
 import sys
-from typing import Callable
+from typing import Callable, NamedTuple
 
 from lab import LabError, images
 
-from . import Row, agent_cost, rebalancing
+from . import Row, agent_cost, hot_sets, rebalancing
 
-Benchmark = tuple[list[str], Callable[[str], list[Row]]]
-BENCHMARKS: dict[str, Benchmark] = {
-    **{name: (rebalancing.HEADINGS, functools.partial(rebalancing.measure, name))
+
+class Benchmark(NamedTuple):
+    headings: list[str]
+    measure: Callable[[str], list[Row]]
+    kernels: list[str] = list(images.KERNELS)
+
+
+BENCHMARKS = {
+    **{name: Benchmark(rebalancing.HEADINGS, functools.partial(rebalancing.measure, name))
        for name in rebalancing.TARGETS},
-    "agent": (agent_cost.HEADINGS, agent_cost.measure),
+    "agent": Benchmark(agent_cost.HEADINGS, agent_cost.measure),
+    "hot-sets": Benchmark(hot_sets.HEADINGS, hot_sets.measure, hot_sets.KERNELS),
 }
 
 
@@ -24,7 +31,8 @@ def print_row(cells: list[str]) -> None:
 def main() -> int:
     parser = argparse.ArgumentParser(prog="make bench ONLY=", description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(BENCHMARKS))
-    parser.add_argument("--kernel", choices=images.KERNELS, help="default: each in turn")
+    parser.add_argument("--kernel", choices=[*images.KERNELS, images.PAGE_IDLE],
+                        help="default: each in turn")
     options = parser.parse_args()
     for name in set(options.names) - set(BENCHMARKS):
         parser.error(f"there is no benchmark '{name}': use {', '.join(BENCHMARKS)}")
@@ -32,13 +40,13 @@ def main() -> int:
     misses = 0
     table = None
     for name in options.names or BENCHMARKS:
-        headings, measure = BENCHMARKS[name]
+        headings, measure, kernels = BENCHMARKS[name]
         if headings != table:
             table = headings
             print()
             print_row(["Kernel", *headings, "Met"])
             print_row(["---"] * (len(headings) + 2))
-        for kernel in [options.kernel] if options.kernel else images.KERNELS:
+        for kernel in [kernel for kernel in kernels if options.kernel in (None, kernel)]:
             for row in measure(kernel):
                 print_row([kernel, *row.cells, "yes" if row.meets_target else "**no**"])
                 misses += not row.meets_target

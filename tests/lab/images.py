@@ -10,7 +10,12 @@ from pathlib import Path
 from . import BUILD, SOURCE, LabError
 
 KERNELS = {"6.1": "linux-image-amd64", "6.12": "linux-image-6.12-amd64"}
-MODULES = ["virtio_pci", "virtio_blk", "virtio_console", "virtio_balloon", "xfs", "crc32c_generic"]
+# Not Debian's: see page_idle_kernel.py.
+PAGE_IDLE = "page-idle"
+# By folder. Only a nested host has the second.
+MODULES = {"modules": ["virtio_pci", "virtio_blk", "virtio_console", "virtio_balloon", "xfs",
+                       "crc32c_generic"],
+           "kvm": ["kvm_amd"]}
 CACHE = BUILD / "lab"
 
 
@@ -21,25 +26,23 @@ def output_of(argv: list[str], cwd: Path | None = None) -> str:
     return done.stdout
 
 
-def unpack_kernel(metapackage: str, scratch: Path) -> Path:
+def unpack(package: str, scratch: Path) -> Path:
+    """Unpack one of Debian's packages, or the kernel that it stands for."""
     # With package lists of our own: the system's may name a kernel that the mirror has dropped.
     (scratch / "lists/partial").mkdir(parents=True)
     private = ["-o", f"Dir::State::Lists={scratch}/lists", "-o", f"Dir::Cache={scratch}"]
     output_of(["apt-get", *private, "update"])
-    depends = re.search(r" (linux-image-\d\S+)", output_of(
-        ["apt-cache", *private, "depends", "--important", metapackage]))
-    if not depends:
-        raise LabError(f"apt's sources have no {metapackage}: the lab needs Debian 12's")
-    output_of(["apt-get", *private, "download", depends[1]], cwd=scratch)
+    image = re.search(r" (linux-image-\d\S+)", output_of(
+        ["apt-cache", *private, "depends", "--important", package]))
+    output_of(["apt-get", *private, "download", image[1] if image else package], cwd=scratch)
     output_of(["dpkg-deb", "-x", str(next(scratch.glob("*.deb"))), str(scratch / "root")])
     return scratch / "root"
 
 
-def copy_modules(root: Path, to: Path) -> None:
-    """Copy MODULES and their dependencies, under names that sort in loading order."""
+def copy_modules(root: Path, names: list[str], to: Path) -> None:
+    """Copy modules and their dependencies, under names that sort in loading order."""
     release = next((root / "lib/modules").iterdir()).name
-    output_of(["/sbin/depmod", "-b", str(root), release])
-    plan = output_of(["/sbin/modprobe", "-d", str(root), "-S", release, "-a", "-D", *MODULES])
+    plan = output_of(["/sbin/modprobe", "-d", str(root), "-S", release, "-a", "-D", *names])
     to.mkdir()
     for order, name in enumerate(dict.fromkeys(re.findall(r"^insmod (\S+)", plan, re.M))):
         module = Path(name)
@@ -53,29 +56,39 @@ def kernel(version: str) -> Path:
     folder = CACHE / version
     image = folder / f"vmlinuz-{version}"
     if not folder.exists():
+        if version == PAGE_IDLE:
+            raise LabError("there is no kernel with page_idle yet: run 'make page-idle-kernel'")
         CACHE.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=CACHE) as scratch:
-            root = unpack_kernel(KERNELS[version], Path(scratch))
+            root = unpack(KERNELS[version], Path(scratch))
             kept = Path(scratch, "kept")
             kept.mkdir()
             shutil.copy(next(root.glob("boot/vmlinuz-*")), kept / image.name)
-            copy_modules(root, kept / "modules")
+            output_of(["/sbin/depmod", "-b", str(root), next(root.glob("lib/modules/*")).name])
+            for name, modules in MODULES.items():
+                copy_modules(root, modules, kept / name)
             kept.rename(folder)
     return image
 
 
+def add_guest_files(root: Path, version: str) -> None:
+    shutil.copytree(kernel(version).parent / "modules", root / "modules")
+    shutil.copy(SOURCE / "guest/init", root)
+    (root / "bin").mkdir()
+    for program in Path("/bin/busybox"), BUILD / "aerostat-agent", BUILD / "workload":
+        shutil.copy(program, root / "bin")
+
+
+def pack(root: Path, archive: Path) -> None:
+    root.chmod(0o755)
+    output_of(["sh", "-c", f"find . | cpio -o -H newc -R 0:0 >{archive}"], cwd=root)
+    archive.chmod(0o644)
+
+
 def initramfs(version: str, folder: Path) -> Path:
     archive = folder / f"initramfs-{version}"
-    if archive.exists():
-        return archive
-    with tempfile.TemporaryDirectory(dir=folder) as scratch:
-        root = Path(scratch)
-        root.chmod(0o755)
-        shutil.copytree(kernel(version).parent / "modules", root / "modules")
-        shutil.copy(SOURCE / "guest/init", root)
-        (root / "bin").mkdir()
-        for program in Path("/bin/busybox"), BUILD / "aerostat-agent", BUILD / "workload":
-            shutil.copy(program, root / "bin")
-        output_of(["sh", "-c", f"find . | cpio -o -H newc -R 0:0 >{archive}"], cwd=root)
-    archive.chmod(0o644)
+    if not archive.exists():
+        with tempfile.TemporaryDirectory(dir=folder) as root:
+            add_guest_files(Path(root), version)
+            pack(Path(root), archive)
     return archive

@@ -1,0 +1,69 @@
+"""The host's samplers under real KVM, on guests with known hot sets."""
+
+import pytest
+
+from lab import MIB, images
+from lab.host import Host
+from lab.nested import NestedHost
+from lab.waiting import wait_for
+
+SIZE = 320 * MIB
+HOT = 64 * MIB
+KDAMONDS = "/sys/kernel/mm/damon/admin/kdamonds"
+SAMPLERS = {"6.12": "damon", images.PAGE_IDLE: "page-idle"}
+
+
+@pytest.fixture(scope="module", params=SAMPLERS)
+def booted(request):
+    if request.param == images.PAGE_IDLE and not (images.CACHE / images.PAGE_IDLE).exists():
+        pytest.skip("run 'make page-idle-kernel' first")
+    with Host() as host:
+        nested = NestedHost(host, request.param)
+        nested.sampler = SAMPLERS[request.param]
+        nested.use_huge_pages(False)
+        nested.start_guest("calm", SIZE, f"loop set={HOT}B stale=160M think=10")
+        nested.wait_until_guest_is_warm("calm")
+        yield nested
+
+
+@pytest.fixture
+def nested(booted):
+    yield booted
+    booted.stop("aerostatd")
+    print(booted.console())
+
+
+def test_a_damon_in_use_is_left_alone_and_a_crashed_daemons_is_not(nested):
+    if nested.sampler != "damon":
+        pytest.skip("this kernel has no DAMON")
+    nested.run(f"echo 1 >{KDAMONDS}/nr_kdamonds && echo 1 >{KDAMONDS}/0/contexts/nr_contexts && "
+               f"echo paddr >{KDAMONDS}/0/contexts/0/operations")
+    nested.start_daemon(SIZE, ["calm"], "--dry-run")
+    problem = wait_for("the problem", lambda: nested.status()["sampler_problem"])
+    nested.stop("aerostatd")
+    assert problem == "the kernel has no page_idle, and DAMON is in use"
+    assert nested.run(f"cat {KDAMONDS}/0/contexts/0/operations") == "paddr"
+    nested.run(f"echo 0 >{KDAMONDS}/nr_kdamonds")
+
+    for signal, left_behind in ("KILL", "1"), ("TERM", "0"):
+        nested.start_daemon(SIZE, ["calm"], "--dry-run")
+        wait_for("DAMON", lambda: nested.status()["sampler"] == "damon")
+        nested.run(f"killall -{signal} aerostatd; while pidof aerostatd; do sleep 0.1; done")
+        assert nested.run(f"cat {KDAMONDS}/nr_kdamonds") == left_behind
+
+
+def test_the_hot_set_is_found(nested):
+    nested.start_daemon(SIZE, ["calm"], "--dry-run")
+    assert nested.hot_bytes("calm") == pytest.approx(HOT, rel=0.1)
+    assert nested.status()["sampler"] == nested.sampler
+    assert "the host sees it use at most" in nested.guest("calm")["reason"]
+
+
+def test_an_idle_guest_gives_its_memory_to_a_busy_one(nested):
+    nested.start_guest("busy", 448 * MIB, "random set=280M")
+    nested.wait_until_guest_is_warm("busy")
+    nested.start_daemon(2 * SIZE, ["calm", "busy"])
+    wait_for("equal shares", lambda: nested.guest("busy").get("size_bytes", 2 * SIZE) < SIZE + 32 * MIB)
+    wait_for("the gift", lambda: nested.guest("busy")["size_bytes"] > SIZE + 56 * MIB, 240)
+    assert nested.hot_bytes("calm") == pytest.approx(HOT, rel=0.1)
+    assert nested.hot_bytes("busy") > HOT
