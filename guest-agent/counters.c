@@ -42,12 +42,14 @@ int counters_end_epoch(struct counters *counters, const struct memory *memory, s
     double read_bytes = (double)(now.read_bytes - counters->read_bytes);
     double share = fmin((double)(pages * memory->page_bytes) / fmax(read_bytes, 1), 1);
     double waited_s = share * fmax(now.iowait_s - counters->iowait_s, 0);
+    double reload_cpu_s = (double)pages * RELOAD_CPU_S;
 
     *ret = (struct waits){
-        .blocked_s = waited_s,
+        .blocked_s = waited_s + reload_cpu_s,
         .peak_blocked = (unsigned)ceil(waited_s / fmax(now.read_s - counters->read_s, 1e-3)),
         .lost_cpu_s = waited_s,
         .busy_cpu_s = now.busy_s - counters->busy_s,
+        .reload_cpu_s = reload_cpu_s,
         .reloaded_pages = pages,
     };
     *counters = now;

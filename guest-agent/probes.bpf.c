@@ -26,6 +26,7 @@ struct folio {
 
 struct task_struct {
     int pid;
+    unsigned flags;
     void *mm;
     unsigned in_iowait : 1;
 } KERNEL_TYPE;
@@ -49,6 +50,9 @@ enum pageflags { PG_locked, PG_head, PG_swapbacked, PG_swapcache };
 
 #define PAGE_FLAG(name) bpf_core_enum_value(enum pageflags, name)
 
+/* A macro in the kernel, so it cannot be relocated. It has not changed since 2011. */
+enum { PF_KSWAPD = 0x20000 };
+
 enum {
     EVENT_RING_BYTES = 256 * 1024,
     RELOADING_SLOTS = 16384,
@@ -65,7 +69,7 @@ __u32 online_cpus;
 __u32 peak_blocked;
 __u64 census;
 
-/* Time blocked on reloads in this epoch, by thread id. The agent zeroes it. */
+/* Time lost to reloads in this epoch, by thread id. The agent zeroes it. */
 __u32 waited_us[WAITED_SLOTS];
 
 struct {
@@ -84,8 +88,8 @@ struct {
     __uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
     __uint(max_entries, 1);
     __type(key, __u32);
-    __type(value, __u64);
-} cpu_is_busy SEC(".maps");
+    __type(value, struct probe_cpu);
+} cpus SEC(".maps");
 
 /* A run of pages in a file, or in swap if space is 0. */
 struct extent {
@@ -94,13 +98,30 @@ struct extent {
     __u64 pages;
 };
 
-/* When each thread that is blocked on I/O went to sleep. */
+/* A thread that is blocked on I/O, or in a miss. */
+struct sleep {
+    __u64 since_ns;
+    __u64 is_for_reload;
+};
+
 struct {
     __uint(type, BPF_MAP_TYPE_HASH);
     __uint(max_entries, MAX_BLOCKED_THREADS);
     __type(key, __u32);
-    __type(value, __u64);
-} blocked_since_ns SEC(".maps");
+    __type(value, struct sleep);
+} sleeps SEC(".maps");
+
+enum miss_kind { MISS_NONE, MISS_SWAP, MISS_FAULT, MISS_READ };
+
+/* A thread's time in a function that only a miss calls. That covers what a miss costs beside its
+ * I/O: finding memory, submitting, and mapping. Threads that share a slot lose a miss at worst. */
+static struct miss {
+    __u32 thread;
+    __u16 kind;
+    __u16 is_reload;
+    __u64 since_ns;
+    __u64 off_cpu_ns;
+} misses[WAITED_SLOTS];
 
 /* The keys of the folios reloaded last, which tells a wait for a reload from one for a first
  * read. A newer key overwrites an older, so nothing has to be removed. */
@@ -172,6 +193,67 @@ static __always_inline struct probe_totals *my_totals(void)
     return bpf_map_lookup_elem(&totals, &(__u32){0});
 }
 
+static __always_inline struct miss *miss_of(__u32 thread)
+{
+    struct miss *miss = &misses[thread % WAITED_SLOTS];
+
+    return miss->thread == thread && miss->kind != MISS_NONE ? miss : NULL;
+}
+
+static __always_inline void book_loss(__u32 thread, __u64 lost_ns)
+{
+    __sync_fetch_and_add(&waited_us[thread % WAITED_SLOTS], lost_ns / 1000);
+}
+
+static __always_inline int enter_miss(enum miss_kind kind)
+{
+    __u32 thread = bpf_get_current_pid_tgid();
+    const struct miss *outer = miss_of(thread);
+
+    /* A fault on a file can read ahead. */
+    if (!outer || outer->kind != MISS_FAULT || kind != MISS_READ)
+        misses[thread % WAITED_SLOTS] = (struct miss){.thread = thread,
+                                                      .kind = kind,
+                                                      .is_reload = kind == MISS_SWAP,
+                                                      .since_ns = bpf_ktime_get_ns()};
+    return 0;
+}
+
+static __always_inline int leave_miss(enum miss_kind kind)
+{
+    __u32 thread = bpf_get_current_pid_tgid();
+    struct miss *miss = miss_of(thread);
+    if (!miss || miss->kind != kind)
+        return 0;
+
+    miss->kind = MISS_NONE;
+    if (!miss->is_reload)
+        return 0;
+
+    struct probe_totals *total = my_totals();
+    __u64 spent_ns = bpf_ktime_get_ns() - miss->since_ns;
+    book_loss(thread, spent_ns);
+    if (total && spent_ns > miss->off_cpu_ns)
+        total->reload_cpu_us += (spent_ns - miss->off_cpu_ns) / 1000;
+    return 0;
+}
+
+/* The exit comes first, since probes are attached in this order. */
+#define TIME_MISSES_IN(function, kind)                                                             \
+    SEC("fexit/" #function) int after_##function(void *context)                                    \
+    {                                                                                              \
+        return leave_miss(kind);                                                                   \
+    }                                                                                              \
+    SEC("fentry/" #function) int before_##function(void *context)                                  \
+    {                                                                                              \
+        return enter_miss(kind);                                                                   \
+    }
+
+TIME_MISSES_IN(do_swap_page, MISS_SWAP)
+TIME_MISSES_IN(filemap_fault, MISS_FAULT)
+TIME_MISSES_IN(page_cache_sync_ra, MISS_READ)
+TIME_MISSES_IN(page_cache_async_ra, MISS_READ)
+
 /* Books the time from the census @old until @now_us. */
 static __always_inline void account(__u64 old, __u64 now_us)
 {
@@ -191,11 +273,10 @@ static __always_inline void account(__u64 old, __u64 now_us)
         peak_blocked = blocked;
 }
 
-static __always_inline void change_census(__s64 change)
+static __always_inline void change_census(__s64 change, __u64 now_us)
 {
     for (int i = 0; i < CENSUS_TRIES; i++) {
         __u64 old = *(volatile __u64 *)&census;
-        __u64 now_us = bpf_ktime_get_ns() / 1000;
         __u64 counts = (old + change) & ((1ULL << CENSUS_TIME_SHIFT) - 1);
 
         if (__sync_val_compare_and_swap(&census, old, now_us << CENSUS_TIME_SHIFT | counts) ==
@@ -203,6 +284,7 @@ static __always_inline void change_census(__s64 change)
             account(old, now_us);
             return;
         }
+        now_us = bpf_ktime_get_ns() / 1000;
     }
 
     /* Under contention the counts stay exact, and only date from a moment too early. */
@@ -213,7 +295,10 @@ SEC("fentry/workingset_eviction")
 int BPF_PROG(on_eviction, struct folio *folio)
 {
     struct extent extent = extent_of(folio);
+    struct probe_totals *total = my_totals();
 
+    if (total)
+        total->evicted_pages += extent.pages;
     emit_samples(&extent, PROBE_EVICT, 0);
     return 0;
 }
@@ -223,8 +308,11 @@ int BPF_PROG(on_reload, struct folio *folio)
 {
     struct extent extent = extent_of(folio);
     struct probe_totals *total = my_totals();
+    struct miss *miss = miss_of(bpf_get_current_pid_tgid());
     __u32 key = hash(extent.space, extent.first);
 
+    if (miss)
+        miss->is_reload = true;
     if (total)
         total->reloaded_pages += extent.pages;
     reloading[key % RELOADING_SLOTS] = key;
@@ -252,14 +340,14 @@ int BPF_PROG(on_wake, void *entry, unsigned mode, int sync, struct wait_page_key
 
     struct task_struct *task = BPF_CORE_READ(waiter, wait.private);
     __u32 thread = BPF_CORE_READ(task, pid);
-    const __u64 *since_ns = bpf_map_lookup_elem(&blocked_since_ns, &thread);
+    struct sleep *sleep = bpf_map_lookup_elem(&sleeps, &thread);
     struct extent extent = extent_of(folio);
     __u32 key = hash(extent.space, extent.first);
-    if (!since_ns || reloading[key % RELOADING_SLOTS] != key)
+    if (!sleep || reloading[key % RELOADING_SLOTS] != key)
         return 0;
 
-    __u64 wait_us = (bpf_ktime_get_ns() - *since_ns) / 1000;
-    __sync_fetch_and_add(&waited_us[thread % WAITED_SLOTS], wait_us);
+    __u64 wait_us = (bpf_ktime_get_ns() - sleep->since_ns) / 1000;
+    sleep->is_for_reload = true;
 
     /* A large folio is that much more likely to hold a sample, so its pages share the wait. */
     emit_samples(&extent, PROBE_WAIT, wait_us / extent.pages);
@@ -272,26 +360,52 @@ static __always_inline bool is_user_waiting_for_io(struct task_struct *task)
     return BPF_CORE_READ_BITFIELD(task, in_iowait) && task->mm;
 }
 
+/* Both return the change to the census. */
+static __always_inline __s64 leave_cpu(struct task_struct *task, __u64 now_ns)
+{
+    __u32 thread = task->pid;
+
+    if (!miss_of(thread) && !is_user_waiting_for_io(task))
+        return 0;
+    return bpf_map_update_elem(&sleeps, &thread, &(struct sleep){.since_ns = now_ns}, BPF_NOEXIST)
+               ? 0
+               : CENSUS_BLOCKED_THREAD;
+}
+
+static __always_inline __s64 reach_cpu(struct task_struct *task, __u64 now_ns)
+{
+    __u32 thread = task->pid;
+    const struct sleep *sleep = thread ? bpf_map_lookup_elem(&sleeps, &thread) : NULL;
+    struct miss *miss = miss_of(thread);
+    if (!sleep)
+        return 0;
+
+    if (miss) {
+        miss->off_cpu_ns += now_ns - sleep->since_ns;
+        miss->is_reload |= sleep->is_for_reload;
+    } else if (sleep->is_for_reload) {
+        book_loss(thread, now_ns - sleep->since_ns);
+    }
+    return bpf_map_delete_elem(&sleeps, &thread) ? 0 : -CENSUS_BLOCKED_THREAD;
+}
+
 SEC("tp_btf/sched_switch")
 int BPF_PROG(on_switch, bool preempt, struct task_struct *previous, struct task_struct *next)
 {
-    __u64 *was_busy = bpf_map_lookup_elem(&cpu_is_busy, &(__u32){0});
-    __u32 leaving = previous->pid;
-    __u32 arriving = next->pid;
-    if (!was_busy)
+    struct probe_cpu *cpu = bpf_map_lookup_elem(&cpus, &(__u32){0});
+    struct probe_totals *total = my_totals();
+    __u64 now_ns = bpf_ktime_get_ns();
+    __u64 is_busy = next->pid != 0;
+    if (!cpu || !total)
         return 0;
 
-    __s64 change = ((arriving != 0) - (__s64)*was_busy) * CENSUS_BUSY_CPU;
-    *was_busy = arriving != 0;
+    if (previous->flags & PF_KSWAPD && cpu->switched_ns)
+        total->kswapd_cpu_us += (now_ns - cpu->switched_ns) / 1000;
 
-    if (is_user_waiting_for_io(previous) &&
-        !bpf_map_update_elem(&blocked_since_ns, &leaving, &(__u64){bpf_ktime_get_ns()},
-                             BPF_NOEXIST))
-        change += CENSUS_BLOCKED_THREAD;
-    if (is_user_waiting_for_io(next) && !bpf_map_delete_elem(&blocked_since_ns, &arriving))
-        change -= CENSUS_BLOCKED_THREAD;
-
+    __s64 change = (__s64)(is_busy - cpu->is_busy) * CENSUS_BUSY_CPU +
+                   leave_cpu(previous, now_ns) + reach_cpu(next, now_ns);
+    *cpu = (struct probe_cpu){is_busy, now_ns};
     if (change != 0)
-        change_census(change);
+        change_census(change, now_ns / 1000);
     return 0;
 }

@@ -90,13 +90,6 @@ static int start_watching_waits(struct probes_bpf *bpf)
                ?: attach(bpf->progs.on_switch, &bpf->links.on_switch);
 }
 
-/* The probes for waits are tried too, so that a kernel that refuses them is known at once. */
-static int attach_all(struct probes_bpf *bpf)
-{
-    return attach(bpf->progs.on_eviction, &bpf->links.on_eviction)
-               ?: attach(bpf->progs.on_reload, &bpf->links.on_reload) ?: start_watching_waits(bpf);
-}
-
 int probes_open(const struct memory *memory, struct probes **ret, const char **ret_why)
 {
     /* libbpf explains a failure in hundreds of lines. */
@@ -125,10 +118,11 @@ int probes_open(const struct memory *memory, struct probes **ret, const char **r
     if (!probes->profile || !probes->bpf)
         return -errno;
 
+    /* The probes for waits are attached too, so that a kernel that refuses them is known at once. */
     *ret_why = "the kernel refuses the probes";
     probes->bpf->rodata->sample_shift = shift;
     probes->bpf->bss->online_cpus = memory->online_cpus;
-    int r = probes_bpf__load(probes->bpf) ?: attach_all(probes->bpf);
+    int r = probes_bpf__load(probes->bpf) ?: probes_bpf__attach(probes->bpf);
     if (r < 0)
         return r;
 
@@ -175,9 +169,12 @@ static int read_totals(struct probes *probes, struct probe_totals *ret)
 
     *ret = (struct probe_totals){0};
     for (size_t cpu = 0; cpu < probes->possible_cpus; cpu++) {
+        ret->evicted_pages += probes->per_cpu[cpu].evicted_pages;
         ret->reloaded_pages += probes->per_cpu[cpu].reloaded_pages;
         ret->lost_cpu_us += probes->per_cpu[cpu].lost_cpu_us;
         ret->busy_cpu_us += probes->per_cpu[cpu].busy_cpu_us;
+        ret->reload_cpu_us += probes->per_cpu[cpu].reload_cpu_us;
+        ret->kswapd_cpu_us += probes->per_cpu[cpu].kswapd_cpu_us;
     }
     return 0;
 }
@@ -186,17 +183,17 @@ static int read_totals(struct probes *probes, struct probe_totals *ret)
 static int stop_watching_waits(struct probes *probes)
 {
     struct probes_bpf *bpf = probes->bpf;
-    size_t size = probes->possible_cpus * sizeof(__u64);
+    size_t size = probes->possible_cpus * sizeof(struct probe_cpu);
     __u32 thread;
 
     bpf_link__destroy(STEAL(bpf->links.on_switch));
     bpf_link__destroy(STEAL(bpf->links.on_wake));
 
-    while (bpf_map__get_next_key(bpf->maps.blocked_since_ns, NULL, &thread, sizeof thread) == 0)
-        bpf_map__delete_elem(bpf->maps.blocked_since_ns, &thread, sizeof thread, 0);
+    while (bpf_map__get_next_key(bpf->maps.sleeps, NULL, &thread, sizeof thread) == 0)
+        bpf_map__delete_elem(bpf->maps.sleeps, &thread, sizeof thread, 0);
     bpf->bss->census = 0;
     memset(probes->per_cpu, 0, size);
-    return bpf_map__update_elem(bpf->maps.cpu_is_busy, &(__u32){0}, sizeof(__u32), probes->per_cpu,
+    return bpf_map__update_elem(bpf->maps.cpus, &(__u32){0}, sizeof(__u32), probes->per_cpu,
                                 size, BPF_ANY);
 }
 
@@ -238,6 +235,9 @@ int probes_end_epoch(struct probes *probes, const struct memory *memory, struct 
         .peak_blocked = __atomic_exchange_n(&probes->bpf->bss->peak_blocked, 0, __ATOMIC_RELAXED),
         .lost_cpu_s = (double)(now.lost_cpu_us - then->lost_cpu_us) / 1e6,
         .busy_cpu_s = (double)(now.busy_cpu_us - then->busy_cpu_us) / 1e6,
+        .reload_cpu_s = (double)(now.reload_cpu_us - then->reload_cpu_us) / 1e6,
+        .kswapd_cpu_s = (double)(now.kswapd_cpu_us - then->kswapd_cpu_us) / 1e6,
+        .evicted_pages = now.evicted_pages - then->evicted_pages,
         .reloaded_pages = now.reloaded_pages - then->reloaded_pages,
     };
     take_thread_waits(probes, ret_waits);

@@ -19,9 +19,18 @@ enum { WAITED_SLOTS = 1024 };
 
 /* One for each CPU. The times only grow. */
 struct probe_totals {
+    __u64 evicted_pages;
     __u64 reloaded_pages;
     __u64 lost_cpu_us;
     __u64 busy_cpu_us;
+    /* The parts of that in which threads reloaded, and in which kswapd ran. */
+    __u64 reload_cpu_us;
+    __u64 kswapd_cpu_us;
+};
+
+struct probe_cpu {
+    __u64 is_busy;
+    __u64 switched_ns;
 };
 
 /* The census is one word, so that it can change without a lock: the number of busy CPUs, the

@@ -19,18 +19,31 @@ static double parallel_threads(const struct waits *waits)
     return fmax(fmin(threads, waits->peak_blocked), 1);
 }
 
+/* kswapd also makes room for first reads, which no size avoids. */
+static double kswapd_for_reloads_s(const struct waits *waits)
+{
+    return waits->kswapd_cpu_s *
+           fmin((double)waits->reloaded_pages / fmax((double)waits->evicted_pages, 1), 1);
+}
+
 double wait_model_stall_s(const struct waits *waits, double epoch_s)
 {
-    double overhead_s = fmin((double)waits->reloaded_pages * RELOAD_CPU_S, waits->busy_cpu_s);
-    double lost_s = fmin(waits->lost_cpu_s, waits->blocked_s);
+    double kswapd_s = kswapd_for_reloads_s(waits);
+    double overhead_s = fmin(waits->reload_cpu_s + kswapd_s, waits->busy_cpu_s);
+    double lost_s = fmin(waits->lost_cpu_s, fmax(waits->blocked_s - waits->reload_cpu_s, 0));
     if (lost_s + waits->busy_cpu_s <= 0)
         return 0;
 
-    /* Two limits hold at once. The CPUs can win back only the time that they lost: this is
-     * MemRx's rule, and it leaves out waits that overlap useful work. And the threads can win
-     * back only the time that they were blocked, which is less when they also sleep. */
+    /* kswapd delays the threads' own work only as far as that fills the rest of the epoch. */
+    double work_s = waits->busy_cpu_s - overhead_s;
+    double delayed_s = kswapd_s * fmin(work_s / fmax(epoch_s - overhead_s, 1e-6), 1);
+
+    /* Two limits hold at once. The CPUs can win back only the time that they lost or spent on
+     * reloads: this is MemRx's rule, and it leaves out waits that overlap useful work. And the
+     * threads can win back only the time that they were held up, which is less when they also
+     * sleep. */
     double by_cpus = (lost_s + overhead_s) / (lost_s + waits->busy_cpu_s);
-    double by_threads = (waits->blocked_s + overhead_s) / (parallel_threads(waits) * epoch_s);
+    double by_threads = (waits->blocked_s + delayed_s) / (parallel_threads(waits) * epoch_s);
 
     return epoch_s * fmin(fmin(by_cpus, by_threads), MAX_STALL);
 }

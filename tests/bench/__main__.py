@@ -7,7 +7,7 @@ from typing import Callable, NamedTuple
 
 from lab import LabError, images
 
-from . import Row, agent_cost, hot_sets, rebalancing
+from . import Row, agent_cost, hot_sets, rebalancing, what_if
 
 
 class Benchmark(NamedTuple):
@@ -20,6 +20,7 @@ BENCHMARKS = {
     **{name: Benchmark(rebalancing.HEADINGS, functools.partial(rebalancing.measure, name))
        for name in rebalancing.TARGETS},
     "agent": Benchmark(agent_cost.HEADINGS, agent_cost.measure),
+    "what-if": Benchmark(what_if.HEADINGS, what_if.measure),
     "hot-sets": Benchmark(hot_sets.HEADINGS, hot_sets.measure, hot_sets.KERNELS),
 }
 

@@ -59,6 +59,30 @@ static void test_waiting_for_first_reads_is_no_stall(void **state)
     assert_near(stall(0, 0, (struct waits){0}), 0, 1e-9);
 }
 
+static void test_a_reload_without_io_costs_its_cpu_time(void **state)
+{
+    struct waits waits = {.peak_blocked = 1, .busy_cpu_s = 1, .reload_cpu_s = 0.7};
+
+    assert_near(stall(1, 0.7, waits), 0.7, 1e-9);
+}
+
+static void test_kswapd_costs_only_a_thread_that_wants_its_cpu(void **state)
+{
+    struct waits waits = {.peak_blocked = 1, .busy_cpu_s = 1, .reload_cpu_s = 0.2,
+                          .kswapd_cpu_s = 0.3, .evicted_pages = 100, .reloaded_pages = 100};
+
+    assert_near(stall(1, 0.2, waits), 0.5, 1e-9);
+    waits.busy_cpu_s = 0.5;
+    assert_near(stall(1, 0.2, waits), 0.2, 1e-9);
+}
+
+static void test_kswapd_is_not_charged_for_a_stream(void **state)
+{
+    struct waits waits = {.busy_cpu_s = 1, .kswapd_cpu_s = 0.3, .evicted_pages = 100};
+
+    assert_near(stall(0, 0, waits), 0, 1e-9);
+}
+
 static void test_some_work_is_always_left(void **state)
 {
     assert_between(stall(1, 5, (struct waits){.peak_blocked = 1, .lost_cpu_s = 5}), 0.9, 0.999);
@@ -74,6 +98,9 @@ int main(void)
         cmocka_unit_test(test_one_waiting_thread_among_busy_cpus_loses_its_part),
         cmocka_unit_test(test_sleep_is_not_won_back),
         cmocka_unit_test(test_waiting_for_first_reads_is_no_stall),
+        cmocka_unit_test(test_a_reload_without_io_costs_its_cpu_time),
+        cmocka_unit_test(test_kswapd_costs_only_a_thread_that_wants_its_cpu),
+        cmocka_unit_test(test_kswapd_is_not_charged_for_a_stream),
         cmocka_unit_test(test_some_work_is_always_left),
     };
 

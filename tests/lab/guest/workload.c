@@ -5,6 +5,7 @@
 #include <err.h>
 #include <fcntl.h>
 #include <inttypes.h>
+#include <math.h>
 #include <pthread.h>
 #include <stdatomic.h>
 #include <stdbool.h>
@@ -23,7 +24,7 @@ enum { PAGE_BYTES = 4096, BLOCK_BYTES = 64 * 1024, BATCH_BLOCKS = 8 };
 static const uint64_t STALE_OFFSET = 512 * GIB;
 static const uint64_t STREAM_OFFSET = 1024 * GIB;
 
-enum pattern { RANDOM, LOOP, STREAM };
+enum pattern { RANDOM, ZIPF, LOOP, STREAM };
 
 struct workload {
     enum pattern pattern;
@@ -32,10 +33,11 @@ struct workload {
     unsigned think_ms;
     unsigned threads;
     bool anonymous;
+    bool dirty;
     const char *file;
 
     int fd;
-    const uint64_t *memory;
+    uint64_t *memory;
     atomic_uint_fast64_t next_block;
     atomic_uint_fast64_t done;
     atomic_uint seed;
@@ -63,7 +65,7 @@ static void read_range(const struct workload *w, uint64_t start, uint64_t bytes)
         read_block(w, start + at);
 }
 
-static const uint64_t *fill_memory(uint64_t bytes)
+static uint64_t *fill_memory(uint64_t bytes)
 {
     uint64_t *memory =
         mmap(NULL, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
@@ -74,13 +76,32 @@ static const uint64_t *fill_memory(uint64_t bytes)
     return memory;
 }
 
+static void touch_block(const struct workload *w, uint64_t offset)
+{
+    uint64_t *block = w->memory + offset / sizeof *w->memory;
+
+    check_block(block, offset);
+    for (size_t at = 0; w->dirty && at < BLOCK_BYTES; at += PAGE_BYTES)
+        block[at / sizeof *block + 1]++;
+}
+
+/* The block of rank r is read in proportion to 1/r. Ranks are scattered over the set. */
+static uint64_t zipf_block(uint64_t blocks, unsigned *seed)
+{
+    static const uint64_t PRIME = 2654435761;
+
+    return (uint64_t)(pow((double)blocks + 1, rand_r(seed) / (RAND_MAX + 1.0)) - 1) * PRIME;
+}
+
 static uint64_t next_offset(struct workload *w, unsigned *seed)
 {
     if (w->pattern == STREAM)
         return STREAM_OFFSET + w->next_block++ * BLOCK_BYTES;
 
-    uint64_t block = w->pattern == LOOP ? w->next_block++ : (uint64_t)rand_r(seed);
-    return block % (w->set_bytes / BLOCK_BYTES) * BLOCK_BYTES;
+    uint64_t blocks = w->set_bytes / BLOCK_BYTES;
+    if (w->pattern == ZIPF)
+        return zipf_block(blocks, seed) % blocks * BLOCK_BYTES;
+    return (w->pattern == LOOP ? w->next_block++ : (uint64_t)rand_r(seed)) % blocks * BLOCK_BYTES;
 }
 
 static void *work(void *data)
@@ -92,7 +113,7 @@ static void *work(void *data)
         for (int i = 0; i < BATCH_BLOCKS; i++) {
             uint64_t offset = next_offset(w, &seed);
             if (w->anonymous)
-                check_block(w->memory + offset / sizeof *w->memory, offset);
+                touch_block(w, offset);
             else
                 read_block(w, offset);
         }
@@ -128,12 +149,16 @@ static void parse_argument(struct workload *w, char *argument)
 
     if (strcmp(key, "random") == 0)
         w->pattern = RANDOM;
+    else if (strcmp(key, "zipf") == 0)
+        w->pattern = ZIPF;
     else if (strcmp(key, "loop") == 0)
         w->pattern = LOOP;
     else if (strcmp(key, "stream") == 0)
         w->pattern = STREAM;
     else if (strcmp(key, "anonymous") == 0)
         w->anonymous = true;
+    else if (strcmp(key, "dirty") == 0)
+        w->dirty = true;
     else if (strcmp(key, "set") == 0)
         w->set_bytes = size_argument(value);
     else if (strcmp(key, "stale") == 0)
@@ -160,7 +185,7 @@ static void warm_up(struct workload *w)
         w->memory = fill_memory(w->set_bytes);
     else
         read_range(w, 0, w->set_bytes);
-    posix_fadvise(w->fd, 0, 0, w->pattern == RANDOM ? POSIX_FADV_RANDOM : POSIX_FADV_NORMAL);
+    posix_fadvise(w->fd, 0, 0, w->pattern <= ZIPF ? POSIX_FADV_RANDOM : POSIX_FADV_NORMAL);
 }
 
 int main(int argc, char **argv)
@@ -169,7 +194,7 @@ int main(int argc, char **argv)
     for (int i = 1; i < argc; i++)
         parse_argument(&w, argv[i]);
     if (w.pattern == STREAM ? w.anonymous : w.set_bytes == 0)
-        errx(2, "random and loop need set=SIZE, and a stream cannot be anonymous");
+        errx(2, "random, zipf and loop need set=SIZE, and a stream cannot be anonymous");
 
     warm_up(&w);
     for (unsigned i = 0; i < w.threads; i++) {
