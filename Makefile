@@ -37,6 +37,7 @@ build/aerostatd: $(call objects,obj,hostd balloon-driver policies model common)
 build/aerostat: $(call objects,obj,cli common)
 build/aerostat-agent: $(call objects,obj,guest-agent model common)
 build/workload: $(call objects,obj,tests/lab/guest common)
+build/show-ram: $(call objects,obj,tests/lab/tools common) build/obj/hostd/guest_ram.o
 build/sanitized/aerostatd: $(call objects,sanitized,hostd balloon-driver policies model common)
 
 %/aerostatd: LIBS = -lvirt -lxml2 -lev -ljson-c -pthread
@@ -44,7 +45,7 @@ build/sanitized/aerostatd: $(call objects,sanitized,hostd balloon-driver policie
 %/aerostat-agent: LIBS = -static -Wl,--gc-sections -lbpf -lelf -lz
 %/workload: LIBS = -static -pthread
 
-$(addprefix build/,$(PROGRAMS) workload):
+$(addprefix build/,$(PROGRAMS) workload show-ram):
 	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(LIBS) -lm
 
 build/sanitized/aerostatd:
@@ -72,7 +73,7 @@ build/bpf/probes.skel.h: guest-agent/probes.bpf.c guest-agent/probes_abi.h
 
 -include $(wildcard build/*/*/*.d build/*/*/*/*.d build/*/*/*/*/*.d)
 
-lab: all build/workload
+lab: all build/workload build/show-ram
 
 BUILD_PACKAGES = gcc libc6-dev pkg-config clang bpftool libbpf-dev libelf-dev zlib1g-dev \
 	libvirt-dev libxml2-dev libev-dev libjson-c-dev
@@ -106,7 +107,8 @@ check: deps-check
 	$(MAKE) -s lint unit
 	$(MAKE) -s lab-tests
 
-C_FOLDERS = common model policies balloon-driver hostd guest-agent cli tests/unit tests/lab/guest
+C_FOLDERS = common model policies balloon-driver hostd guest-agent cli tests/unit \
+	tests/lab/guest tests/lab/tools
 C_FILES = $(wildcard $(addsuffix /*.[ch],$(C_FOLDERS)))
 
 lint: build/bpf/probes.skel.h
