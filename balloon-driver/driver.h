@@ -33,7 +33,8 @@ struct guest_info {
 struct driver_listener {
     void *context;
     /* Returns what the calls below get as @owner, or NULL to ignore the guest. */
-    void *(*found)(void *context, struct driver *driver, struct driver_guest *guest, const struct guest_info *info);
+    void *(*found)(void *context, struct driver *driver, struct driver_guest *guest,
+                   const struct guest_info *info);
     void (*changed)(void *owner, const struct guest_info *info);
     /* No sample is older than the latest resize. */
     void (*sampled)(void *owner, const struct sample *sample);

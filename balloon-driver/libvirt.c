@@ -95,7 +95,8 @@ static void take_description(struct driver_guest *guest, const struct guest_info
     if (guest->owner)
         listener->changed(guest->owner, &guest->info);
     else
-        guest->owner = listener->found(listener->context, &guest->driver->base, guest, &guest->info);
+        guest->owner =
+            listener->found(listener->context, &guest->driver->base, guest, &guest->info);
 
     guest->tasks |= VISIT_SAMPLE | (info->obstacle ? 0 : VISIT_START_STATISTICS);
 }

@@ -64,8 +64,8 @@ static void send_first(struct qmp_link *link)
     struct iovec line[] = {{(void *)text, length}, {"\n", 1}};
 
     /* If QEMU has hung up, the next read says so. */
-    ssize_t n = sendmsg(link->io.fd, &(struct msghdr){.msg_iov = line, .msg_iovlen = 2},
-                        MSG_NOSIGNAL);
+    ssize_t n =
+        sendmsg(link->io.fd, &(struct msghdr){.msg_iov = line, .msg_iovlen = 2}, MSG_NOSIGNAL);
     if (n != (ssize_t)length + 1 && (n >= 0 || errno == EAGAIN))
         fail_soon(link, "it does not read its commands");
 }

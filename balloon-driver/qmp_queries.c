@@ -126,8 +126,8 @@ static void read_channel_path(struct guest_info *info, const char *filename)
     char folder[32] = "";
     if (path[0] != '/')
         snprintf(folder, sizeof folder, "/proc/%d/cwd/", info->pid);
-    if (snprintf(info->channel_path, sizeof info->channel_path, "%s%.*s", folder,
-                 (int)(end - path), path) >= (int)sizeof info->channel_path)
+    if (snprintf(info->channel_path, sizeof info->channel_path, "%s%.*s", folder, (int)(end - path),
+                 path) >= (int)sizeof info->channel_path)
         info->channel_path[0] = '\0';
 }
 

@@ -18,8 +18,7 @@ static struct text text_at(json_object *object, const char *key)
 {
     struct text result;
 
-    text_printable(result.text, sizeof result.text,
-                   json_text(object, key));
+    text_printable(result.text, sizeof result.text, json_text(object, key));
     return result;
 }
 

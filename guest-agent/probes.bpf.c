@@ -402,8 +402,8 @@ int BPF_PROG(on_switch, bool preempt, struct task_struct *previous, struct task_
     if (previous->flags & PF_KSWAPD && cpu->switched_ns)
         total->kswapd_cpu_us += (now_ns - cpu->switched_ns) / 1000;
 
-    __s64 change = (__s64)(is_busy - cpu->is_busy) * CENSUS_BUSY_CPU +
-                   leave_cpu(previous, now_ns) + reach_cpu(next, now_ns);
+    __s64 change = (__s64)(is_busy - cpu->is_busy) * CENSUS_BUSY_CPU + leave_cpu(previous, now_ns) +
+                   reach_cpu(next, now_ns);
     *cpu = (struct probe_cpu){is_busy, now_ns};
     if (change != 0)
         change_census(change, now_ns / 1000);

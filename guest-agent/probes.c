@@ -118,7 +118,8 @@ int probes_open(const struct memory *memory, struct probes **ret, const char **r
     if (!probes->profile || !probes->bpf)
         return -errno;
 
-    /* The probes for waits are attached too, so that a kernel that refuses them is known at once. */
+    /* The probes for waits are attached too, so that a kernel that refuses them is known at once.
+     */
     *ret_why = "the kernel refuses the probes";
     probes->bpf->rodata->sample_shift = shift;
     probes->bpf->bss->online_cpus = memory->online_cpus;
@@ -193,8 +194,8 @@ static int stop_watching_waits(struct probes *probes)
         bpf_map__delete_elem(bpf->maps.sleeps, &thread, sizeof thread, 0);
     bpf->bss->census = 0;
     memset(probes->per_cpu, 0, size);
-    return bpf_map__update_elem(bpf->maps.cpus, &(__u32){0}, sizeof(__u32), probes->per_cpu,
-                                size, BPF_ANY);
+    return bpf_map__update_elem(bpf->maps.cpus, &(__u32){0}, sizeof(__u32), probes->per_cpu, size,
+                                BPF_ANY);
 }
 
 static int watch_waits_while_paging(struct probes *probes, uint64_t reloaded_pages)

@@ -93,7 +93,8 @@ static void on_changed(void *owner, const struct guest_info *info)
     guest_set_obstacle(&hosted->guest, info->obstacle, clock_now_s());
 }
 
-static void *on_found(void *context, struct driver *driver, struct driver_guest *handle, const struct guest_info *info)
+static void *on_found(void *context, struct driver *driver, struct driver_guest *handle,
+                      const struct guest_info *info)
 {
     struct daemon *daemon = context;
     struct guest **guests = reallocarray(daemon->guests, daemon->n_guests + 1, sizeof(void *));

@@ -136,7 +136,8 @@ static void do_scan(struct letter *letter)
         return;
 
     size_t n = locate_guests(scan);
-    int r = n ? scan->bits->ops->scan(scan->bits, scan->found, n, EXCHANGE(scan->changed, false)) : 0;
+    int r =
+        n ? scan->bits->ops->scan(scan->bits, scan->found, n, EXCHANGE(scan->changed, false)) : 0;
 
     scan->problem[0] = '\0';
     if (r < 0)

@@ -32,15 +32,16 @@ static json_object *describe_guest(const struct hosted_guest *hosted, double now
     json_add_text(object, "uuid", hosted->info.uuid);
     json_add_bytes(object, "size_bytes", guest->balloon.size_bytes);
     json_add_bytes(object, "target_bytes",
-              controller->dry_run && guest->claim.planned_bytes ? guest->claim.planned_bytes
-                                                                : guest->balloon.target_bytes);
+                   controller->dry_run && guest->claim.planned_bytes ? guest->claim.planned_bytes
+                                                                     : guest->balloon.target_bytes);
     json_add_text(object, "state", why.state);
     json_add_text(object, "reason", why.reason);
     json_object_object_add(object, "severity_s", NULL);
 
     json_add_bytes(object, "floor_bytes", guest->floor_bytes);
     json_add_bytes(object, "max_bytes", guest->max_bytes);
-    json_add_text(object, "evidence", explain_source(is_fresh ? guest->evidence.source : EVIDENCE_NONE));
+    json_add_text(object, "evidence",
+                  explain_source(is_fresh ? guest->evidence.source : EVIDENCE_NONE));
     json_add_number(object, "trust", guest->curve.trust);
     json_object_object_add(object, "host_ages", describe_ages(&guest->evidence.ages));
     json_add_text(object, "problem", hosted->channel.problem);
@@ -67,8 +68,7 @@ json_object *status_reply(const struct daemon *daemon, double now_s)
     json_add_bytes(reply, "pool_bytes", daemon->controller.pool_bytes);
     json_add_text(reply, "policy", daemon->controller.policy->name);
     json_object_object_add(reply, "dry_run", json_object_new_boolean(daemon->controller.dry_run));
-    json_add_text(reply, "problem",
-             daemon_problem(daemon));
+    json_add_text(reply, "problem", daemon_problem(daemon));
     json_add_text(reply, "sampler", sampler_name(daemon->sampler));
     json_add_text(reply, "sampler_problem", sampler_problem(daemon->sampler));
     json_object_object_add(reply, "guests", guests);

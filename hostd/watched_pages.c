@@ -76,7 +76,8 @@ int watched_pages_locate(struct watched_pages *watched)
 
 void watched_pages_ages(const struct watched_pages *watched, struct page_ages *ret)
 {
-    *ret = (struct page_ages){.sample_bytes = watched->sample_bytes, .watched_s = watched->watched_s};
+    *ret =
+        (struct page_ages){.sample_bytes = watched->sample_bytes, .watched_s = watched->watched_s};
 
     for (size_t i = 0; i < watched->n_pages; i++)
         if (watched->pages[i].is_present)

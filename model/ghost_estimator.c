@@ -62,7 +62,8 @@ static void place_stall(struct ghost_estimator *estimator, const struct report *
 
     double scale = estimator->unplaced_s / total_ns;
     for (size_t i = 0; i < report->n_points; i++)
-        in_bin_s[bin_of(estimator, &report->points[i])] += scale * (double)report->points[i].cost_ns;
+        in_bin_s[bin_of(estimator, &report->points[i])] +=
+            scale * (double)report->points[i].cost_ns;
     in_bin_s[BIN_BEYOND] += scale * (double)report->beyond_cost_ns;
     estimator->unplaced_s = 0;
 }
@@ -146,7 +147,8 @@ double ghost_estimator_reloads_at(const struct ghost_estimator *estimator, uint6
 {
     double reloads = 0;
 
-    for (size_t bin = max_u64(grid_bin(size_bytes), estimator->first_seen); bin <= BIN_BEYOND; bin++)
+    for (size_t bin = max_u64(grid_bin(size_bytes), estimator->first_seen); bin <= BIN_BEYOND;
+         bin++)
         reloads += estimator->bins[bin].reloads;
     return reloads;
 }

@@ -40,7 +40,8 @@ uint64_t page_ages_most_used_bytes(const struct page_ages *ages, double horizon_
 
     double sample = (double)ages->sample_bytes;
     double used = (double)ages->used_within_bytes[last];
-    double per_s = (used - (double)ages->used_within_bytes[last - 1] + sample) / age_edge_s(last - 1);
+    double per_s =
+        (used - (double)ages->used_within_bytes[last - 1] + sample) / age_edge_s(last - 1);
 
     return (uint64_t)(used + per_s * fmax(horizon_s - age_edge_s(last), 0) +
                       STANDARD_ERRORS * sqrt(used * sample));

@@ -70,7 +70,8 @@ void reload_profile_wait(struct reload_profile *profile, uint32_t key, uint64_t 
 
 void reload_profile_flush(struct reload_profile *profile, struct report *report)
 {
-    report->reach_bytes = report->held_bytes + ghost_queue_length(profile->ghosts) * profile->bytes_per_key;
+    report->reach_bytes =
+        report->held_bytes + ghost_queue_length(profile->ghosts) * profile->bytes_per_key;
     report->beyond_cost_ns = profile->cost_ns[BIN_BEYOND];
     report->beyond_reloads = profile->reloads[BIN_BEYOND];
     report->sampled_waits = profile->waits;

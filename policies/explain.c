@@ -108,7 +108,8 @@ static void explain_evidence(const struct evidence *evidence, char *text, size_t
                                                                      : "",
                  SIZE_TEXT(evidence_in_use_bytes(evidence)));
     else if (evidence->source != EVIDENCE_AGENT_PROBES)
-        snprintf(text, size, " (less sure: %s)", has_agent ? "its agent has no probes" : "no agent");
+        snprintf(text, size, " (less sure: %s)",
+                 has_agent ? "its agent has no probes" : "no agent");
 }
 
 void explain_guest(const struct controller *controller, const struct guest *guest, double now_s,

@@ -12,8 +12,8 @@ static const double MISS_COST = 6;
 
 void modelled_host_init(struct modelled_host *host, uint64_t pool_bytes)
 {
-    *host =
-        (struct modelled_host){{&POLICY_UTILITY, pool_bytes, .share_guarantee = 0.9}, .now_s = START_S};
+    *host = (struct modelled_host){{&POLICY_UTILITY, pool_bytes, .share_guarantee = 0.9},
+                                   .now_s = START_S};
 }
 
 struct modelled_guest *modelled_host_add(struct modelled_host *host, uint64_t size_bytes,
@@ -98,10 +98,12 @@ static void send_report(struct modelled_guest *model, double waiting, double now
 
     uint64_t first = model->pattern == READS_IN_A_LOOP ? lacking : min_u64(lacking, 2 * MIB);
     for (uint64_t depth = first; stall > 0 && depth <= lacking; depth += 2 * MIB)
-        report.points[report.n_points++] = (struct report_point){report.held_bytes + depth, 1000, 1};
+        report.points[report.n_points++] =
+            (struct report_point){report.held_bytes + depth, 1000, 1};
     if (model->lies) {
         report.stall_ns = 900000000;
-        report.points[report.n_points++] = (struct report_point){model->size_bytes + 20 * MIB, 1000, 1};
+        report.points[report.n_points++] =
+            (struct report_point){model->size_bytes + 20 * MIB, 1000, 1};
     }
     guest_add_report(&model->guest, &report, now_s);
 }
@@ -135,7 +137,8 @@ static void send_sample(struct modelled_guest *model, double now_s)
                      });
 }
 
-static void step_guest(const struct modelled_host *host, struct modelled_guest *model, double weight)
+static void step_guest(const struct modelled_host *host, struct modelled_guest *model,
+                       double weight)
 {
     double now_s = host->now_s;
 

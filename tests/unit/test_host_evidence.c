@@ -12,7 +12,8 @@ static struct page_ages ages_of_a_loop(int pages, double period_s, double watche
     struct page_ages ages = {.sample_bytes = MIB, .watched_s = watched_s};
 
     for (int i = 0; i < 4096; i++)
-        page_ages_add(&ages, fmin(i < pages ? floor(period_s * i / pages / 5) * 5 : INFINITY, watched_s));
+        page_ages_add(&ages,
+                      fmin(i < pages ? floor(period_s * i / pages / 5) * 5 : INFINITY, watched_s));
     return ages;
 }
 

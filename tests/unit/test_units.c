@@ -44,10 +44,11 @@ static void test_a_size_can_be_a_change(void **state)
         const char *text;
         uint64_t bytes;
     } CASES[] = {
-        {"3G", 3 * GIB},     {"+2G", 10 * GIB},    {"-25%", 6 * GIB}, {" + 12.5 % ", 9 * GIB},
-        {"150%", 12 * GIB},  {"-512m", 7680 * MIB}, {"-9G", 0},
+        {"3G", 3 * GIB},    {"+2G", 10 * GIB},     {"-25%", 6 * GIB}, {" + 12.5 % ", 9 * GIB},
+        {"150%", 12 * GIB}, {"-512m", 7680 * MIB}, {"-9G", 0},
     };
-    static const char *const FAULTS[] = {"+", "+2", "--2G", "+-2G", "%", "25%%", "1e9%", "+9999999999%"};
+    static const char *const FAULTS[] = {"+", "+2",   "--2G", "+-2G",
+                                         "%", "25%%", "1e9%", "+9999999999%"};
 
     for (size_t i = 0; i < ARRAY_SIZE(CASES); i++) {
         uint64_t bytes = 1;

@@ -68,8 +68,12 @@ static void test_a_reload_without_io_costs_its_cpu_time(void **state)
 
 static void test_kswapd_costs_only_a_thread_that_wants_its_cpu(void **state)
 {
-    struct waits waits = {.peak_blocked = 1, .busy_cpu_s = 1, .reload_cpu_s = 0.2,
-                          .kswapd_cpu_s = 0.3, .evicted_pages = 100, .reloaded_pages = 100};
+    struct waits waits = {.peak_blocked = 1,
+                          .busy_cpu_s = 1,
+                          .reload_cpu_s = 0.2,
+                          .kswapd_cpu_s = 0.3,
+                          .evicted_pages = 100,
+                          .reloaded_pages = 100};
 
     assert_near(stall(1, 0.2, waits), 0.5, 1e-9);
     waits.busy_cpu_s = 0.5;

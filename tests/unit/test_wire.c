@@ -61,7 +61,8 @@ static void test_optional_fields_may_be_absent(void **state)
 
 static void test_the_largest_report_survives_the_trip(void **state)
 {
-    struct report sent = {REPORT_PROBES, 10, 9, 8, 7, 6, 5, 4, 3, 2, 1, .n_points = REPORT_MAX_POINTS};
+    struct report sent = {
+        REPORT_PROBES, 10, 9, 8, 7, 6, 5, 4, 3, 2, 1, .n_points = REPORT_MAX_POINTS};
     struct report received;
     uint8_t frame[WIRE_MAX_FRAME];
 
