@@ -66,6 +66,7 @@ static void lose(struct qmp_driver *driver)
     if (driver->owner)
         driver->listener.lost(STEAL(driver->owner));
     driver->tasks = 0;
+    driver->resize_failed = false;
 }
 
 static bool on_resized(void *context, const struct qmp_reply *reply)

@@ -1,5 +1,6 @@
 #include "balloon-driver/qmp_queries.h"
 
+#include <inttypes.h>
 #include <string.h>
 
 #include "balloon-driver/obstacles.h"
@@ -39,6 +40,20 @@ static uint64_t process_bytes(pid_t pid, const char *field)
 
 static bool ignore(void *context, const struct qmp_reply *reply)
 {
+    return true;
+}
+
+/* The socket's peer may be a proxy, or whoever passed QEMU the socket. */
+static bool on_cpus(void *context, const struct qmp_reply *reply)
+{
+    struct guest_info *info = context;
+    json_object *cpu =
+        json_length(reply->result) ? json_object_array_get_idx(reply->result, 0) : NULL;
+    char path[64];
+
+    snprintf(path, sizeof path, "/proc/%d/task/%" PRIu64, info->pid, json_bytes(cpu, "thread-id"));
+    if (access(path, F_OK) < 0)
+        info->pid = 0;
     return true;
 }
 
@@ -97,12 +112,11 @@ static bool on_sev(void *context, const struct qmp_reply *reply)
     return true;
 }
 
-/* Refused without a balloon. */
+/* Refused without a balloon. The guest can make it anything, and then counts at its maximum. */
 static bool read_balloon(const struct qmp_reply *reply, uint64_t *size_bytes)
 {
-    if (reply->result)
-        *size_bytes = read_count(reply->result, "actual", UINT64_MAX);
-    return *size_bytes != SAMPLE_UNKNOWN;
+    *size_bytes = min_u64(read_count(reply->result, "actual", SIZE_LIMIT), *size_bytes);
+    return !reply->result || json_member(reply->result, "actual", json_type_int);
 }
 
 static bool on_first_size(void *context, const struct qmp_reply *reply)
@@ -195,6 +209,7 @@ void qmp_describe(struct qmp_link *link, struct qmp_description *ret)
 {
     *ret = (struct qmp_description){.link = link, .info.pid = link->pid};
 
+    qmp_link_ask(link, "query-cpus-fast", NULL, on_cpus, &ret->info);
     qmp_link_ask(link, "query-name", NULL, on_name, &ret->info);
     qmp_link_ask(link, "query-uuid", NULL, on_uuid, &ret->info);
     qmp_link_ask(link, "query-memory-size-summary", NULL, on_memory_size, &ret->info);
@@ -253,7 +268,7 @@ void qmp_sample(struct qmp_link *link, const struct qmp_description *description
 {
     *ret = (struct sample){
         .size_bytes = description->info.max_bytes,
-        .rss_bytes = process_bytes(link->pid, "VmRSS") ?: SAMPLE_UNKNOWN,
+        .rss_bytes = process_bytes(description->info.pid, "VmRSS") ?: SAMPLE_UNKNOWN,
         .read_bytes = SAMPLE_UNKNOWN,
         .read_ns = SAMPLE_UNKNOWN,
         .stats_stamp = SAMPLE_UNKNOWN,

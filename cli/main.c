@@ -11,6 +11,7 @@
 #include "cli/what_if.h"
 #include "common/control_socket.h"
 #include "common/log.h"
+#include "common/text.h"
 #include "common/units.h"
 #include "common/version.h"
 
@@ -164,9 +165,9 @@ int main(int argc, char **argv)
         return EXIT_FAILURE;
 
     if (arguments.json)
-        puts(json_object_to_json_string_ext(reply, JSON_C_TO_STRING_PRETTY |
-                                                       JSON_C_TO_STRING_SPACED |
-                                                       JSON_C_TO_STRING_NOSLASHESCAPE));
+        text_print_json(json_object_to_json_string_ext(reply, JSON_C_TO_STRING_PRETTY |
+                                                                  JSON_C_TO_STRING_SPACED |
+                                                                  JSON_C_TO_STRING_NOSLASHESCAPE));
     else if (arguments.csv)
         arguments.command->print_csv(reply);
     else

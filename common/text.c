@@ -40,3 +40,20 @@ char *text_printable(char *buffer, size_t size, const char *text)
     buffer[used] = '\0';
     return buffer;
 }
+
+void text_print_json(const char *json)
+{
+    for (const unsigned char *at = (const void *)json; *at;) {
+        size_t length = *at == '\n' ? 0 : control_length(at);
+        unsigned character = length > 1 ? *at & 0xffU >> (length + 1) : *at;
+
+        for (size_t i = 1; i < length; i++)
+            character = character << 6 | (at[i] & 0x3fU);
+        if (length > 0)
+            printf("\\u%04x", character);
+        else
+            putchar(*at);
+        at += length ?: 1;
+    }
+    putchar('\n');
+}

@@ -6,3 +6,6 @@
 /* Copies UTF-8 @text, writing control characters and direction overrides as \xNN. Truncates to
  * fit @size, and returns @buffer. */
 char *text_printable(char *buffer, size_t size, const char *text);
+
+/* Prints @json and a newline, with the same characters as \uNNNN: JSON allows most of them raw. */
+void text_print_json(const char *json);

@@ -111,17 +111,8 @@ struct {
     __type(value, struct sleep);
 } sleeps SEC(".maps");
 
-enum miss_kind { MISS_NONE, MISS_SWAP, MISS_FAULT, MISS_READ };
-
-/* A thread's time in a function that only a miss calls. That covers what a miss costs beside its
- * I/O: finding memory, submitting, and mapping. Threads that share a slot lose a miss at worst. */
-static struct miss {
-    __u32 thread;
-    __u16 kind;
-    __u16 is_reload;
-    __u64 since_ns;
-    __u64 off_cpu_ns;
-} misses[WAITED_SLOTS];
+/* By thread id. Threads that share a slot lose a miss at worst. */
+struct probe_miss misses[WAITED_SLOTS];
 
 /* The keys of the folios reloaded last, which tells a wait for a reload from one for a first
  * read. A newer key overwrites an older, so nothing has to be removed. */
@@ -193,9 +184,9 @@ static __always_inline struct probe_totals *my_totals(void)
     return bpf_map_lookup_elem(&totals, &(__u32){0});
 }
 
-static __always_inline struct miss *miss_of(__u32 thread)
+static __always_inline struct probe_miss *miss_of(__u32 thread)
 {
-    struct miss *miss = &misses[thread % WAITED_SLOTS];
+    struct probe_miss *miss = &misses[thread % WAITED_SLOTS];
 
     return miss->thread == thread && miss->kind != MISS_NONE ? miss : NULL;
 }
@@ -208,21 +199,21 @@ static __always_inline void book_loss(__u32 thread, __u64 lost_ns)
 static __always_inline int enter_miss(enum miss_kind kind)
 {
     __u32 thread = bpf_get_current_pid_tgid();
-    const struct miss *outer = miss_of(thread);
+    const struct probe_miss *outer = miss_of(thread);
 
     /* A fault on a file can read ahead. */
     if (!outer || outer->kind != MISS_FAULT || kind != MISS_READ)
-        misses[thread % WAITED_SLOTS] = (struct miss){.thread = thread,
-                                                      .kind = kind,
-                                                      .is_reload = kind == MISS_SWAP,
-                                                      .since_ns = bpf_ktime_get_ns()};
+        misses[thread % WAITED_SLOTS] = (struct probe_miss){.thread = thread,
+                                                            .kind = kind,
+                                                            .is_reload = kind == MISS_SWAP,
+                                                            .since_ns = bpf_ktime_get_ns()};
     return 0;
 }
 
 static __always_inline int leave_miss(enum miss_kind kind)
 {
     __u32 thread = bpf_get_current_pid_tgid();
-    struct miss *miss = miss_of(thread);
+    struct probe_miss *miss = miss_of(thread);
     if (!miss || miss->kind != kind)
         return 0;
 
@@ -238,7 +229,7 @@ static __always_inline int leave_miss(enum miss_kind kind)
     return 0;
 }
 
-/* The exit comes first, since probes are attached in this order. */
+/* Attached on demand, the exit first. */
 #define TIME_MISSES_IN(function, kind)                                                             \
     SEC("fexit/" #function) int after_##function(void *context)                                    \
     {                                                                                              \
@@ -295,10 +286,7 @@ SEC("fentry/workingset_eviction")
 int BPF_PROG(on_eviction, struct folio *folio)
 {
     struct extent extent = extent_of(folio);
-    struct probe_totals *total = my_totals();
 
-    if (total)
-        total->evicted_pages += extent.pages;
     emit_samples(&extent, PROBE_EVICT, 0);
     return 0;
 }
@@ -308,7 +296,7 @@ int BPF_PROG(on_reload, struct folio *folio)
 {
     struct extent extent = extent_of(folio);
     struct probe_totals *total = my_totals();
-    struct miss *miss = miss_of(bpf_get_current_pid_tgid());
+    struct probe_miss *miss = miss_of(bpf_get_current_pid_tgid());
     __u32 key = hash(extent.space, extent.first);
 
     if (miss)
@@ -376,7 +364,7 @@ static __always_inline __s64 reach_cpu(struct task_struct *task, __u64 now_ns)
 {
     __u32 thread = task->pid;
     const struct sleep *sleep = thread ? bpf_map_lookup_elem(&sleeps, &thread) : NULL;
-    struct miss *miss = miss_of(thread);
+    struct probe_miss *miss = miss_of(thread);
     if (!sleep)
         return 0;
 

@@ -35,6 +35,7 @@ struct probes {
     struct held_at previous_drain;
     struct held_at this_drain;
     struct probe_totals reported;
+    uint64_t sampled_evictions;
     unsigned quiet_epochs;
 
     size_t possible_cpus;
@@ -59,6 +60,7 @@ static int on_event(void *context, void *data, size_t size)
     struct probes *probes = context;
     const struct probe_event *event = data;
 
+    probes->sampled_evictions += event->kind == PROBE_EVICT;
     if (event->kind == PROBE_EVICT)
         reload_profile_evict(probes->profile, event->key);
     else if (event->kind == PROBE_RELOAD)
@@ -76,18 +78,6 @@ static unsigned choose_sample_shift(const struct memory *memory)
     while ((RELOAD_PROFILE_KEYS * memory->page_bytes << shift) < 2 * memory->installed_bytes)
         shift++;
     return shift;
-}
-
-static int attach(struct bpf_program *program, struct bpf_link **link)
-{
-    *link = bpf_program__attach(program);
-    return *link ? 0 : -errno;
-}
-
-static int start_watching_waits(struct probes_bpf *bpf)
-{
-    return attach(bpf->progs.on_wake, &bpf->links.on_wake)
-               ?: attach(bpf->progs.on_switch, &bpf->links.on_switch);
 }
 
 int probes_open(const struct memory *memory, struct probes **ret, const char **ret_why)
@@ -170,7 +160,6 @@ static int read_totals(struct probes *probes, struct probe_totals *ret)
 
     *ret = (struct probe_totals){0};
     for (size_t cpu = 0; cpu < probes->possible_cpus; cpu++) {
-        ret->evicted_pages += probes->per_cpu[cpu].evicted_pages;
         ret->reloaded_pages += probes->per_cpu[cpu].reloaded_pages;
         ret->lost_cpu_us += probes->per_cpu[cpu].lost_cpu_us;
         ret->busy_cpu_us += probes->per_cpu[cpu].busy_cpu_us;
@@ -180,6 +169,17 @@ static int read_totals(struct probes *probes, struct probe_totals *ret)
     return 0;
 }
 
+/* All but the ghost queue's two probes, in the order that they were attached in, backwards. */
+static void detach_from_waits(struct probes_bpf *bpf)
+{
+    for (int i = bpf->skeleton->prog_cnt; i-- > 0;) {
+        struct bpf_link **link = bpf->skeleton->progs[i].link;
+
+        if (link != &bpf->links.on_eviction && link != &bpf->links.on_reload)
+            bpf_link__destroy(STEAL(*link));
+    }
+}
+
 /* Forgets who is busy and who is blocked, since it will not hear when that ends. */
 static int stop_watching_waits(struct probes *probes)
 {
@@ -187,9 +187,8 @@ static int stop_watching_waits(struct probes *probes)
     size_t size = probes->possible_cpus * sizeof(struct probe_cpu);
     __u32 thread;
 
-    bpf_link__destroy(STEAL(bpf->links.on_switch));
-    bpf_link__destroy(STEAL(bpf->links.on_wake));
-
+    detach_from_waits(bpf);
+    memset(bpf->bss->misses, 0, sizeof bpf->bss->misses);
     while (bpf_map__get_next_key(bpf->maps.sleeps, NULL, &thread, sizeof thread) == 0)
         bpf_map__delete_elem(bpf->maps.sleeps, &thread, sizeof thread, 0);
     bpf->bss->census = 0;
@@ -205,8 +204,8 @@ static int watch_waits_while_paging(struct probes *probes, uint64_t reloaded_pag
     probes->quiet_epochs = paging ? 0 : probes->quiet_epochs + 1;
 
     /* Attaching takes memory, so it can fail just when it is needed. The next epoch tries again. */
-    if (paging && !probes_see_paging(probes) && start_watching_waits(probes->bpf) < 0) {
-        bpf_link__destroy(STEAL(probes->bpf->links.on_wake));
+    if (paging && !probes_see_paging(probes) && probes_bpf__attach(probes->bpf) < 0) {
+        stop_watching_waits(probes);
         return -EAGAIN;
     }
     if (probes->quiet_epochs >= QUIET_EPOCHS_TO_DETACH && probes_see_paging(probes))
@@ -238,7 +237,8 @@ int probes_end_epoch(struct probes *probes, const struct memory *memory, struct 
         .busy_cpu_s = (double)(now.busy_cpu_us - then->busy_cpu_us) / 1e6,
         .reload_cpu_s = (double)(now.reload_cpu_us - then->reload_cpu_us) / 1e6,
         .kswapd_cpu_s = (double)(now.kswapd_cpu_us - then->kswapd_cpu_us) / 1e6,
-        .evicted_pages = now.evicted_pages - then->evicted_pages,
+        .evicted_pages = EXCHANGE(probes->sampled_evictions, 0)
+                         << probes->bpf->rodata->sample_shift,
         .reloaded_pages = now.reloaded_pages - then->reloaded_pages,
     };
     take_thread_waits(probes, ret_waits);

@@ -19,7 +19,6 @@ enum { WAITED_SLOTS = 1024 };
 
 /* One for each CPU. The times only grow. */
 struct probe_totals {
-    __u64 evicted_pages;
     __u64 reloaded_pages;
     __u64 lost_cpu_us;
     __u64 busy_cpu_us;
@@ -31,6 +30,18 @@ struct probe_totals {
 struct probe_cpu {
     __u64 is_busy;
     __u64 switched_ns;
+};
+
+enum miss_kind { MISS_NONE, MISS_SWAP, MISS_FAULT, MISS_READ };
+
+/* A thread's time in a function that only a miss calls. That covers what a miss costs beside its
+ * I/O: finding memory, submitting, and mapping. */
+struct probe_miss {
+    __u32 thread;
+    __u16 kind;
+    __u16 is_reload;
+    __u64 since_ns;
+    __u64 off_cpu_ns;
 };
 
 /* The census is one word, so that it can change without a lock: the number of busy CPUs, the

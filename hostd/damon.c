@@ -1,6 +1,7 @@
 /* Accessed bits through DAMON. Its adaptive regions assume that neighbouring pages are alike, and
  * a guest's are not. So each sampled page is a region of its own, which can neither split nor
  * merge, and whose age is the page's. */
+#include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
@@ -8,6 +9,8 @@
 #include <string.h>
 #include <sys/file.h>
 
+#include "common/procfile.h"
+#include "common/units.h"
 #include "common/util.h"
 #include "hostd/accessed_bits.h"
 
@@ -78,12 +81,31 @@ PRINTF(2, 3) static uint64_t get(const struct damon *damon, const char *path, ..
     return fd >= 0 && read(fd, text, sizeof text - 1) > 0 ? strtoull(text, NULL, 10) : UINT64_MAX;
 }
 
+static bool is_ours(const struct damon *damon)
+{
+    return get(damon, "nr_kdamonds") == 1 && get(damon, SIGNATURE_PATH) == SIGNATURE;
+}
+
 /* There is one DAMON for the whole host, and writing nr_kdamonds discards everyone's set-up. */
 static bool is_free(const struct damon *damon)
 {
-    uint64_t n = get(damon, "nr_kdamonds");
+    return get(damon, "nr_kdamonds") == 0 || is_ours(damon);
+}
 
-    return n == 0 || (n == 1 && get(damon, SIGNATURE_PATH) == SIGNATURE);
+/* These do not show in sysfs, and cannot run beside another monitor. */
+static bool is_used_by_the_kernel(void)
+{
+    static const char *const SWITCHES[] = {
+        "/sys/module/damon_reclaim/parameters/enabled",
+        "/sys/module/damon_lru_sort/parameters/enabled",
+        "/sys/module/damon_stat/parameters/enabled",
+    };
+    char text[4];
+
+    for (size_t i = 0; i < ARRAY_SIZE(SWITCHES); i++)
+        if (procfile_read(SWITCHES[i], text, sizeof text) == 0 && text[0] == 'Y')
+            return true;
+    return false;
 }
 
 /* Leaves DAMON unused. */
@@ -102,16 +124,33 @@ static int stop(struct damon *damon)
     return damon->error;
 }
 
-/* The scheme does nothing but list the regions that were idle in the last interval. */
-static int set_up_context(struct damon *damon)
+static int claim(struct damon *damon)
 {
     int r = stop(damon);
     if (r < 0)
         return r;
 
     put(damon, 1, "nr_kdamonds");
+    if (damon->error)
+        return damon->error;
+
     put(damon, 1, "0/contexts/nr_contexts");
     put(damon, SIGNATURE, SIGNATURE_PATH);
+
+    /* Unsigned, it would pass for somebody else's. */
+    r = EXCHANGE(damon->error, 0);
+    if (r < 0)
+        put(damon, 0, "nr_kdamonds");
+    return r;
+}
+
+/* The scheme does nothing but list the regions that were idle in the last interval. */
+static int set_up_context(struct damon *damon)
+{
+    int r = claim(damon);
+    if (r < 0)
+        return r;
+
     put_text(damon, CONTEXT "operations", "fvaddr");
     put(damon, INTERVAL_US, CONTEXT "monitoring_attrs/intervals/sample_us");
     put(damon, INTERVAL_US, CONTEXT "monitoring_attrs/intervals/aggr_us");
@@ -131,46 +170,54 @@ static void put_region(struct damon *damon, size_t target, size_t region, uint64
     put(damon, start + bytes, CONTEXT "targets/%zu/regions/%zu/end", target, region);
 }
 
-/* Each guest's regions begin with a page that is never mapped, and so is always listed. It shows
- * where the guest starts in the list, and its age is how long DAMON has run. */
+/* Within a target, DAMON takes the answer for one page for the rest of its huge page, even where
+ * the first is in the balloon. So a guest's pages are dealt out to several targets, its lanes, in
+ * each of which they are at least that far apart. */
+static size_t count_lanes(const struct watched_pages *guest)
+{
+    uint64_t huge_page_bytes = guest->page_bytes / sizeof(uint64_t) * guest->page_bytes;
+
+    return min_u64(huge_page_bytes / guest->sample_bytes + 2, guest->n_pages);
+}
+
+/* A lane begins with a page that is never mapped, and so is always listed. It shows where the lane
+ * starts in the list, and its age is how long DAMON has run. */
 static uint64_t marker_address(const struct watched_pages *guest)
 {
     return guest->page_bytes;
 }
 
-/* Neighbours would merge. */
-static bool is_left_out(const struct watched_pages *guest, size_t i)
+static void set_up_lane(struct damon *damon, size_t target, struct watched_pages *guest,
+                        size_t lane)
 {
-    return i > 0 && guest->pages[i].address == guest->pages[i - 1].address + guest->page_bytes;
-}
+    size_t lanes = count_lanes(guest);
 
-static void set_up_target(struct damon *damon, size_t target, struct watched_pages *guest)
-{
-    size_t n_regions = 1;
-
-    for (size_t i = 0; i < guest->n_pages; i++)
-        n_regions += !is_left_out(guest, i);
     put(damon, (uint64_t)guest->pid, CONTEXT "targets/%zu/pid_target", target);
-    put(damon, n_regions, CONTEXT "targets/%zu/regions/nr_regions", target);
+    put(damon, 1 + (guest->n_pages - lane + lanes - 1) / lanes,
+        CONTEXT "targets/%zu/regions/nr_regions", target);
     put_region(damon, target, 0, marker_address(guest), guest->page_bytes);
 
     guest->watched_before_s = guest->watched_s;
-    for (size_t i = 0, region = 1; i < guest->n_pages && !damon->error; i++) {
+    for (size_t i = lane; i < guest->n_pages && !damon->error; i += lanes) {
         guest->pages[i].idle_before_s = guest->pages[i].idle_s;
-        if (!is_left_out(guest, i))
-            put_region(damon, target, region++, guest->pages[i].address, guest->page_bytes);
+        put_region(damon, target, 1 + i / lanes, guest->pages[i].address, guest->page_bytes);
     }
 }
 
 static int start(struct damon *damon, struct watched_pages *const *guests, size_t n_guests)
 {
+    size_t n_targets = 0;
     int r = set_up_context(damon);
     if (r < 0)
         return r;
 
-    put(damon, n_guests, CONTEXT "targets/nr_targets");
     for (size_t i = 0; i < n_guests; i++)
-        set_up_target(damon, i, guests[i]);
+        n_targets += count_lanes(guests[i]);
+    put(damon, n_targets, CONTEXT "targets/nr_targets");
+    for (size_t i = 0, target = 0; i < n_guests; i++)
+        for (size_t lane = 0; lane < count_lanes(guests[i]); lane++)
+            set_up_lane(damon, target++, guests[i], lane);
+
     put_text(damon, "0/state", "on");
     damon->is_running = !damon->error;
 
@@ -179,55 +226,92 @@ static int start(struct damon *damon, struct watched_pages *const *guests, size_
     return damon->error;
 }
 
-static uint64_t listed_start(const struct damon *damon, size_t index)
+/* The idle regions' folders. Their numbers rise, but on some kernels with gaps. */
+struct listing {
+    const struct damon *damon;
+    struct dirent **folders;
+    int n_folders;
+    int at;
+};
+
+static uint64_t listed(const struct listing *listing, const char *field)
 {
-    return get(damon, SCHEME "tried_regions/%zu/start", index);
+    if (listing->at >= listing->n_folders)
+        return UINT64_MAX;
+    return get(listing->damon, SCHEME "tried_regions/%s/%s", listing->folders[listing->at]->d_name,
+               field);
 }
 
-static double listed_age_s(const struct damon *damon, size_t index)
+static double take_age_s(struct listing *listing, uint64_t *ret_next_start)
 {
-    return (double)get(damon, SCHEME "tried_regions/%zu/age", index) * INTERVAL_US / 1e6;
+    double age_s = (double)listed(listing, "age") * INTERVAL_US / 1e6;
+
+    listing->at++;
+    *ret_next_start = listed(listing, "start");
+    return age_s;
 }
 
-/* Reads one guest's part of the list, from *@index on. */
-static int read_ages(const struct damon *damon, struct watched_pages *guest, size_t *index)
+static int read_lane(struct listing *listing, struct watched_pages *guest, size_t lane)
 {
-    if (listed_start(damon, *index) != marker_address(guest))
+    uint64_t start = listed(listing, "start");
+    if (start != marker_address(guest))
         return -EPROTO;
 
-    double run_s = listed_age_s(damon, *index);
-    uint64_t start = listed_start(damon, ++*index);
+    double run_s = take_age_s(listing, &start);
 
     guest->watched_s = guest->watched_before_s + run_s;
-    for (size_t i = 0; i < guest->n_pages; i++) {
+    for (size_t i = lane; i < guest->n_pages; i += count_lanes(guest)) {
         struct watched_page *page = &guest->pages[i];
 
-        page->idle_s = is_left_out(guest, i) ? page[-1].idle_s : 0;
+        page->idle_s = 0;
         if (page->address != start)
             continue;
 
-        /* An age starts from 0 after the first idle interval. */
-        double age_s = listed_age_s(damon, *index);
+        /* An age is 0 after the first idle interval that follows a use. */
+        double age_s = take_age_s(listing, &start);
         page->idle_s = age_s >= run_s ? page->idle_before_s + run_s : age_s + INTERVAL_US / 1e6;
-        start = listed_start(damon, ++*index);
     }
     return 0;
+}
+
+static int is_region(const struct dirent *entry)
+{
+    return entry->d_name[0] >= '0' && entry->d_name[0] <= '9';
+}
+
+static int read_ages(const struct damon *damon, struct watched_pages *const *guests,
+                     size_t n_guests)
+{
+    struct listing listing = {.damon = damon};
+    int r = 0;
+
+    listing.n_folders = scandirat(damon->folder_fd, SCHEME "tried_regions", &listing.folders,
+                                  is_region, versionsort);
+    if (listing.n_folders < 0)
+        return -errno;
+
+    for (size_t i = 0; i < n_guests; i++)
+        for (size_t lane = 0; lane < count_lanes(guests[i]) && r == 0; lane++)
+            r = read_lane(&listing, guests[i], lane);
+
+    for (int i = 0; i < listing.n_folders; i++)
+        free(listing.folders[i]);
+    free(listing.folders);
+    return r;
 }
 
 static int scan(struct accessed_bits *bits, struct watched_pages *const *guests, size_t n_guests,
                 bool changed)
 {
     struct damon *damon = (struct damon *)bits;
-    size_t index = 0;
 
     if (changed || !damon->is_running)
         return start(damon, guests, n_guests);
+    if (!is_ours(damon))
+        return -EBUSY;
 
     put_text(damon, "0/state", "update_schemes_tried_regions");
-    int r = damon->error;
-    for (size_t i = 0; i < n_guests && r == 0; i++)
-        r = read_ages(damon, guests[i], &index);
-
+    int r = damon->error ?: read_ages(damon, guests, n_guests);
     put_text(damon, "0/state", "clear_schemes_tried_regions");
     return r;
 }
@@ -243,13 +327,17 @@ static void close_damon(struct accessed_bits *bits)
 
 static const char *why_unusable(struct damon *damon)
 {
-    if (flock(damon->folder_fd, LOCK_EX | LOCK_NB) < 0 || !is_free(damon))
+    if (flock(damon->folder_fd, LOCK_EX | LOCK_NB) < 0 || !is_free(damon) ||
+        is_used_by_the_kernel())
         return "DAMON is in use";
 
-    bool is_new_enough = set_up_context(damon) == 0 &&
-                         faccessat(damon->folder_fd, SCHEME "tried_regions", F_OK, 0) == 0;
+    int r = set_up_context(damon);
+    bool can_list = faccessat(damon->folder_fd, SCHEME "tried_regions", F_OK, 0) == 0;
+
     stop(damon);
-    return is_new_enough ? NULL : "DAMON cannot list its regions before Linux 6.2";
+    if (r < 0)
+        return "DAMON refuses its set-up";
+    return can_list ? NULL : "DAMON cannot list its regions before Linux 6.2";
 }
 
 static int open_damon(struct accessed_bits **ret, const char **ret_why)

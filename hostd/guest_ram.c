@@ -60,7 +60,7 @@ static void add_mapping(struct guest_ram *ram, struct ram_block mapping)
 }
 
 /* QEMU keeps its RAM blocks, and nothing else, from being copied by fork(). */
-static int read_blocks(pid_t pid, struct guest_ram *ret)
+int guest_ram_find(pid_t pid, uint64_t ram_bytes, struct guest_ram *ret)
 {
     AUTO_FREE(file) FILE *file = open_process_file(pid, "smaps");
     AUTO_FREE(memory) char *line = NULL;
@@ -69,7 +69,7 @@ static int read_blocks(pid_t pid, struct guest_ram *ret)
     if (!file)
         return -errno;
 
-    ret->n_blocks = 0;
+    ret->total_bytes = ret->n_blocks = 0;
     while (getline(&line, &size, file) > 0) {
         char *rest;
         uint64_t start = strtoull(line, &rest, 16);
@@ -79,44 +79,10 @@ static int read_blocks(pid_t pid, struct guest_ram *ret)
         else if (strncmp(line, "VmFlags:", 8) == 0 && strstr(line, " dc ") && strstr(line, " wr "))
             add_mapping(ret, mapping);
     }
-    return 0;
-}
 
-static int largest_first(const void *left, const void *right)
-{
-    const struct ram_block *a = left;
-    const struct ram_block *b = right;
-
-    return (a->bytes < b->bytes) - (a->bytes > b->bytes);
-}
-
-static int lowest_first(const void *left, const void *right)
-{
-    const struct ram_block *a = left;
-    const struct ram_block *b = right;
-
-    return (a->start > b->start) - (a->start < b->start);
-}
-
-/* The other blocks are firmware and video memory, which are smaller. */
-int guest_ram_find(pid_t pid, uint64_t ram_bytes, struct guest_ram *ret)
-{
-    size_t kept = 0;
-    int r = read_blocks(pid, ret);
-    if (r < 0)
-        return r;
-
-    qsort(ret->blocks, ret->n_blocks, sizeof *ret->blocks, largest_first);
-    for (size_t i = 0; i < ret->n_blocks; i++) {
-        if (ret->blocks[i].bytes > ram_bytes)
-            continue;
-        ram_bytes -= ret->blocks[i].bytes;
-        ret->blocks[kept++] = ret->blocks[i];
-    }
-
-    ret->n_blocks = kept;
-    qsort(ret->blocks, ret->n_blocks, sizeof *ret->blocks, lowest_first);
-    return ram_bytes == 0 ? 0 : -ENXIO;
+    for (size_t i = 0; i < ret->n_blocks; i++)
+        ret->total_bytes += ret->blocks[i].bytes;
+    return ret->total_bytes >= ram_bytes ? 0 : -ENXIO;
 }
 
 uint64_t guest_ram_address(const struct guest_ram *ram, uint64_t offset)

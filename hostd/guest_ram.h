@@ -7,8 +7,11 @@
 
 enum { GUEST_RAM_MAX_BLOCKS = 256 };
 
-/* In QEMU's address space, in order. There is a block for each NUMA node and each DIMM. */
+/* In QEMU's address space, in order. There is a block for each NUMA node and each DIMM. Firmware
+ * and video memory cannot be told from those, and at worst make a guest seem to use a little more.
+ */
 struct guest_ram {
+    uint64_t total_bytes;
     size_t n_blocks;
     struct ram_block {
         uint64_t start;
@@ -19,7 +22,7 @@ struct guest_ram {
 /* The one process that was started with this -uuid. -ESRCH if there is none, or a second. */
 pid_t guest_ram_find_process(const char *uuid);
 
-/* -ENXIO if no blocks add up to @ram_bytes. */
+/* -ENXIO if the blocks add up to less than @ram_bytes. */
 int guest_ram_find(pid_t pid, uint64_t ram_bytes, struct guest_ram *ret);
 
 /* The address of a byte, counting through the blocks. */

@@ -31,7 +31,8 @@ static size_t edits_between(const char *typed, const char *name)
 /* 0 is the nearest. Anything above NEAR_EDITS is not near. */
 static size_t farness(const char *typed, const char *name)
 {
-    size_t edits = edits_between(typed, name);
+    bool may_be_near = distance_u64(strlen(typed), strlen(name)) <= NEAR_EDITS;
+    size_t edits = may_be_near ? edits_between(typed, name) : SIZE_MAX;
 
     return min_u64(edits, typed[0] && strcasestr(name, typed) ? NEAR_EDITS : NEAR_EDITS + 1);
 }

@@ -32,13 +32,15 @@ struct sampler_guest {
     void *owner;
     struct guest_info info;
     bool was_logged;
+    double delivered_watch_s;
 
     /* The scan's, while one is under way. */
     struct watched_pages *pages;
     int error;
+    double retry_s;
 };
 
-/* All that the thread touches, with the guests' last two fields. */
+/* All that the thread touches, with the guests' last three fields. */
 struct scan {
     struct letter letter;
     struct sampler *sampler;
@@ -104,7 +106,7 @@ static int find_pages(struct sampler_guest *guest, size_t n_guests)
                               &guest->pages);
 }
 
-/* Returns how many guests there are to scan. One that fails is not tried again. */
+/* Returns how many guests there are to scan. */
 static size_t locate_guests(struct scan *scan)
 {
     size_t n = 0;
@@ -113,13 +115,17 @@ static size_t locate_guests(struct scan *scan)
         struct sampler_guest *guest = scan->guests[i];
         bool was_scanned = guest->pages != NULL;
 
-        if (!guest->error && !guest->pages)
-            guest->error = find_pages(guest, scan->n_guests);
+        if (clock_now_s() < guest->retry_s)
+            continue;
+
+        guest->error = was_scanned ? 0 : find_pages(guest, scan->n_guests);
         guest->error = guest->error ?: watched_pages_locate(guest->pages);
-        if (guest->error)
+        if (guest->error) {
+            guest->retry_s = clock_now_s() + LONGEST_RETRY_S;
             forget_pages(guest);
-        else
+        } else {
             scan->found[n++] = guest->pages;
+        }
         scan->changed |= was_scanned != (guest->pages != NULL);
     }
     return n;
@@ -143,6 +149,8 @@ static void do_scan(struct letter *letter)
     if (r < 0)
         snprintf(scan->problem, sizeof scan->problem, "%s failed: %s", scan->bits->ops->name,
                  strerror(-r));
+    if (n == 0 && scan->n_guests > 0)
+        snprintf(scan->problem, sizeof scan->problem, "no guest's RAM can be found");
     if (r == 0 && n > 0)
         return;
 
@@ -173,7 +181,10 @@ static void deliver_ages(struct sampler *sampler, struct sampler_guest *guest)
         log_line("%s: cannot sample its accessed bits: %s", guest->info.name,
                  guest->error == -ENXIO ? "its RAM is not among its QEMU's mappings"
                                         : strerror(-guest->error));
-    if (!guest->pages)
+
+    /* A scan that only started a back end has nothing new. */
+    if (!guest->pages ||
+        guest->pages->watched_s == EXCHANGE(guest->delivered_watch_s, guest->pages->watched_s))
         return;
 
     watched_pages_ages(guest->pages, &ages);

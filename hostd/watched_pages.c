@@ -31,8 +31,8 @@ int watched_pages_open(pid_t pid, uint64_t ram_bytes, size_t n_pages, struct wat
     int r = guest_ram_find(pid, ram_bytes, &ram);
     if (r < 0)
         return r;
-    if (ram_bytes / n_pages < 2 * page_bytes)
-        n_pages = ram_bytes / (2 * page_bytes);
+    if (ram.total_bytes / n_pages < 2 * page_bytes)
+        n_pages = ram.total_bytes / (2 * page_bytes);
 
     snprintf(path, sizeof path, "/proc/%d/pagemap", pid);
     AUTO_CLOSE int fd = open(path, O_RDONLY | O_CLOEXEC);
@@ -46,7 +46,7 @@ int watched_pages_open(pid_t pid, uint64_t ram_bytes, size_t n_pages, struct wat
     watched->pid = pid;
     watched->pagemap_fd = STEAL_FD(fd);
     watched->page_bytes = page_bytes;
-    watched->sample_bytes = ram_bytes / n_pages;
+    watched->sample_bytes = ram.total_bytes / n_pages;
     watched->n_pages = n_pages;
     choose_pages(watched, &ram);
     *ret = watched;

@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "common/units.h"
+#include "model/wait_model.h"
 
 /* Sources speak once a second. This allows for a few late or lost messages. */
 static const double FRESH_FOR_S = 5;
@@ -27,11 +28,15 @@ static const double HEADROOM = 0.04;
 /* A stall that the evidence cannot place is ignored up to this share of the work. */
 static const double NEGLIGIBLE_COST = 0.03;
 
+static const double SHORTEST_WATCH_S = 2.5;
+
 /* Scans are up to 15 s apart, and can take nearly as long. */
 static const double AGES_FRESH_FOR_S = 45;
 
 /* Memory that is used less often than this cannot repay being kept. */
 static const double AGES_HORIZON_S = 600;
+
+static const double DISK_AVERAGE_S = 20;
 
 /* The host sees every page, but not what a miss would cost. */
 static const double AGES_TRUST = 0.8;
@@ -144,18 +149,37 @@ static void read_statistics(struct evidence *evidence, const struct sample *last
     }
 }
 
+static void distrust_ages(struct evidence *evidence)
+{
+    evidence->ages_count_from_s = evidence->sample.taken_s;
+    evidence->ages = (struct page_ages){0};
+}
+
+/* What the host measures for itself, whichever source is speaking. */
+static void follow_host(struct evidence *evidence, const struct sample *last)
+{
+    const struct sample *sample = &evidence->sample;
+    double elapsed_s = sample->taken_s - last->taken_s;
+
+    if (sample->paused || elapsed_s > LONGEST_EPOCH_S || last->taken_s == 0) {
+        distrust_ages(evidence);
+        return;
+    }
+    if (sample->taken_s > evidence->ages_s + AGES_FRESH_FOR_S)
+        evidence->ages = (struct page_ages){0};
+
+    double reading_s = (double)counted_since(sample->read_ns, last->read_ns) / 1e9;
+    evidence->disk_waiting += (reading_s - evidence->disk_waiting * elapsed_s) / DISK_AVERAGE_S;
+}
+
 bool evidence_add_sample(struct evidence *evidence, const struct sample *sample, uint64_t max_bytes)
 {
     struct sample last = evidence->sample;
 
     evidence->sample = *sample;
-    if (sample->paused || sample->taken_s > last.taken_s + LONGEST_EPOCH_S || last.taken_s == 0)
-        evidence->awake_since_s = sample->taken_s;
-    if (evidence->ages_s < fmax(evidence->awake_since_s, sample->taken_s - AGES_FRESH_FOR_S))
-        evidence->ages = (struct page_ages){0};
-
     evidence->samples_at_size =
         sample->size_bytes == last.size_bytes ? evidence->samples_at_size + 1 : 0;
+    follow_host(evidence, &last);
 
     bool agent_speaks = evidence->source > EVIDENCE_STATISTICS &&
                         sample->taken_s - evidence->heard_s < STATISTICS_TAKE_OVER_S;
@@ -182,7 +206,7 @@ bool evidence_add_sample(struct evidence *evidence, const struct sample *sample,
 void evidence_add_ages(struct evidence *evidence, const struct page_ages *ages, double now_s)
 {
     evidence->ages = *ages;
-    evidence->ages.watched_s = fmin(ages->watched_s, now_s - evidence->awake_since_s);
+    evidence->ages.watched_s = fmin(ages->watched_s, now_s - evidence->ages_count_from_s);
     evidence->ages_s = now_s;
 }
 
@@ -191,16 +215,16 @@ bool evidence_is_fresh(const struct evidence *evidence, double now_s)
     return evidence->source != EVIDENCE_NONE && now_s - evidence->heard_s < FRESH_FOR_S;
 }
 
+static bool hides_reads(const struct evidence *evidence)
+{
+    return evidence->source == EVIDENCE_STATISTICS &&
+           (evidence->sample.read_ns == SAMPLE_UNKNOWN || evidence->sample.read_bytes == 0);
+}
+
 bool evidence_hides_losses(const struct evidence *evidence)
 {
-    const struct sample *sample = &evidence->sample;
-
-    if (evidence_is_capped(evidence))
-        return false;
-    if (evidence->source == EVIDENCE_STATISTICS &&
-        (sample->read_ns == SAMPLE_UNKNOWN || sample->read_bytes == 0))
-        return true;
-    return evidence->source != EVIDENCE_AGENT_PROBES && evidence->usual_waiting > SATURATED_WAITING;
+    return hides_reads(evidence) || (evidence->source != EVIDENCE_AGENT_PROBES &&
+                                     evidence->usual_waiting > SATURATED_WAITING);
 }
 
 void evidence_shrink_hurt(struct evidence *evidence)
@@ -208,6 +232,10 @@ void evidence_shrink_hurt(struct evidence *evidence)
     if (evidence->source == EVIDENCE_STATISTICS &&
         evidence->held_bytes < scale_u64(evidence->sample.size_bytes, 1 - SOME_FREE))
         evidence->free_is_cache = true;
+
+    /* Otherwise an agent could shake its cap off by crying out. */
+    if (evidence->disk_waiting > NEGLIGIBLE_COST / DISK_AVERAGE_S)
+        distrust_ages(evidence);
 }
 
 void evidence_costs(const struct evidence *evidence, double patience_s, struct stall_costs *ret)
@@ -232,11 +260,17 @@ struct evidence_reach evidence_reach(const struct evidence *evidence)
     double unplaced = has_ghosts ? evidence->ghosts.bins[GRID_BINS].cost : evidence->counters.cost;
     uint64_t to_bytes = has_ghosts ? evidence->report.reach_bytes + evidence->hidden_bytes
                                    : counter_estimator_reach_bytes(&evidence->counters);
-    bool may_gain = unplaced > NEGLIGIBLE_COST && !evidence_is_capped(evidence);
+    bool is_blind = hides_reads(evidence) ||
+                    evidence->ghosts.watched_s + evidence->counters.weight_s < SHORTEST_WATCH_S;
 
+    if (evidence_is_capped(evidence))
+        return (struct evidence_reach){evidence_in_use_bytes(evidence), 0};
+
+    /* Statistics can call cache free. */
     return (struct evidence_reach){
-        .from_bytes = evidence_in_use_bytes(evidence),
-        .to_bytes = may_gain ? max_u64(to_bytes, evidence->held_bytes) : 0,
+        .from_bytes = evidence->source == EVIDENCE_STATISTICS ? evidence->sample.size_bytes
+                                                              : evidence_filled_bytes(evidence),
+        .to_bytes = is_blind || unplaced > NEGLIGIBLE_COST ? max_u64(to_bytes, 1) : 0,
     };
 }
 
@@ -252,15 +286,23 @@ uint64_t evidence_filled_bytes(const struct evidence *evidence)
     return scale_u64(evidence->held_bytes, 1 + HEADROOM);
 }
 
-/* Pinned memory stays however cold it is. The host cannot tell which of it is hot, so that part
- * counts twice. */
+/* A guest that waits uses its pages slowly because it waits. So its horizon is in seconds of work,
+ * and where its disks bear the waiting out, nothing is called unused. Pinned memory stays however
+ * cold it is. The host cannot tell which of it is hot, so that part counts twice. */
 uint64_t evidence_in_use_bytes(const struct evidence *evidence)
 {
-    uint64_t used = min_u64(page_ages_most_used_bytes(&evidence->ages, AGES_HORIZON_S), SIZE_LIMIT);
-    uint64_t kept = scale_u64(evidence->pinned_bytes + used, 1 + HEADROOM);
+    uint64_t filled = evidence_filled_bytes(evidence);
+    double horizon_s = AGES_HORIZON_S / (1 - fmin(evidence->usual_waiting, MAX_STALL));
+    uint64_t used = page_ages_most_used_bytes(&evidence->ages, horizon_s);
+    if (used == UINT64_MAX || evidence->disk_waiting > NEGLIGIBLE_COST)
+        return filled;
 
-    return kept < scale_u64(evidence->held_bytes, 1 - SOME_FREE) ? kept
-                                                                 : evidence_filled_bytes(evidence);
+    /* A quiet minute may be a gap between two bursts, so it is believed for only a part. */
+    double belief = fmin(evidence->ages.watched_s / AGES_HORIZON_S, 1);
+    uint64_t kept = scale_u64(evidence->pinned_bytes + used, 1 + HEADROOM);
+    uint64_t in_use = filled - scale_u64(excess_u64(filled, kept), belief);
+
+    return in_use < scale_u64(evidence->held_bytes, 1 - SOME_FREE) ? in_use : filled;
 }
 
 double evidence_loss_since(const struct evidence *evidence, uint64_t size_bytes, double waiting)

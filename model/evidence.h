@@ -41,15 +41,18 @@ struct evidence {
 
     struct sample sample;
     unsigned samples_at_size;
+    /* The share of the time that its disks were reading, as the host measures it. */
+    double disk_waiting;
     /* When its statistics last showed it swapping out, or 0. */
     double swapped_s;
     /* Windows counts its standby cache as free. */
     bool free_is_cache;
 
-    /* From the host's accessed bits, which say nothing of the time before it last resumed. */
+    /* From the host's accessed bits, which count only since it last resumed or they proved wrong.
+     */
     struct page_ages ages;
     double ages_s;
-    double awake_since_s;
+    double ages_count_from_s;
 };
 
 /* Both return whether there is a new epoch. @size_bytes is the host's figure. */
@@ -66,7 +69,7 @@ bool evidence_is_fresh(const struct evidence *evidence, double now_s);
  * all the time, or if its reads do not pass through QEMU's disks. */
 bool evidence_hides_losses(const struct evidence *evidence);
 
-/* To be called when a shrink has slowed the guest. Memory that it calls free was not, then. */
+/* To be called when a shrink has slowed the guest. Memory that seemed free or unused was not. */
 void evidence_shrink_hurt(struct evidence *evidence);
 
 /* See ghost_estimator_costs() for @patience_s. */

@@ -125,7 +125,7 @@ static void shrink(const struct round *round, struct guest *guest, bool is_await
     uint64_t filled = round_up(evidence_filled_bytes(&guest->evidence));
     bool has_free = filled + smallest <= size;
 
-    /* What the host sees lying unused goes in one step, unless that has just proved wrong. */
+    /* What the host sees lying unused goes in one step, unless that has just been undone. */
     if (step > 0 && guest->probe.failures == 0 && evidence_is_capped(&guest->evidence))
         step = max_u64(step, excess_u64(size, evidence_in_use_bytes(&guest->evidence)));
 

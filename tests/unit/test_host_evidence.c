@@ -51,7 +51,7 @@ static void set_up(struct pair *pair, bool have_agents)
     pair->busy = modelled_host_add(&pair->host, 450 * MIB, READS_AT_RANDOM, 48 * MIB);
     pair->idle = modelled_host_add(&pair->host, 450 * MIB, READS_AT_RANDOM, 48 * MIB);
     pair->busy->has_agent = pair->idle->has_agent = have_agents;
-    modelled_host_run(&pair->host, 60);
+    modelled_host_run(&pair->host, 700);
     pair->busy->set_bytes = 550 * MIB;
 }
 
@@ -87,6 +87,35 @@ static void test_the_host_caps_what_an_agent_claims(void **state)
     assert_between(p.idle->guest.claim.planned_bytes, 0, 300 * MIB);
     explain_guest(&p.host.controller, &p.idle->guest, p.host.now_s, &why);
     assert_non_null(strstr(why.reason, "its agent claims more, but the host sees it use at most"));
+}
+
+static void test_a_short_watch_is_believed_in_part(void **state)
+{
+    struct modelled_host host;
+
+    modelled_host_init(&host, 450 * MIB);
+    host.has_sampler = true;
+    const struct evidence *evidence =
+        &modelled_host_add(&host, 450 * MIB, READS_AT_RANDOM, 48 * MIB)->guest.evidence;
+
+    modelled_host_run(&host, 120);
+    assert_between(evidence_in_use_bytes(evidence), 380 * MIB, 440 * MIB);
+    modelled_host_run(&host, 600);
+    assert_between(evidence_in_use_bytes(evidence), 148 * MIB, 170 * MIB);
+}
+
+static void test_a_guest_that_waits_for_its_disks_is_not_capped(void **state)
+{
+    struct page_ages ages = ages_of_a_loop(48, 1, 700);
+    struct pair p;
+
+    set_up(&p, true);
+    p.host.controller.dry_run = true;
+    modelled_host_run(&p.host, 3);
+    evidence_add_ages(&p.busy->guest.evidence, &ages, p.host.now_s);
+    evidence_add_ages(&p.idle->guest.evidence, &ages, p.host.now_s);
+    assert_false(evidence_is_capped(&p.busy->guest.evidence));
+    assert_true(evidence_is_capped(&p.idle->guest.evidence));
 }
 
 static void test_hot_frames_raise_no_need(void **state)
@@ -132,6 +161,8 @@ int main(void)
         cmocka_unit_test(test_unused_memory_goes_in_one_step),
         cmocka_unit_test(test_an_idle_guest_without_an_agent_gives_to_a_busy_one),
         cmocka_unit_test(test_the_host_caps_what_an_agent_claims),
+        cmocka_unit_test(test_a_short_watch_is_believed_in_part),
+        cmocka_unit_test(test_a_guest_that_waits_for_its_disks_is_not_capped),
         cmocka_unit_test(test_hot_frames_raise_no_need),
         cmocka_unit_test(test_a_pause_does_not_make_a_guest_idle),
         cmocka_unit_test(test_a_forecast_reaches_down_to_what_is_in_use),

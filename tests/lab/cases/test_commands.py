@@ -149,3 +149,4 @@ def test_a_guests_name_stays_text(host, start_daemon):
     wait_for("the guest", lambda: daemon.guest(name))
     for text in daemon.ask("status").stdout, daemon.process.output():
         assert r'客"%n\xc2\x9b2J\xe2\x80\xae' in text
+    assert r"%n\u009b2J\u202e" in daemon.ask("status", "--json").stdout

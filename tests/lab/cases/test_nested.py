@@ -56,7 +56,6 @@ def test_the_hot_set_is_found(nested):
     nested.start_daemon(SIZE, ["calm"], "--dry-run")
     assert nested.hot_bytes("calm") == pytest.approx(HOT, rel=0.1)
     assert nested.status()["sampler"] == nested.sampler
-    assert "the host sees it use at most" in nested.guest("calm")["reason"]
 
 
 def test_an_idle_guest_gives_its_memory_to_a_busy_one(nested):

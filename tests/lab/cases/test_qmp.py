@@ -103,7 +103,6 @@ FAULTS = [
     (b'{"return": {"actual": 1}, "id": 0}', "out of order"),
     (b"[1, 2]", "does not speak QMP"),
     (b'{"return": "' + b"x" * 2 * MIB, "larger than 1 MiB"),
-    (b'{"return": {"actual": -5}, "id": ID}', "malformed"),
     (b"[" * 5000, "does not speak QMP"),
     (b'{"return": {"actual": "much"}, "id": ID}', "malformed"),
     (b'{"id": ID}', "neither a reply nor an event"),
@@ -123,5 +122,9 @@ def test_bad_replies_cost_only_their_guest(host, start_daemon):
         assert daemon.guest("faulty")["size_bytes"] == 200 * MIB
         monitor.fault = None
         wait_for("the recovery", lambda: not daemon.status()["problem"])
+
+    # A guest can make QEMU say this.
+    monitor.fault = b'{"return": {"actual": -4096}, "id": ID}'
+    wait_for("its maximum", lambda: daemon.guest("faulty")["size_bytes"] == 256 * MIB)
     assert "/sound" not in daemon.process.output()
     assert "connected to qemu" in daemon.process.output()
