@@ -1,5 +1,6 @@
 """What a guest boots: one of Debian's kernels, and an initramfs of busybox and our programs."""
 
+import fcntl
 import lzma
 import re
 import shutil
@@ -51,23 +52,28 @@ def copy_modules(root: Path, names: list[str], to: Path) -> None:
         copy.write_bytes(lzma.decompress(code) if module.suffix == ".xz" else code)
 
 
+def download_kernel(version: str, image: Path) -> None:
+    if version == PAGE_IDLE:
+        raise LabError("there is no kernel with page_idle yet: run 'make page-idle-kernel'")
+    with tempfile.TemporaryDirectory(dir=CACHE) as scratch:
+        root = unpack(KERNELS[version], Path(scratch))
+        kept = Path(scratch, "kept")
+        kept.mkdir()
+        shutil.copy(next(root.glob("boot/vmlinuz-*")), kept / image.name)
+        output_of(["/sbin/depmod", "-b", str(root), next(root.glob("lib/modules/*")).name])
+        for name, modules in MODULES.items():
+            copy_modules(root, modules, kept / name)
+        kept.rename(image.parent)
+
+
 def kernel(version: str) -> Path:
-    """The kernel's image, downloaded on first use."""
-    folder = CACHE / version
-    image = folder / f"vmlinuz-{version}"
-    if not folder.exists():
-        if version == PAGE_IDLE:
-            raise LabError("there is no kernel with page_idle yet: run 'make page-idle-kernel'")
-        CACHE.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=CACHE) as scratch:
-            root = unpack(KERNELS[version], Path(scratch))
-            kept = Path(scratch, "kept")
-            kept.mkdir()
-            shutil.copy(next(root.glob("boot/vmlinuz-*")), kept / image.name)
-            output_of(["/sbin/depmod", "-b", str(root), next(root.glob("lib/modules/*")).name])
-            for name, modules in MODULES.items():
-                copy_modules(root, modules, kept / name)
-            kept.rename(folder)
+    """The kernel's image, downloaded on first use, by only one of the labs that want it."""
+    image = CACHE / version / f"vmlinuz-{version}"
+    CACHE.mkdir(parents=True, exist_ok=True)
+    with (CACHE / f"{version}.lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not image.exists():
+            download_kernel(version, image)
     return image
 
 
