@@ -21,7 +21,7 @@ MOST_ERROR = 0.1
 SET = "set=256M"
 FIRST_SIZE = 224 * MIB
 SIZES = [288 * MIB, 416 * MIB]
-WATCH_S = 24
+LONGEST_WATCH_S = 60
 SETTLE_S = 12
 MEASURE_S = 10
 
@@ -65,6 +65,15 @@ def compare(load: Load, answer: Any, measured: float, reading_share: float) -> R
                 f"{100 * error:+.0f}", f"{naive:.2f}"], abs(error) <= MOST_ERROR)
 
 
+def wait_until_sure(daemon: Aerostat) -> None:
+    """Until the ghost queue has seen the whole set, as the answer itself says."""
+    for _ in range(LONGEST_WATCH_S - MEASURE_S):
+        time.sleep(1)
+        answer = json.loads(daemon.ask("what-if", "guest", "--json").stdout or "{}")
+        if (answer.get("enough_bytes") or 0) > FIRST_SIZE:
+            return
+
+
 def measure_load(machine: Machine, load: Load) -> list[Row]:
     machine.stop("workload")
     machine.run("echo 3 >/proc/sys/vm/drop_caches")
@@ -74,7 +83,7 @@ def measure_load(machine: Machine, load: Load) -> list[Row]:
 
     daemon = Aerostat("--dry-run")
     daemon.start(machine.host, machine.spec.max, [machine])
-    time.sleep(WATCH_S - MEASURE_S)
+    wait_until_sure(daemon)
     read_s, start_s = reading_s(machine), time.monotonic()
     before = throughput(machine)
     reading_share = (reading_s(machine) - read_s) / (time.monotonic() - start_s)

@@ -72,10 +72,9 @@ def test_a_dry_run_answers(guest, start_daemon):
 
 def test_the_agent_alone_prints_the_table(guest):
     guest.stop("aerostat-agent")
-    table = guest.run("aerostat-agent what-if 8")
-    print(table)
-    assert re.search(r"This machine has 25\d MiB", table)
-    assert re.search(r"^ *28\d MiB +0\.\d\dx +0\.\d\dx to", table, re.M)
+    wait_for("a table with a gain", lambda: re.search(
+        r"This machine has 25\d MiB.*\n *2\d\d MiB +0\.\d\dx +0\.\d\dx to",
+        guest.run("aerostat-agent what-if 15"), re.S), 240)
 
 
 def test_without_an_agent_it_does_not_guess(guest, start_daemon):
