@@ -8,7 +8,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from . import BUILD, MIB, images
+from . import BUILD, MIB, LabError, images
 from .bare import BareMachine, qemu_command
 from .host import Host
 from .machine import COMMAND_LINE
@@ -61,12 +61,16 @@ class NestedHost(BareMachine):
                                Path("/guest/initramfs"), f'{COMMAND_LINE} workload="{workload}"')
         self.run(shlex.join([
             *command, "-accel", "kvm", "-L", "/guest", "-serial", "null", "-drive",
-            "file=/dev/vda,format=raw,if=virtio,readonly=on,cache.direct=on,locking=off",
+            "file=/dev/vda,format=raw,if=virtio,readonly=on,cache.direct=on",
         ]) + " >/dev/console 2>&1 &")
 
     def wait_until_guest_is_warm(self, name: str) -> None:
-        wait_for(f"{name}'s workload",
-                 lambda: self.run(f"sleep 1; grep -s -m1 ^tick /tmp/{name}.console; true"), 400)
+        def is_warm() -> bool:
+            if failure := re.search(r"^qemu-system.*", self.console(), re.M):
+                raise LabError(failure[0])
+            return "\ntick " in self.run(f"sleep 1; cat /tmp/{name}.console")
+
+        wait_for(f"{name}'s workload", is_warm, 300)
 
     def start_daemon(self, pool: int, guests: list[str], *flags: str) -> None:
         monitors = [f"--qmp=/tmp/{name}.qmp" for name in guests]

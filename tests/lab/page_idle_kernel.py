@@ -10,11 +10,11 @@ from pathlib import Path
 from . import LabError, images
 
 OPTIONS = """
-    64BIT SMP ACPI PCI PCI_MSI NET UNIX PRINTK TTY SERIAL_8250 SERIAL_8250_CONSOLE BLK_DEV_INITRD
-    BINFMT_ELF BINFMT_SCRIPT PROC_FS PROC_SYSCTL PROC_PAGE_MONITOR SYSFS DEVTMPFS SHMEM TMPFS
-    MULTIUSER FUTEX EPOLL SIGNALFD TIMERFD EVENTFD AIO ADVISE_SYSCALLS MEMBARRIER FILE_LOCKING
-    POSIX_TIMERS HIGH_RES_TIMERS NO_HZ_IDLE BLOCK BLK_DEV VIRTIO_MENU VIRTIO_PCI VIRTIO_BLK
-    IDLE_PAGE_TRACKING TRANSPARENT_HUGEPAGE VIRTUALIZATION KVM KVM_AMD CPU_SUP_AMD
+    64BIT SMP ACPI PCI PCI_MSI NET INET UNIX PRINTK TTY SERIAL_8250 SERIAL_8250_CONSOLE
+    BLK_DEV_INITRD BINFMT_ELF BINFMT_SCRIPT PROC_FS PROC_SYSCTL PROC_PAGE_MONITOR SYSFS DEVTMPFS
+    SHMEM TMPFS MULTIUSER FUTEX EPOLL SIGNALFD TIMERFD EVENTFD AIO ADVISE_SYSCALLS MEMBARRIER
+    FILE_LOCKING POSIX_TIMERS HIGH_RES_TIMERS NO_HZ_IDLE BLOCK BLK_DEV VIRTIO_MENU VIRTIO_PCI
+    VIRTIO_BLK IDLE_PAGE_TRACKING TRANSPARENT_HUGEPAGE VIRTUALIZATION KVM KVM_AMD CPU_SUP_AMD
     CC_OPTIMIZE_FOR_PERFORMANCE KERNEL_GZIP
 """.split()
 
@@ -27,7 +27,7 @@ def build(scratch: Path) -> Path:
                       str(package / "usr/src/linux-source-6.12.tar.xz")], cwd=source)
     images.output_of(["make", "tinyconfig"], cwd=source)
     images.output_of(["scripts/config", *(word for name in OPTIONS for word in ("-e", name)),
-                      "-d", "CC_OPTIMIZE_FOR_SIZE", "-d", "KERNEL_XZ"], cwd=source)
+                      "-d", "CC_OPTIMIZE_FOR_SIZE", "-d", "KERNEL_XZ", "-d", "IPV6"], cwd=source)
     images.output_of(["make", "olddefconfig"], cwd=source)
     settings = (source / ".config").read_text().split()
     if missing := [name for name in OPTIONS if f"CONFIG_{name}=y" not in settings]:

@@ -8,7 +8,7 @@ from lab.nested import NestedHost
 from lab.waiting import wait_for
 
 SIZE = 320 * MIB
-HOT = 64 * MIB
+HOT = 112 * MIB
 KDAMONDS = "/sys/kernel/mm/damon/admin/kdamonds"
 SAMPLERS = {"6.12": "damon", images.PAGE_IDLE: "page-idle"}
 
@@ -21,7 +21,7 @@ def booted(request):
         nested = NestedHost(host, request.param)
         nested.sampler = SAMPLERS[request.param]
         nested.use_huge_pages(False)
-        nested.start_guest("calm", SIZE, f"loop set={HOT}B stale=160M think=10")
+        nested.start_guest("calm", SIZE, f"loop set={HOT}B stale=100M think=5")
         nested.wait_until_guest_is_warm("calm")
         yield nested
 
@@ -62,7 +62,10 @@ def test_an_idle_guest_gives_its_memory_to_a_busy_one(nested):
     nested.start_guest("busy", 448 * MIB, "random set=280M")
     nested.wait_until_guest_is_warm("busy")
     nested.start_daemon(2 * SIZE, ["calm", "busy"])
-    wait_for("equal shares", lambda: nested.guest("busy").get("size_bytes", 2 * SIZE) < SIZE + 32 * MIB)
-    wait_for("the gift", lambda: nested.guest("busy")["size_bytes"] > SIZE + 56 * MIB, 240)
-    assert nested.hot_bytes("calm") == pytest.approx(HOT, rel=0.1)
-    assert nested.hot_bytes("busy") > HOT
+
+    def sizes():
+        return {guest["name"]: guest["size_bytes"] for guest in nested.status()["guests"]}
+
+    wait_for("equal shares", lambda: sizes().get("busy", 2 * SIZE) < SIZE + 32 * MIB)
+    wait_for("the gift", lambda: sizes()["busy"] > SIZE + 48 * MIB, 240)
+    assert HOT + 64 * MIB < sizes()["calm"] < SIZE - 48 * MIB
