@@ -92,7 +92,7 @@ static json_object *refuse_size(const struct question *question, const struct pr
 
 json_object *what_if_reply(const struct daemon *daemon, json_object *request, double now_s)
 {
-    struct question question;
+    struct question question = {0};
     json_object *error = ask(daemon, request, now_s, &question);
     if (error)
         return error;
@@ -140,7 +140,7 @@ static json_object *list_points(const struct question *question)
 
 json_object *curve_reply(const struct daemon *daemon, json_object *request, double now_s)
 {
-    struct question question;
+    struct question question = {0};
     json_object *error = ask(daemon, request, now_s, &question);
     if (error)
         return error;

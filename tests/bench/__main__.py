@@ -3,7 +3,7 @@
 import argparse
 import functools
 import sys
-from typing import Callable, NamedTuple
+from typing import Callable, Iterable, NamedTuple
 
 from lab import LabError, images
 
@@ -12,7 +12,7 @@ from . import Row, agent_cost, hot_sets, rebalancing, what_if
 
 class Benchmark(NamedTuple):
     headings: list[str]
-    measure: Callable[[str], list[Row]]
+    measure: Callable[[str], Iterable[Row]]
     kernels: list[str] = list(images.KERNELS)
 
 

@@ -3,7 +3,7 @@
 import json
 import time
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Iterator
 
 from lab import MIB
 from lab.controllers import Aerostat
@@ -100,11 +100,10 @@ def measure_load(machine: Machine, load: Load) -> list[Row]:
     return rows
 
 
-def measure(kernel: str) -> list[Row]:
-    rows = []
+def measure(kernel: str) -> Iterator[Row]:
     for cpus in sorted({load.cpus for load in LOADS}):
         with Host() as host:
             machine, = boot(host, [GuestSpec("guest", 512 * MIB, 1024 * MIB, cpus)], kernel)
             for load in LOADS:
-                rows += measure_load(machine, load) if load.cpus == cpus else []
-    return rows
+                if load.cpus == cpus:
+                    yield from measure_load(machine, load)

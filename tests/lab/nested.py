@@ -87,7 +87,7 @@ class NestedHost(BareMachine):
 
     def hot_bytes(self, name: str) -> int:
         """What the daemon sees the guest use within 10 s, once it has watched for 20 s."""
-        def ages() -> Any:
+        def ages() -> list[Any] | None:
             known = self.guest(name).get("host_ages", [])
             return known if len(known) >= 3 else None
 
