@@ -7,20 +7,21 @@ from typing import Callable, Iterable, NamedTuple
 
 from lab import LabError, images
 
-from . import Row, agent_cost, hot_sets, rebalancing, what_if
+from . import Row, agent_cost, hot_sets, rebalancing, what_if, what_if_summary
 
 
 class Benchmark(NamedTuple):
     headings: list[str]
     measure: Callable[[str], Iterable[Row]]
     kernels: list[str] = list(images.KERNELS)
+    summarise: Callable[[list[list[str]]], list[str]] | None = None
 
 
 BENCHMARKS = {
     **{name: Benchmark(rebalancing.HEADINGS, functools.partial(rebalancing.measure, name))
        for name in rebalancing.TARGETS},
     "agent": Benchmark(agent_cost.HEADINGS, agent_cost.measure),
-    "what-if": Benchmark(what_if.HEADINGS, what_if.measure),
+    "what-if": Benchmark(what_if.HEADINGS, what_if.measure, summarise=what_if_summary.summarise),
     "hot-sets": Benchmark(hot_sets.HEADINGS, hot_sets.measure, hot_sets.KERNELS),
 }
 
@@ -41,7 +42,8 @@ def main() -> int:
     misses = 0
     table = None
     for name in options.names or BENCHMARKS:
-        headings, measure, kernels = BENCHMARKS[name]
+        headings, measure, kernels, summarise = BENCHMARKS[name]
+        cells = []
         if headings != table:
             table = headings
             print()
@@ -49,8 +51,11 @@ def main() -> int:
             print_row(["---"] * (len(headings) + 2))
         for kernel in [kernel for kernel in kernels if options.kernel in (None, kernel)]:
             for row in measure(kernel):
-                print_row([kernel, *row.cells, "yes" if row.meets_target else "**no**"])
+                cells.append([kernel, *row.cells])
+                print_row([*cells[-1], "yes" if row.meets_target else "**no**"])
                 misses += not row.meets_target
+        if summarise:
+            print("", *summarise(cells), sep="\n")
     return 1 if misses else 0
 
 
