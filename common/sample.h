@@ -23,3 +23,9 @@ struct sample {
     uint64_t available_bytes;
     uint64_t swapped_out_bytes;
 };
+
+/* Counters restart when a disk is unplugged. */
+static inline uint64_t sample_counted_since(uint64_t now, uint64_t then)
+{
+    return now == SAMPLE_UNKNOWN || now < then ? 0 : now - then;
+}

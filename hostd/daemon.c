@@ -55,7 +55,7 @@ static void on_ages(void *owner, const struct page_ages *ages)
 {
     struct hosted_guest *hosted = owner;
 
-    evidence_add_ages(&hosted->guest.evidence, ages, clock_now_s());
+    host_view_add_ages(&hosted->guest.evidence.host, ages, clock_now_s());
 }
 
 static void stop_sampling(struct hosted_guest *hosted)

@@ -43,7 +43,7 @@ static json_object *describe_guest(const struct hosted_guest *hosted, double now
     json_add_text(object, "evidence",
                   explain_source(is_fresh ? guest->evidence.source : EVIDENCE_NONE));
     json_add_number(object, "trust", guest->curve.trust);
-    json_object_object_add(object, "host_ages", describe_ages(&guest->evidence.ages));
+    json_object_object_add(object, "host_ages", describe_ages(&guest->evidence.host.ages));
     json_add_text(object, "problem", hosted->channel.problem);
     return object;
 }

@@ -3,7 +3,6 @@
 #include <math.h>
 
 #include "common/units.h"
-#include "model/wait_model.h"
 
 /* Sources speak once a second. This allows for a few late or lost messages. */
 static const double FRESH_FOR_S = 5;
@@ -28,15 +27,8 @@ static const double HEADROOM = 0.04;
 /* A stall that the evidence cannot place is ignored up to this share of the work. */
 static const double NEGLIGIBLE_COST = 0.03;
 
+/* An estimator that has seen less than this has no stall only because it has seen none yet. */
 static const double SHORTEST_WATCH_S = 2.5;
-
-/* Scans are up to 15 s apart, and can take nearly as long. */
-static const double AGES_FRESH_FOR_S = 45;
-
-/* Memory that is used less often than this cannot repay being kept. */
-static const double AGES_HORIZON_S = 600;
-
-static const double DISK_AVERAGE_S = 20;
 
 /* The host sees every page, but not what a miss would cost. */
 static const double AGES_TRUST = 0.8;
@@ -121,12 +113,6 @@ static bool has_new_statistics(const struct sample *sample, const struct sample 
            last->taken_s > 0 && sample->free_bytes <= max_bytes;
 }
 
-/* Counters restart when a disk is unplugged. */
-static uint64_t counted_since(uint64_t now, uint64_t then)
-{
-    return now == SAMPLE_UNKNOWN ? 0 : excess_u64(now, then);
-}
-
 static void read_statistics(struct evidence *evidence, const struct sample *last,
                             uint64_t max_bytes)
 {
@@ -137,7 +123,7 @@ static void read_statistics(struct evidence *evidence, const struct sample *last
     uint64_t available = sample->available_bytes <= max_bytes ? sample->available_bytes : spare;
     uint64_t pinned = excess_u64(sample->size_bytes, available);
 
-    if (counted_since(sample->swapped_out_bytes, last->swapped_out_bytes) > 0)
+    if (sample_counted_since(sample->swapped_out_bytes, last->swapped_out_bytes) > 0)
         evidence->swapped_s = sample->taken_s;
 
     if (evidence->samples_at_size >= SAMPLES_TO_REST) {
@@ -149,29 +135,6 @@ static void read_statistics(struct evidence *evidence, const struct sample *last
     }
 }
 
-static void distrust_ages(struct evidence *evidence)
-{
-    evidence->ages_count_from_s = evidence->sample.taken_s;
-    evidence->ages = (struct page_ages){0};
-}
-
-/* What the host measures for itself, whichever source is speaking. */
-static void follow_host(struct evidence *evidence, const struct sample *last)
-{
-    const struct sample *sample = &evidence->sample;
-    double elapsed_s = sample->taken_s - last->taken_s;
-
-    if (sample->paused || elapsed_s > LONGEST_EPOCH_S || last->taken_s == 0) {
-        distrust_ages(evidence);
-        return;
-    }
-    if (sample->taken_s > evidence->ages_s + AGES_FRESH_FOR_S)
-        evidence->ages = (struct page_ages){0};
-
-    double reading_s = (double)counted_since(sample->read_ns, last->read_ns) / 1e9;
-    evidence->disk_waiting += (reading_s - evidence->disk_waiting * elapsed_s) / DISK_AVERAGE_S;
-}
-
 bool evidence_add_sample(struct evidence *evidence, const struct sample *sample, uint64_t max_bytes)
 {
     struct sample last = evidence->sample;
@@ -179,7 +142,7 @@ bool evidence_add_sample(struct evidence *evidence, const struct sample *sample,
     evidence->sample = *sample;
     evidence->samples_at_size =
         sample->size_bytes == last.size_bytes ? evidence->samples_at_size + 1 : 0;
-    follow_host(evidence, &last);
+    host_view_add_sample(&evidence->host, sample, &last);
 
     bool agent_speaks = evidence->source > EVIDENCE_STATISTICS &&
                         sample->taken_s - evidence->heard_s < STATISTICS_TAKE_OVER_S;
@@ -198,16 +161,9 @@ bool evidence_add_sample(struct evidence *evidence, const struct sample *sample,
         return false;
 
     end_epoch(evidence, epoch_s,
-              (double)counted_since(sample->read_ns, last.read_ns) / 1e9 / epoch_s,
-              counted_since(sample->read_bytes, last.read_bytes));
+              (double)sample_counted_since(sample->read_ns, last.read_ns) / 1e9 / epoch_s,
+              sample_counted_since(sample->read_bytes, last.read_bytes));
     return true;
-}
-
-void evidence_add_ages(struct evidence *evidence, const struct page_ages *ages, double now_s)
-{
-    evidence->ages = *ages;
-    evidence->ages.watched_s = fmin(ages->watched_s, now_s - evidence->ages_count_from_s);
-    evidence->ages_s = now_s;
 }
 
 bool evidence_is_fresh(const struct evidence *evidence, double now_s)
@@ -232,10 +188,7 @@ void evidence_shrink_hurt(struct evidence *evidence)
     if (evidence->source == EVIDENCE_STATISTICS &&
         evidence->held_bytes < scale_u64(evidence->sample.size_bytes, 1 - SOME_FREE))
         evidence->free_is_cache = true;
-
-    /* Otherwise an agent could shake its cap off by crying out. */
-    if (evidence->disk_waiting > NEGLIGIBLE_COST / DISK_AVERAGE_S)
-        distrust_ages(evidence);
+    host_view_shrink_hurt(&evidence->host, evidence->sample.taken_s);
 }
 
 void evidence_costs(const struct evidence *evidence, double patience_s, struct stall_costs *ret)
@@ -286,21 +239,12 @@ uint64_t evidence_filled_bytes(const struct evidence *evidence)
     return scale_u64(evidence->held_bytes, 1 + HEADROOM);
 }
 
-/* A guest that waits uses its pages slowly because it waits. So its horizon is in seconds of work,
- * and where its disks bear the waiting out, nothing is called unused. Pinned memory stays however
- * cold it is. The host cannot tell which of it is hot, so that part counts twice. */
 uint64_t evidence_in_use_bytes(const struct evidence *evidence)
 {
     uint64_t filled = evidence_filled_bytes(evidence);
-    double horizon_s = AGES_HORIZON_S / (1 - fmin(evidence->usual_waiting, MAX_STALL));
-    uint64_t used = page_ages_most_used_bytes(&evidence->ages, horizon_s);
-    if (used == UINT64_MAX || evidence->disk_waiting > NEGLIGIBLE_COST)
-        return filled;
-
-    /* A quiet minute may be a gap between two bursts, so it is believed for only a part. */
-    double belief = fmin(evidence->ages.watched_s / AGES_HORIZON_S, 1);
-    uint64_t kept = scale_u64(evidence->pinned_bytes + used, 1 + HEADROOM);
-    uint64_t in_use = filled - scale_u64(excess_u64(filled, kept), belief);
+    uint64_t in_use =
+        filled - host_view_unused_bytes(&evidence->host, filled, evidence->pinned_bytes,
+                                        evidence->usual_waiting);
 
     return in_use < scale_u64(evidence->held_bytes, 1 - SOME_FREE) ? in_use : filled;
 }

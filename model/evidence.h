@@ -8,7 +8,7 @@
 #include "common/sample.h"
 #include "model/counter_estimator.h"
 #include "model/ghost_estimator.h"
-#include "model/page_ages.h"
+#include "model/host_view.h"
 
 enum evidence_source {
     EVIDENCE_NONE,
@@ -41,18 +41,12 @@ struct evidence {
 
     struct sample sample;
     unsigned samples_at_size;
-    /* The share of the time that its disks were reading, as the host measures it. */
-    double disk_waiting;
     /* When its statistics last showed it swapping out, or 0. */
     double swapped_s;
     /* Windows counts its standby cache as free. */
     bool free_is_cache;
 
-    /* From the host's accessed bits, which count only since it last resumed or they proved wrong.
-     */
-    struct page_ages ages;
-    double ages_s;
-    double ages_count_from_s;
+    struct host_view host;
 };
 
 /* Both return whether there is a new epoch. @size_bytes is the host's figure. */
@@ -60,8 +54,6 @@ bool evidence_add_report(struct evidence *evidence, const struct report *report,
                          uint64_t size_bytes, double now_s);
 bool evidence_add_sample(struct evidence *evidence, const struct sample *sample,
                          uint64_t max_bytes);
-
-void evidence_add_ages(struct evidence *evidence, const struct page_ages *ages, double now_s);
 
 bool evidence_is_fresh(const struct evidence *evidence, double now_s);
 

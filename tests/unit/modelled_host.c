@@ -117,7 +117,7 @@ static void send_ages(struct modelled_guest *model, double waiting, double now_s
         ages.used_within_bytes[i] =
             min_u64(model->resident_bytes + scale_u64(DISK_BYTES_PER_S, waiting * age_edge_s(i)),
                     model->resident_bytes + model->stale_bytes);
-    evidence_add_ages(&model->guest.evidence, &ages, now_s);
+    host_view_add_ages(&model->guest.evidence.host, &ages, now_s);
 }
 
 static void send_sample(struct modelled_guest *model, double now_s)

@@ -112,8 +112,8 @@ static void test_a_guest_that_waits_for_its_disks_is_not_capped(void **state)
     set_up(&p, true);
     p.host.controller.dry_run = true;
     modelled_host_run(&p.host, 3);
-    evidence_add_ages(&p.busy->guest.evidence, &ages, p.host.now_s);
-    evidence_add_ages(&p.idle->guest.evidence, &ages, p.host.now_s);
+    host_view_add_ages(&p.busy->guest.evidence.host, &ages, p.host.now_s);
+    host_view_add_ages(&p.idle->guest.evidence.host, &ages, p.host.now_s);
     assert_false(evidence_is_capped(&p.busy->guest.evidence));
     assert_true(evidence_is_capped(&p.idle->guest.evidence));
 }
@@ -168,5 +168,5 @@ int main(void)
         cmocka_unit_test(test_a_forecast_reaches_down_to_what_is_in_use),
     };
 
-    return cmocka_run_group_tests_name("host evidence", tests, NULL, NULL);
+    return cmocka_run_group_tests_name("host view", tests, NULL, NULL);
 }
