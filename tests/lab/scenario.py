@@ -52,7 +52,7 @@ def yes_or_no(text: str) -> bool:
 
 
 def lines(text: str) -> list[str]:
-    return [line for line in text.splitlines() if line]
+    return [" ".join(line.split()) for line in text.splitlines() if line]
 
 
 Readers = dict[str, Callable[[str], Any]]
@@ -101,5 +101,7 @@ def load(path: Path) -> Scenario:
         return parse(raw.decode("utf-16" if utf16 else "utf-8-sig"))
     except OSError as error:
         raise LabError(f"{path}: {error.strerror}") from None
+    except UnicodeDecodeError as error:
+        raise LabError(f"{path}: byte {error.start} is not UTF-8: save it as UTF-8") from None
     except (ValueError, configparser.Error) as error:
         raise LabError(f"{path}: {' '.join(str(error).split())}") from None
