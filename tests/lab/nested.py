@@ -66,7 +66,7 @@ class NestedHost(BareMachine):
 
     def wait_until_guest_is_warm(self, name: str) -> None:
         def is_warm() -> bool:
-            if failure := re.search(r"^qemu-system.*", self.console(), re.M):
+            if failure := re.search(r"^qemu-system\S+ (?!terminating).*", self.console(), re.M):
                 raise LabError(failure[0])
             return "\ntick " in self.run(f"sleep 1; cat /tmp/{name}.console")
 
