@@ -9,6 +9,12 @@
 
 #include "common/sample.h"
 
+/* How often a guest's balloon is asked for its statistics. */
+enum { STATISTICS_PERIOD_S = 1 };
+
+/* A hung QEMU keeps the first list of guests open no longer than this. */
+static const double LONGEST_DISCOVERY_S = 10;
+
 struct ev_loop;
 struct driver;
 struct driver_guest;

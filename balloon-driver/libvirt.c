@@ -16,8 +16,6 @@
 enum { PROMPT_VISITS = 4 };
 static const double PROMPT_WITHIN_S = 0.2;
 
-static const double LONGEST_DISCOVERY_S = 10;
-
 struct driver_guest {
     LIST_ENTRY(driver_guest) all;
     TAILQ_ENTRY(driver_guest) waiting;

@@ -7,8 +7,6 @@
 #include "common/units.h"
 #include "common/util.h"
 
-enum { STATISTICS_PERIOD_S = 1 };
-
 DEFINE_AUTO_FREE(domain, virDomain, virDomainFree)
 
 static int fail(struct visit *visit, const char *what)

@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "balloon-driver/qmp_queries.h"
+#include "common/back_off.h"
 #include "common/clock.h"
 #include "common/log.h"
 
@@ -17,7 +18,6 @@ static const double DESCRIBE_EVERY_S = 10;
 /* A monitor takes one client, and leaves the next waiting for its greeting. */
 static const double GREETS_WITHIN_S = 5;
 
-static const double LONGEST_DISCOVERY_S = 10;
 static const double LONGEST_RETRY_S = 30;
 
 /* In the order in which they are done. */
@@ -167,7 +167,7 @@ static void on_closed(void *context, const char *why)
         return;
 
     complain(driver, "dropped the monitor at %s: %s", driver->path, why);
-    driver->retry_s = clock_now_s() + fmin(exp2(driver->drops++), LONGEST_RETRY_S);
+    driver->retry_s = clock_now_s() + back_off_s(1, LONGEST_RETRY_S, driver->drops++);
 }
 
 static void connect_to_qemu(struct qmp_driver *driver, double now_s)

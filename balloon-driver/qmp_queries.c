@@ -8,8 +8,6 @@
 #include "common/units.h"
 #include "common/wire.h"
 
-enum { STATISTICS_PERIOD_S = 1 };
-
 static bool starts_with(const char *text, const char *prefix)
 {
     return strncmp(text, prefix, strlen(prefix)) == 0;

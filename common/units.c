@@ -54,6 +54,15 @@ static uint64_t read_unit(const char *text)
     return *skip_spaces(text) ? 0 : unit;
 }
 
+static const char *within_limit(double bytes, uint64_t *ret_bytes)
+{
+    if (!(bytes <= (double)SIZE_LIMIT))
+        return "is above the limit of 1024 TiB";
+
+    *ret_bytes = (uint64_t)bytes;
+    return NULL;
+}
+
 const char *size_parse(const char *text, uint64_t *ret_bytes)
 {
     double number;
@@ -75,12 +84,7 @@ const char *size_parse(const char *text, uint64_t *ret_bytes)
     if (unit == 0)
         return "has an unknown unit: use B, K, M, G or T";
 
-    double bytes = number * (double)unit;
-    if (!(bytes <= (double)SIZE_LIMIT))
-        return "is above the limit of 1024 TiB";
-
-    *ret_bytes = (uint64_t)bytes;
-    return NULL;
+    return within_limit(number * (double)unit, ret_bytes);
 }
 
 static const char *parse_amount(const char *text, uint64_t whole_bytes, uint64_t *ret_bytes)
@@ -93,12 +97,7 @@ static const char *parse_amount(const char *text, uint64_t whole_bytes, uint64_t
     if (*skip_spaces(skip_spaces(at) + 1))
         return "is not a share: write one like +50% or -25%";
 
-    double bytes = (double)whole_bytes * percent / 100;
-    if (!(bytes <= (double)SIZE_LIMIT))
-        return "is above the limit of 1024 TiB";
-
-    *ret_bytes = (uint64_t)bytes;
-    return NULL;
+    return within_limit((double)whole_bytes * percent / 100, ret_bytes);
 }
 
 const char *size_parse_change(const char *text, uint64_t from_bytes, uint64_t *ret_bytes)

@@ -51,7 +51,7 @@ static int parse_pool(const char *text, uint64_t *ret)
 
 static int add_qmp_path(const char *path, struct options *options)
 {
-    int r = path[0] ? unix_address(path, &(struct sockaddr_un){0}) : -ENOENT;
+    int r = unix_address(path, &(struct sockaddr_un){0});
     if (r < 0)
         return log_error(r, "--qmp: '%s' cannot be a socket: %s", path, strerror(-r));
 

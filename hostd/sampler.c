@@ -8,6 +8,7 @@
 #include <ev.h>
 
 #include "balloon-driver/mailbox.h"
+#include "common/back_off.h"
 #include "common/clock.h"
 #include "common/log.h"
 #include "common/units.h"
@@ -213,7 +214,8 @@ static void finish_scan(struct letter *letter)
     if (scan->bits)
         schedule(sampler, sampler->started_s + scan->bits->ops->scan_every_s - clock_now_s());
     else if (!LIST_EMPTY(&sampler->guests))
-        schedule(sampler, fmin(FIRST_RETRY_S * exp2(sampler->failures) / 2, LONGEST_RETRY_S));
+        schedule(sampler, back_off_s(FIRST_RETRY_S, LONGEST_RETRY_S,
+                                     sampler->failures ? sampler->failures - 1 : 0));
 }
 
 /* Returns how many guests are left. */

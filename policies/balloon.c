@@ -1,7 +1,6 @@
 #include "policies/balloon.h"
 
-#include <math.h>
-
+#include "common/back_off.h"
 #include "common/units.h"
 
 /* Balloons move by whole pages, of up to 64 KiB. */
@@ -43,7 +42,7 @@ static void give_up(struct balloon *balloon, double now_s)
     balloon->needs_sending = true;
     balloon->moving = false;
     balloon->stuck_until_s =
-        now_s + fmin(FIRST_BACKOFF_S * exp2(balloon->times_stuck++), LONGEST_BACKOFF_S);
+        now_s + back_off_s(FIRST_BACKOFF_S, LONGEST_BACKOFF_S, balloon->times_stuck++);
 }
 
 void balloon_observe(struct balloon *balloon, uint64_t size_bytes, bool paused, double now_s)

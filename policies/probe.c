@@ -2,6 +2,7 @@
 
 #include <math.h>
 
+#include "common/back_off.h"
 #include "common/units.h"
 #include "common/util.h"
 
@@ -24,7 +25,7 @@ static const double DYING_DOWN = 0.75;
 
 double probe_rest_s(const struct probe *probe)
 {
-    return fmin(FIRST_REST_S * exp2(fmax(probe->failures, 1) - 1), LONGEST_REST_S);
+    return back_off_s(FIRST_REST_S, LONGEST_REST_S, probe->failures ? probe->failures - 1 : 0);
 }
 
 uint64_t probe_step_bytes(const struct probe *probe, uint64_t size_bytes, double now_s)
