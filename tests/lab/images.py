@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import tempfile
 from pathlib import Path
+from typing import Callable
 
 from . import BUILD, SOURCE, LabError
 
@@ -15,7 +16,7 @@ KERNELS = {"6.1": "linux-image-amd64", "6.12": "linux-image-6.12-amd64"}
 PAGE_IDLE = "page-idle"
 # By folder. Only a nested host has the second.
 MODULES = {"modules": ["virtio_pci", "virtio_blk", "virtio_console", "virtio_balloon", "xfs",
-                       "crc32c_generic"],
+                       "crc32c_generic", "ext4"],
            "kvm": ["kvm_amd"]}
 CACHE = BUILD / "lab"
 
@@ -27,12 +28,20 @@ def output_of(argv: list[str], cwd: Path | None = None) -> str:
     return done.stdout
 
 
+def private_apt(scratch: Path) -> list[str]:
+    """Options for package lists of our own: the system's may name what the mirror has dropped."""
+    for folder in "lists", "archives":
+        (scratch / folder / "partial").mkdir(parents=True)
+    options = ["-o", f"Dir::State::Lists={scratch}/lists", "-o", f"Dir::Cache={scratch}"]
+    output_of(["apt-get", *options, "update"])
+    if "n=bookworm" not in output_of(["apt-cache", *options, "policy"]):
+        raise LabError("the lab needs Debian 12 among apt's sources")
+    return options
+
+
 def unpack(package: str, scratch: Path) -> Path:
     """Unpack one of Debian's packages, or the kernel that it stands for."""
-    # With package lists of our own: the system's may name a kernel that the mirror has dropped.
-    (scratch / "lists/partial").mkdir(parents=True)
-    private = ["-o", f"Dir::State::Lists={scratch}/lists", "-o", f"Dir::Cache={scratch}"]
-    output_of(["apt-get", *private, "update"])
+    private = private_apt(scratch)
     image = re.search(r" (linux-image-\d\S+)", output_of(
         ["apt-cache", *private, "depends", "--important", package]))
     output_of(["apt-get", *private, "download", image[1] if image else package], cwd=scratch)
@@ -66,22 +75,27 @@ def download_kernel(version: str, image: Path) -> None:
         kept.rename(image.parent)
 
 
-def kernel(version: str) -> Path:
-    """The kernel's image, downloaded on first use, by only one of the labs that want it."""
-    image = CACHE / version / f"vmlinuz-{version}"
+def cached(name: str, file: str, make: Callable[[Path], None]) -> Path:
+    """A file that is made on first use, by only one of the labs that want it."""
+    path = CACHE / name / file
     CACHE.mkdir(parents=True, exist_ok=True)
-    with (CACHE / f"{version}.lock").open("w") as lock:
+    with (CACHE / f"{name}.lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)
-        if not image.exists():
-            download_kernel(version, image)
-    return image
+        if not path.exists():
+            make(path)
+    return path
+
+
+def kernel(version: str) -> Path:
+    return cached(version, f"vmlinuz-{version}", lambda image: download_kernel(version, image))
 
 
 def add_guest_files(root: Path, version: str) -> None:
     shutil.copytree(kernel(version).parent / "modules", root / "modules")
     shutil.copy(SOURCE / "guest/init", root)
     (root / "bin").mkdir()
-    for program in Path("/bin/busybox"), BUILD / "aerostat-agent", BUILD / "workload":
+    for program in (Path("/bin/busybox"), BUILD / "aerostat-agent", BUILD / "workload",
+                    SOURCE / "guest/program"):
         shutil.copy(program, root / "bin")
 
 

@@ -9,7 +9,7 @@ from xml.sax.saxutils import escape
 
 import libvirt
 
-from . import MIB, SOURCE, LabError, images
+from . import MIB, SOURCE, LabError, images, root_image
 from .host import Host
 from .scenario import GuestSpec
 from .waiting import wait_for
@@ -36,9 +36,12 @@ class Machine:
         self._boots = 0
         self._workloads = 0
 
-        disks = {"vda": self._serve_disk("vda", "pattern", DATA_DISK_SIZE)}
+        disks = {"vda": self._serve_disk("vda", "pattern", f"size={DATA_DISK_SIZE}")}
         if spec.swap:
-            disks["vdb"] = self._serve_disk("vdb", "memory", str(spec.swap))
+            disks["vdb"] = self._serve_disk("vdb", "memory", f"size={spec.swap}")
+        if spec.programs:
+            image = host.share(root_image.root_image())
+            disks["vdc"] = self._serve_disk("vdc", "--filter=cow", "file", str(image))
         self._launch(kernel, disks)
 
     def _launch(self, kernel: str, disks: dict[str, Path]) -> None:
@@ -51,11 +54,11 @@ class Machine:
                 DISK.format(socket=path, device=device, access="<readonly/>" * (device == "vda"))
                 for device, path in disks.items())))
 
-    def _serve_disk(self, device: str, plugin: str, size: str) -> Path:
+    def _serve_disk(self, device: str, *plugin: str) -> Path:
         path = self._files.with_suffix(f".{device}")
         delay = f"{round(self.spec.latency * 1000)}ms"
         self.host.spawn(["nbdkit", "--foreground", "--unix", str(path), "--filter=delay",
-                         plugin, f"size={size}", f"rdelay={delay}", f"wdelay={delay}"])
+                         *plugin, f"rdelay={delay}", f"wdelay={delay}"])
         wait_for(f"{self.spec.name}'s disk", path.exists)
         return path
 
@@ -73,6 +76,8 @@ class Machine:
         self._boots += 1
         if self.spec.swap:
             self.run("mkswap /dev/vdb && swapon /dev/vdb")
+        if self.spec.programs:
+            self.run(f"program mount /dev/vd{'c' if self.spec.swap else 'b'}")
         if self.spec.agent:
             self.start_agent()
 
@@ -101,10 +106,16 @@ class Machine:
     def stop(self, program: str) -> None:
         self.run(f"while killall -q {program}; do sleep 0.1; done")
 
-    def start_workload(self, arguments: str) -> None:
+    def stop_workload(self) -> None:
         self.stop("workload")
+        if self.spec.programs:
+            self.run("program stop")
+
+    def start_workload(self, arguments: str) -> None:
+        runner = "program" if arguments.partition(" ")[0] in root_image.PROGRAMS else "workload"
+        self.stop_workload()
         self._workloads += 1
-        self.run(f"echo 'lab: workload' >/dev/console; workload {arguments} >/dev/console 2>&1 &")
+        self.run(f"echo 'lab: workload' >/dev/console; {runner} {arguments} >/dev/console 2>&1 &")
 
     def progress(self) -> tuple[float, int] | None:
         """The present workload's latest (guest seconds, operations), or None while it warms up."""

@@ -17,6 +17,7 @@ class GuestSpec:
     cpus: int = 1
     latency: float = 0.002
     agent: bool = True
+    programs: bool = False
     phases: list[str] = field(default_factory=list)
 
 
@@ -58,7 +59,7 @@ def lines(text: str) -> list[str]:
 Readers = dict[str, Callable[[str], Any]]
 LAB_KEYS: Readers = {"pool": size, "phase": seconds, "measure": seconds}
 GUEST_KEYS: Readers = {"max": size, "swap": size, "cpus": int, "latency": seconds,
-                       "agent": yes_or_no, "phases": lines}
+                       "agent": yes_or_no, "programs": yes_or_no, "phases": lines}
 
 
 def fill(target: object, section: configparser.SectionProxy, readers: Readers) -> None:

@@ -1,0 +1,56 @@
+"""A disk of real programs: Debian's packages, unpacked, and a database for pgbench."""
+
+import shutil
+from pathlib import Path
+
+from .host import Host
+from .images import cached, output_of, private_apt
+from .waiting import wait_for
+
+# The workloads that guest/program runs from it.
+PROGRAMS = ["pgbench", "redis", "compile"]
+PACKAGES = ["postgresql-15", "redis-server", "g++", "clang", "busybox-static"]
+
+# About 15 MiB each.
+PGBENCH_SCALE = 15
+IMAGE_SIZE = "2G"
+
+
+def unpack_packages(scratch: Path, root: Path) -> None:
+    """With all that they depend on. None of their scripts is run."""
+    (scratch / "status").touch()
+    output_of(["apt-get", *private_apt(scratch), "-o", f"Dir::State::Status={scratch}/status",
+               "-o", "Debug::NoLocking=1", "install", "--yes", "--download-only",
+               "--no-install-recommends", *PACKAGES])
+    for package in scratch.glob("archives/*.deb"):
+        output_of(["dpkg-deb", "-x", str(package), str(root)])
+
+
+def make_database(host: Host, root: Path) -> None:
+    """Outside the guest, where it takes seconds rather than minutes."""
+    tools, data = root / "usr/lib/postgresql/15/bin", host.folder / "database"
+    env = ["env", f"LD_LIBRARY_PATH={root}/usr/lib/x86_64-linux-gnu", f"PGDATA={data}",
+           f"PGHOST={host.folder}", "PGUSER=postgres"]
+    host.wait_ok([*env, f"{tools}/initdb", "--no-sync", "--no-locale", "--username=postgres"])
+    server = host.spawn([*env, f"{tools}/postgres", "-F", "-h", "", "-k", str(host.folder)])
+    wait_for("PostgreSQL", lambda: "ready to accept" in server.output())
+    host.wait_ok([*env, f"{tools}/pgbench", "--initialize", f"--scale={PGBENCH_SCALE}"])
+    server.stop()
+    shutil.move(data, root)
+
+
+def build(image: Path) -> None:
+    with Host() as host:
+        root = host.folder / "root"
+        unpack_packages(host.folder, root)
+        make_database(host, root)
+        (root / "etc/passwd").write_text("root:x:0:0::/:\npostgres:x:100:100::/database:\n")
+        image.parent.mkdir(exist_ok=True)
+        unfinished = image.with_suffix(".part")
+        output_of(["/sbin/mkfs.ext4", "-q", "-F", "-E", "lazy_itable_init=0", "-d", str(root),
+                   str(unfinished), IMAGE_SIZE])
+        unfinished.rename(image)
+
+
+def root_image() -> Path:
+    return cached("root", "root.ext4", build)
