@@ -1,0 +1,175 @@
+#include "model/reuse_profile.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "common/units.h"
+
+enum { KEYS_PER_BIN = LRU_STACK_KEYS / REUSE_BINS, FIRST_USE = REUSE_BINS };
+
+/* The past counts half after this long and this many samples, whichever comes later. */
+static const double HALF_LIFE_S = 8;
+static const double HALF_LIFE_USES = 2000;
+
+/* First uses die away as the stack fills, so they are forgotten this many times as fast. */
+static const double FIRST_USES_FADE = 4;
+
+/* A rate that has halved or doubled, beyond doubt, is a new phase. */
+static const double NEW_PHASE_DEVIATIONS = 4;
+static const double NEW_PHASE_KEEPS = 0.25;
+
+/* Readahead runs in front of a stream, and samples scatter. */
+static const double FIRST_READ_SLACK = 1.1;
+
+static const double RELOAD_SLACK = 1.2;
+
+static void note_thread(struct reuse_profile *profile, uint32_t thread)
+{
+    size_t at = 0;
+
+    while (at < REUSE_THREADS - 1 && profile->threads[at] != thread)
+        at++;
+    if (at == 0)
+        return;
+
+    if (profile->threads[at] == thread) {
+        profile->thread_switches++;
+        profile->thread_depths += (double)at;
+    }
+    memmove(&profile->threads[1], profile->threads, at * sizeof thread);
+    profile->threads[0] = thread;
+}
+
+/* Threads that take turns would wait side by side. Those that follow each other would not. */
+static double parallel_threads(const struct reuse_profile *profile)
+{
+    return 1 + profile->thread_depths / (profile->thread_switches + 1);
+}
+
+void reuse_profile_add(struct reuse_profile *profile, const struct cache_access *access)
+{
+    uint32_t depth = lru_stack_use(&profile->stack, access->key, profile->watched_s);
+    size_t bin = depth ? min_u64((depth - 1) / KEYS_PER_BIN, REUSE_BINS - 1) : FIRST_USE;
+    struct reuse_bin *counts = &profile->this_period[bin];
+
+    counts->uses++;
+    if (access->request_pages == 0)
+        return;
+
+    counts->reads++;
+    counts->requests += 1 / (float)access->request_pages;
+    note_thread(profile, access->thread);
+}
+
+static size_t bins_reached(const struct reuse_profile *profile)
+{
+    return min_u64((profile->stack.length + KEYS_PER_BIN - 1) / KEYS_PER_BIN, REUSE_BINS);
+}
+
+static double share_to_keep(struct reuse_profile *profile, const struct reuse_period *period)
+{
+    double uses = profile->this_period[FIRST_USE].uses;
+    for (size_t i = 0; i < bins_reached(profile); i++)
+        uses += profile->this_period[i].uses;
+
+    double expected = profile->uses_per_s * period->work_s;
+    double most = fmax(uses, expected);
+    double keep = exp2(-fmin(period->elapsed_s / HALF_LIFE_S, most / HALF_LIFE_USES));
+
+    if (fabs(uses - expected) > fmax(most / 2, NEW_PHASE_DEVIATIONS * sqrt(most)))
+        keep = fmin(keep, NEW_PHASE_KEEPS);
+    profile->uses_per_s += (1 - keep) * (uses / period->work_s - profile->uses_per_s);
+    return keep;
+}
+
+static void fold_in(struct reuse_bin *past, struct reuse_bin *period, double keep, double work_s)
+{
+    *past = (struct reuse_bin){
+        .uses = (float)keep * past->uses + period->uses,
+        .reads = (float)keep * past->reads + period->reads,
+        .requests = (float)keep * past->requests + period->requests,
+        .work_s = (float)(keep * past->work_s + work_s),
+    };
+    *period = (struct reuse_bin){0};
+}
+
+void reuse_profile_end_period(struct reuse_profile *profile, const struct reuse_period *period)
+{
+    if (period->work_s <= 0)
+        return;
+
+    double keep = share_to_keep(profile, period);
+    for (size_t i = 0; i < bins_reached(profile); i++)
+        fold_in(&profile->bins[i], &profile->this_period[i], keep, period->work_s);
+    profile->thread_switches *= keep;
+    profile->thread_depths *= keep;
+
+    keep = pow(keep, FIRST_USES_FADE);
+    fold_in(&profile->first_uses, &profile->this_period[FIRST_USE], keep, period->work_s);
+    profile->first_read_bytes = keep * profile->first_read_bytes + period->first_read_bytes;
+}
+
+static void add_rates(struct miss_rates *sum, const struct reuse_profile *profile,
+                      const struct reuse_bin *bin, double share)
+{
+    double bytes = share * (double)profile->bytes_per_key / fmax(bin->work_s, 1e-3);
+
+    sum->missed_bytes += bytes * bin->uses;
+    sum->reloaded_bytes += bytes * bin->reads;
+    sum->waits += bytes * bin->requests / (double)profile->page_bytes / parallel_threads(profile);
+}
+
+/* A page that is new to the stack, yet did not come from the disk, lay somewhere in the part of the
+ * cache that the stack has not reached. Returns the share of first uses that lay past @bytes. */
+static double first_uses_past(const struct reuse_profile *profile, double bytes, double resident)
+{
+    double reached = (double)(profile->stack.length * profile->bytes_per_key);
+    double read = profile->first_uses.reads * (double)profile->bytes_per_key;
+    double from_cache = 1 - FIRST_READ_SLACK * profile->first_read_bytes / fmax(read, 1);
+
+    if (bytes <= reached || from_cache <= 0)
+        return 1;
+    return 1 - from_cache * (bytes - reached) / (resident - reached);
+}
+
+/* The cache may be a little larger than it seems, or the kernel may do better than LRU. Misses that
+ * are foreseen at the present size, but do not happen, would begin just below it. */
+static struct miss_rates as_measured(struct miss_rates foreseen, double reloaded_bytes)
+{
+    double share = fmin(RELOAD_SLACK * reloaded_bytes / fmax(foreseen.reloaded_bytes, 1), 1);
+
+    return (struct miss_rates){foreseen.missed_bytes, share * foreseen.reloaded_bytes,
+                               share * foreseen.waits};
+}
+
+void reuse_profile_misses(const struct reuse_profile *profile, uint64_t resident_bytes,
+                          double reloaded_bytes, struct miss_table *ret)
+{
+    double bin_bytes = (double)(KEYS_PER_BIN * profile->bytes_per_key);
+    size_t bin = bins_reached(profile);
+    struct miss_rates deeper = {0};
+
+    ret->resident_bytes = (double)resident_bytes;
+    for (size_t step = MISS_STEPS + 1; step-- > 0;) {
+        double bytes = ret->resident_bytes * (double)step / MISS_STEPS;
+
+        while (bin > 0 && ((double)bin - 0.5) * bin_bytes > bytes)
+            add_rates(&deeper, profile, &profile->bins[--bin], 1);
+        ret->at[step] = step == MISS_STEPS ? as_measured(deeper, reloaded_bytes) : deeper;
+        add_rates(&ret->at[step], profile, &profile->first_uses,
+                  first_uses_past(profile, bytes, ret->resident_bytes));
+    }
+}
+
+uint64_t reuse_profile_used_bytes(const struct reuse_profile *profile, double within_s)
+{
+    return profile->bytes_per_key *
+           lru_stack_used_since(&profile->stack, profile->watched_s - within_s);
+}
+
+double reuse_profile_age_s(const struct reuse_profile *profile, uint64_t resident_bytes)
+{
+    uint64_t depth = clamp_u64(resident_bytes / profile->bytes_per_key, 1, UINT32_MAX);
+
+    return profile->watched_s - lru_stack_time_at(&profile->stack, (uint32_t)depth);
+}

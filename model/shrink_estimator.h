@@ -1,0 +1,38 @@
+/* Costs below the present size: the reloads that an agent's working set foretells, at the price
+ * that its reloads have had so far. */
+#pragma once
+
+#include "common/report.h"
+#include "common/working_set.h"
+#include "model/stall_curve.h"
+
+/* Starts zeroed. */
+struct shrink_estimator {
+    /* from_bytes is 0 while there is none. */
+    struct working_set set;
+    double set_age_s;
+    /* How much longer it is held against the curve that a shrink hurt. */
+    double doubted_for_s;
+
+    /* Sums over a fading past. */
+    double stall_s;
+    double reloaded_bytes;
+};
+
+void shrink_estimator_add_report(struct shrink_estimator *estimator, const struct report *report);
+
+/* @hidden_bytes is what the host counts and the guest does not. */
+void shrink_estimator_add_set(struct shrink_estimator *estimator, const struct working_set *set,
+                              uint64_t hidden_bytes);
+
+void shrink_estimator_doubt(struct shrink_estimator *estimator);
+
+/* The factor by which a cost may be wrong, either way. */
+double shrink_estimator_error(const struct shrink_estimator *estimator);
+
+/* Fills the bins below @end_bin. Each cost is taken to begin at @margin times its size. */
+void shrink_estimator_costs(const struct shrink_estimator *estimator, size_t end_bin, double margin,
+                            float in_bin[static GRID_BINS]);
+
+/* The bytes that would be reloaded for each second of work, on top of those that are now. */
+double shrink_estimator_reloads_at(const struct shrink_estimator *estimator, uint64_t size_bytes);
