@@ -64,12 +64,13 @@ build/sanitized/%.o: %.c
 	$(CC) $(LANGUAGE) $(WARNINGS) $(SANITIZE) -MMD -MP -c -o $@ $<
 
 build/obj/guest-agent/probes.o: build/bpf/probes.skel.h
+build/obj/guest-agent/accesses.o: build/bpf/accesses.skel.h
 
-build/bpf/probes.skel.h: guest-agent/probes.bpf.c guest-agent/probes_abi.h
+build/bpf/%.skel.h: guest-agent/%.bpf.c guest-agent/%_abi.h guest-agent/sampling.bpf.h
 	@mkdir -p $(@D)
-	$(CLANG) $(BPF_LANGUAGE) -O2 -g -Wall $(WERROR) -c -o $(@D)/probes.debug.o $<
-	$(BPFTOOL) gen object $(@D)/probes.o $(@D)/probes.debug.o
-	$(BPFTOOL) gen skeleton $(@D)/probes.o name probes_bpf >$@
+	$(CLANG) $(BPF_LANGUAGE) -O2 -g -Wall $(WERROR) -c -o $(@D)/$*.debug.o $<
+	$(BPFTOOL) gen object $(@D)/$*.o $(@D)/$*.debug.o
+	$(BPFTOOL) gen skeleton $(@D)/$*.o name $*_bpf >$@
 
 -include $(wildcard build/*/*/*.d build/*/*/*/*.d build/*/*/*/*/*.d)
 
@@ -78,7 +79,7 @@ lab: all build/workload build/show-ram
 BUILD_PACKAGES = gcc libc6-dev pkg-config clang bpftool libbpf-dev libelf-dev zlib1g-dev \
 	libvirt-dev libxml2-dev libev-dev libjson-c-dev
 LAB_PACKAGES = libvirt-daemon libvirt-daemon-driver-qemu libvirt-clients qemu-system-x86 nbdkit \
-	busybox-static cpio kmod python3-libvirt
+	busybox-static cpio kmod e2fsprogs python3-libvirt
 CHECK_PACKAGES = libcmocka-dev clang-format clang-tidy shellcheck flake8 mypy python3-pytest \
 	python3-pytest-xdist xfsprogs
 KERNEL_PACKAGES = flex bison bc xz-utils
@@ -111,12 +112,12 @@ C_FOLDERS = common model policies balloon-driver hostd guest-agent cli tests/uni
 	tests/lab/guest tests/lab/tools
 C_FILES = $(wildcard $(addsuffix /*.[ch],$(C_FOLDERS)))
 
-lint: build/bpf/probes.skel.h
+lint: build/bpf/probes.skel.h build/bpf/accesses.skel.h
 	clang-format --dry-run --Werror $(C_FILES)
 	printf '%s\n' $(call sources,$(C_FOLDERS)) | \
 		xargs -P $(shell nproc) -I{} clang-tidy --quiet {} -- $(LANGUAGE) -fno-caret-diagnostics
-	clang-tidy --quiet guest-agent/probes.bpf.c -- $(BPF_LANGUAGE) -fno-caret-diagnostics
-	shellcheck .ci/run scripts/* tests/lab/run tests/lab/guest/init
+	clang-tidy --quiet guest-agent/*.bpf.c -- $(BPF_LANGUAGE) -fno-caret-diagnostics
+	shellcheck .ci/run scripts/* tests/lab/run tests/lab/guest/init tests/lab/guest/program
 	$(PYTHON) -m flake8 tests
 	$(PYTHON) -m mypy
 

@@ -32,10 +32,22 @@ static int columns_of(const char *text)
 }
 
 static void print_row(int name_columns, const char *name, const char *size, const char *target,
-                      const char *state, const char *reason)
+                      const char *severity, const char *state, const char *reason)
 {
-    printf("%s%*s  %9s  %9s  %-10s  %s\n", name, name_columns - columns_of(name), "", size, target,
-           state, reason);
+    printf("%s%*s  %9s  %9s  %8s  %-10s  %s\n", name, name_columns - columns_of(name), "", size,
+           target, severity, state, reason);
+}
+
+static struct text severity_of(json_object *guest)
+{
+    double seconds = json_number(guest, "severity_s");
+    struct text result = {"-"};
+
+    if (seconds >= 120)
+        snprintf(result.text, sizeof result.text, "%.0f min", seconds / 60);
+    else if (seconds >= 0)
+        snprintf(result.text, sizeof result.text, "%.*f s", seconds < 10, seconds);
+    return result;
 }
 
 static void print_guest(json_object *guest, int name_columns)
@@ -43,10 +55,10 @@ static void print_guest(json_object *guest, int name_columns)
     struct text problem = text_at(guest, "problem");
 
     print_row(name_columns, text_at(guest, "name").text, SIZE_TEXT(json_bytes(guest, "size_bytes")),
-              SIZE_TEXT(json_bytes(guest, "target_bytes")), text_at(guest, "state").text,
-              text_at(guest, "reason").text);
+              SIZE_TEXT(json_bytes(guest, "target_bytes")), severity_of(guest).text,
+              text_at(guest, "state").text, text_at(guest, "reason").text);
     if (problem.text[0])
-        print_row(name_columns, "", "", "", "", problem.text);
+        print_row(name_columns, "", "", "", "", "", problem.text);
 }
 
 void status_print(json_object *status)
@@ -78,7 +90,7 @@ void status_print(json_object *status)
         return;
 
     putchar('\n');
-    print_row(name_columns, "GUEST", "SIZE", "TARGET", "STATE", "REASON");
+    print_row(name_columns, "GUEST", "SIZE", "TARGET", "SEVERITY", "STATE", "REASON");
     for (size_t i = 0; i < n; i++)
         print_guest(json_object_array_get_idx(guests, i), name_columns);
 }

@@ -1,6 +1,7 @@
 /* Scope-bound cleanup, and the few macros that every file needs. */
 #pragma once
 
+#include <dirent.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
@@ -35,6 +36,7 @@
 
 DEFINE_AUTO_FREE(memory, void, free)
 DEFINE_AUTO_FREE(file, FILE, fclose)
+DEFINE_AUTO_FREE(directory, DIR, closedir)
 
 static inline void auto_close(const int *fd)
 {

@@ -5,12 +5,19 @@
 
 #include "common/units.h"
 
+bool what_if_enough_differs(const struct what_if *what_if)
+{
+    uint64_t enough = what_if->enough_bytes;
+
+    return enough > what_if->size_bytes || (enough > 0 && enough < what_if->size_bytes / 20 * 19);
+}
+
 void what_if_print_summary(const struct what_if *what_if, const char *name)
 {
     printf("%s has %s. ", name, SIZE_TEXT(what_if->size_bytes));
     if (what_if->enough_bytes == 0)
         puts("Where more stops helping is beyond the evidence.");
-    else if (what_if->enough_bytes <= what_if->size_bytes)
+    else if (!what_if_enough_differs(what_if))
         puts("More gains nothing.");
     else
         printf("More than %s gains nothing.\n", SIZE_TEXT(what_if->enough_bytes));

@@ -1,6 +1,7 @@
 /* Answers to "what if it had another size?", as aerostat and the agent both print them. */
 #pragma once
 
+#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
@@ -27,6 +28,9 @@ struct what_if {
     size_t n_rows;
     struct prediction rows[WHAT_IF_MAX_ROWS];
 };
+
+/* Whether the size that is enough is known, and worth telling apart from the present one. */
+bool what_if_enough_differs(const struct what_if *what_if);
 
 /* @name must be safe for a terminal. */
 void what_if_print_summary(const struct what_if *what_if, const char *name);

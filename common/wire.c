@@ -9,34 +9,67 @@
 
 static const uint8_t MAGIC[4] = {'A', 'E', 'R', 'O'};
 
-enum { VERSION = 1, TYPE_REPORT = 1 };
-enum { FRAME_HEADER = 8, FIELD_HEADER = 4, NUMBER = 8, POINT = 16, COUNT = 4 };
+enum { VERSION = 1, TYPE_REPORT = 1, TYPE_WORKING_SET = 2 };
+enum { FRAME_HEADER = 8, FIELD_HEADER = 4, NUMBER = 8, COUNT = 4 };
 
-/* A tag keeps its meaning for good. New fields take new tags, and are never required. */
-static const struct field {
-    size_t offset;
+/* Where a field's values are kept in a structure. Each is a uint64_t there. */
+struct field {
     uint16_t tag;
+    size_t offset;
     bool required;
-} FIELDS[] = {
-    {offsetof(struct report, method), 1, true},
-    {offsetof(struct report, epoch_ns), 2, true},
-    {offsetof(struct report, stall_ns), 3, true},
-    {offsetof(struct report, size_bytes), 4, true},
-    {offsetof(struct report, held_bytes), 5, true},
-    {offsetof(struct report, pinned_bytes), 6, true},
-    {offsetof(struct report, reloaded_bytes), 7, false},
-    {offsetof(struct report, reach_bytes), 8, false},
-    {offsetof(struct report, beyond_cost_ns), 9, false},
-    {offsetof(struct report, sampled_waits), 10, false},
-    {offsetof(struct report, beyond_reloads), 12, false},
+
+    /* Only for a list. A row is @columns values in a run, of @width bytes each on the wire. */
+    size_t most_rows;
+    size_t row_stride;
+    size_t columns;
+    size_t width;
+    size_t count_offset;
+    /* It adds a column to another list, which says how many rows there are. */
+    bool is_extra;
 };
 
-enum { TAG_POINTS = 11, TAG_RELOADS = 13 };
+#define NUMBER_IN(type, member) .offset = offsetof(struct type, member)
+#define LIST_IN(type, list, first, count)                                                          \
+    .offset = offsetof(struct type, first), .count_offset = offsetof(struct type, count),          \
+    .most_rows = ARRAY_SIZE((struct type){0}.list), .row_stride = sizeof((struct type){0}.list[0])
 
-static_assert(FRAME_HEADER + ARRAY_SIZE(FIELDS) * (FIELD_HEADER + NUMBER) + FIELD_HEADER +
-                      (size_t)REPORT_MAX_POINTS * (POINT + COUNT) + FIELD_HEADER <=
+/* A tag keeps its meaning for good. New fields take new tags, and are never required. */
+static const struct field REPORT_FIELDS[] = {
+    {1, NUMBER_IN(report, method), .required = true},
+    {2, NUMBER_IN(report, epoch_ns), .required = true},
+    {3, NUMBER_IN(report, stall_ns), .required = true},
+    {4, NUMBER_IN(report, size_bytes), .required = true},
+    {5, NUMBER_IN(report, held_bytes), .required = true},
+    {6, NUMBER_IN(report, pinned_bytes), .required = true},
+    {7, NUMBER_IN(report, reloaded_bytes)},
+    {8, NUMBER_IN(report, reach_bytes)},
+    {9, NUMBER_IN(report, beyond_cost_ns)},
+    {10, NUMBER_IN(report, sampled_waits)},
+    {11, LIST_IN(report, points, points[0].size_bytes, n_points), .columns = 2, .width = NUMBER},
+    {12, NUMBER_IN(report, beyond_reloads)},
+    {13, LIST_IN(report, points, points[0].reloads, n_points), .columns = 1, .width = COUNT,
+     .is_extra = true},
+    {0},
+};
+
+static const struct field WORKING_SET_FIELDS[] = {
+    {1, NUMBER_IN(working_set, from_bytes), .required = true},
+    {2, LIST_IN(working_set, points, points[0].size_bytes, n_points), .columns = 3,
+     .width = NUMBER},
+    {3, NUMBER_IN(working_set, severity_ms)},
+    {4, LIST_IN(working_set, used_within_bytes, used_within_bytes[0], n_ages), .columns = 1,
+     .width = NUMBER},
+    {0},
+};
+
+static_assert(FRAME_HEADER + ARRAY_SIZE(REPORT_FIELDS) * (FIELD_HEADER + NUMBER) +
+                      (size_t)REPORT_MAX_POINTS * (2 * NUMBER + COUNT) <=
                   WIRE_MAX_FRAME,
               "the largest report must fit in a frame");
+static_assert(FRAME_HEADER + ARRAY_SIZE(WORKING_SET_FIELDS) * FIELD_HEADER +
+                      sizeof(struct working_set) <=
+                  WIRE_MAX_FRAME,
+              "the largest working set must fit in a frame");
 
 static uint8_t *put(uint8_t *at, uint64_t value, size_t width)
 {
@@ -53,104 +86,104 @@ static uint64_t get(const uint8_t *at, size_t width)
     return value;
 }
 
-size_t wire_encode(const struct report *report, uint8_t frame[static WIRE_MAX_FRAME])
+/* A number is coded as a list of one. */
+static size_t width_of(const struct field *field)
+{
+    return field->width ?: NUMBER;
+}
+
+static size_t offset_of(const struct field *field, size_t nth_value)
+{
+    size_t columns = field->columns ?: 1;
+
+    return field->offset + nth_value / columns * field->row_stride +
+           nth_value % columns * sizeof(uint64_t);
+}
+
+static size_t encode(uint8_t type, const struct field *fields, const char *message, uint8_t *frame)
 {
     uint8_t *at = frame + FRAME_HEADER;
 
-    for (size_t i = 0; i < ARRAY_SIZE(FIELDS); i++) {
-        at = put(at, FIELDS[i].tag, 2);
-        at = put(at, NUMBER, 2);
-        at = put(at, *(const uint64_t *)((const char *)report + FIELDS[i].offset), NUMBER);
-    }
+    for (const struct field *field = fields; field->tag; field++) {
+        size_t n_values =
+            field->columns ? field->columns * *(const size_t *)(message + field->count_offset) : 1;
 
-    at = put(at, TAG_POINTS, 2);
-    at = put(at, report->n_points * POINT, 2);
-    for (size_t i = 0; i < report->n_points; i++) {
-        at = put(at, report->points[i].size_bytes, NUMBER);
-        at = put(at, report->points[i].cost_ns, NUMBER);
+        at = put(at, field->tag, 2);
+        at = put(at, n_values * width_of(field), 2);
+        for (size_t i = 0; i < n_values; i++)
+            at = put(at, *(const uint64_t *)(message + offset_of(field, i)), width_of(field));
     }
-
-    at = put(at, TAG_RELOADS, 2);
-    at = put(at, report->n_points * COUNT, 2);
-    for (size_t i = 0; i < report->n_points; i++)
-        at = put(at, report->points[i].reloads, COUNT);
 
     size_t length = (size_t)(at - frame);
     memcpy(frame, MAGIC, sizeof MAGIC);
     frame[4] = VERSION;
-    frame[5] = TYPE_REPORT;
+    frame[5] = type;
     put(frame + 6, length - FRAME_HEADER, 2);
     return length;
 }
 
-static const char *decode_number(const uint8_t *value, uint64_t *ret)
+size_t wire_encode_report(const struct report *report, uint8_t frame[static WIRE_MAX_FRAME])
 {
-    *ret = get(value, NUMBER);
-    return *ret > SIZE_LIMIT ? "a value is out of range" : NULL;
+    return encode(TYPE_REPORT, REPORT_FIELDS, (const char *)report, frame);
 }
 
-static const char *decode_points(const uint8_t *value, size_t length, struct report *report)
+size_t wire_encode_working_set(const struct working_set *set, uint8_t frame[static WIRE_MAX_FRAME])
 {
-    if (length % POINT != 0 || length / POINT > REPORT_MAX_POINTS)
-        return "the list of points has a wrong length";
-
-    const char *problem = NULL;
-    report->n_points = length / POINT;
-    for (size_t i = 0; i < report->n_points && !problem; i++, value += POINT)
-        problem = decode_number(value, &report->points[i].size_bytes)
-                      ?: decode_number(value + NUMBER, &report->points[i].cost_ns);
-    return problem;
+    return encode(TYPE_WORKING_SET, WORKING_SET_FIELDS, (const char *)set, frame);
 }
 
-static const char *decode_reloads(const uint8_t *value, size_t length, struct report *report)
+static const char *decode_field(const struct field *field, const uint8_t *at, size_t length,
+                                char *message)
 {
-    if (length % COUNT != 0 || length / COUNT > REPORT_MAX_POINTS)
-        return "the list of reloads has a wrong length";
+    size_t width = width_of(field);
+    size_t row_length = field->columns * width;
 
-    for (size_t i = 0; i < length / COUNT; i++)
-        report->points[i].reloads = get(value + i * COUNT, COUNT);
-    return NULL;
-}
+    if (!field->columns && length != NUMBER)
+        return "a number has a wrong length";
+    if (field->columns && (length % row_length != 0 || length / row_length > field->most_rows))
+        return "a list has a wrong length";
+    if (field->columns && !field->is_extra)
+        *(size_t *)(message + field->count_offset) = length / row_length;
 
-static const char *decode_field(uint64_t tag, const uint8_t *value, size_t length,
-                                struct report *report, bool *seen)
-{
-    if (tag == TAG_POINTS)
-        return decode_points(value, length, report);
-    if (tag == TAG_RELOADS)
-        return decode_reloads(value, length, report);
-
-    for (size_t i = 0; i < ARRAY_SIZE(FIELDS); i++) {
-        if (FIELDS[i].tag != tag)
-            continue;
-        if (length != NUMBER)
-            return "a number has a wrong length";
-        seen[i] = true;
-        return decode_number(value, (uint64_t *)((char *)report + FIELDS[i].offset));
+    for (size_t i = 0; i < length / width; i++) {
+        uint64_t value = get(at + i * width, width);
+        if (value > SIZE_LIMIT)
+            return "a value is out of range";
+        *(uint64_t *)(message + offset_of(field, i)) = value;
     }
     return NULL;
 }
 
-static const char *decode_report(const uint8_t *at, size_t left, struct report *report)
+static const char *decode(const struct field *fields, const uint8_t *at, size_t left, char *message)
 {
-    bool seen[ARRAY_SIZE(FIELDS)] = {false};
+    uint64_t seen = 0;
 
-    memset(report, 0, sizeof *report);
     while (left > 0) {
         if (left < FIELD_HEADER || get(at + 2, 2) > left - FIELD_HEADER)
             return "a field runs past the end of its frame";
 
         size_t length = get(at + 2, 2);
-        const char *problem = decode_field(get(at, 2), at + FIELD_HEADER, length, report, seen);
+        const struct field *field = fields;
+        while (field->tag && field->tag != get(at, 2))
+            field++;
+
+        const char *problem =
+            field->tag ? decode_field(field, at + FIELD_HEADER, length, message) : NULL;
         if (problem)
             return problem;
+        seen |= UINT64_C(1) << (field - fields);
         at += FIELD_HEADER + length;
         left -= FIELD_HEADER + length;
     }
 
-    for (size_t i = 0; i < ARRAY_SIZE(FIELDS); i++)
-        if (FIELDS[i].required && !seen[i])
+    for (size_t i = 0; fields[i].tag; i++)
+        if (fields[i].required && !(seen >> i & 1))
             return "a required field is missing";
+    return NULL;
+}
+
+static const char *check_report(struct report *report)
+{
     if (report->epoch_ns == 0 || report->stall_ns > report->epoch_ns)
         return "the stall does not fit in the epoch";
 
@@ -160,7 +193,7 @@ static const char *decode_report(const uint8_t *at, size_t left, struct report *
     return NULL;
 }
 
-struct wire_decoded wire_decode(const uint8_t *data, size_t length, struct report *ret)
+struct wire_decoded wire_decode(const uint8_t *data, size_t length, union wire_message *ret)
 {
     if (memcmp(data, MAGIC, min_u64(length, sizeof MAGIC)) != 0)
         return (struct wire_decoded){WIRE_GARBAGE, 0, "it is not Aerostat's protocol"};
@@ -172,9 +205,17 @@ struct wire_decoded wire_decode(const uint8_t *data, size_t length, struct repor
         return (struct wire_decoded){WIRE_GARBAGE, 0, "a frame is larger than 8 KiB"};
     if (length < frame_length)
         return (struct wire_decoded){WIRE_INCOMPLETE, 0, NULL};
-    if (data[4] != VERSION || data[5] != TYPE_REPORT)
+    if (data[4] != VERSION || (data[5] != TYPE_REPORT && data[5] != TYPE_WORKING_SET))
         return (struct wire_decoded){WIRE_SKIPPED, frame_length, NULL};
 
-    const char *problem = decode_report(data + FRAME_HEADER, frame_length - FRAME_HEADER, ret);
-    return (struct wire_decoded){problem ? WIRE_GARBAGE : WIRE_REPORT, frame_length, problem};
+    bool is_report = data[5] == TYPE_REPORT;
+    memset(ret, 0, sizeof *ret);
+
+    const char *problem = decode(is_report ? REPORT_FIELDS : WORKING_SET_FIELDS,
+                                 data + FRAME_HEADER, frame_length - FRAME_HEADER, (char *)ret);
+    if (!problem && is_report)
+        problem = check_report(&ret->report);
+    if (problem)
+        return (struct wire_decoded){WIRE_GARBAGE, frame_length, problem};
+    return (struct wire_decoded){is_report ? WIRE_REPORT : WIRE_WORKING_SET, frame_length, NULL};
 }

@@ -5,16 +5,24 @@
 #include <stdint.h>
 
 #include "common/report.h"
+#include "common/working_set.h"
 
 #define WIRE_CHANNEL_NAME "org.aerostat.agent.0"
 
 enum { WIRE_MAX_FRAME = 8192 };
 
-/* Returns the frame's length. */
-size_t wire_encode(const struct report *report, uint8_t frame[static WIRE_MAX_FRAME]);
+/* Both return the frame's length. */
+size_t wire_encode_report(const struct report *report, uint8_t frame[static WIRE_MAX_FRAME]);
+size_t wire_encode_working_set(const struct working_set *set, uint8_t frame[static WIRE_MAX_FRAME]);
+
+union wire_message {
+    struct report report;
+    struct working_set working_set;
+};
 
 enum wire_result {
     WIRE_REPORT,
+    WIRE_WORKING_SET,
     /* A sound frame that only a later release understands. */
     WIRE_SKIPPED,
     WIRE_INCOMPLETE,
@@ -29,6 +37,6 @@ struct wire_decoded {
     const char *problem;
 };
 
-/* Decodes the first frame of untrusted @data. In a report that it accepts, the stall is within
- * the epoch, the epoch is not empty, and no value is above SIZE_LIMIT. */
-struct wire_decoded wire_decode(const uint8_t *data, size_t length, struct report *ret);
+/* Decodes the first frame of untrusted @data. No value that it accepts is above SIZE_LIMIT. In a
+ * report, the stall is within the epoch and the epoch is not empty. */
+struct wire_decoded wire_decode(const uint8_t *data, size_t length, union wire_message *ret);

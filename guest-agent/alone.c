@@ -19,19 +19,23 @@ int alone_print_what_if(struct meter *meter, unsigned seconds)
 
     log_line("watching for %u s: keep the usual work running", seconds);
     while (meter->memory.read_s < end_s || session->evidence.epochs == 0) {
-        struct report report;
+        struct epoch epoch;
 
-        int r = meter_run_epoch(meter, &report);
-        if (r == 0)
-            evidence_add_report(&session->evidence, &report, report.size_bytes,
-                                meter->memory.read_s);
-        else if (r != -EAGAIN)
+        int r = meter_run_epoch(meter, &epoch);
+        if (r == -EAGAIN)
+            continue;
+        if (r < 0)
             return r;
+
+        evidence_add_report(&session->evidence, &epoch.report, epoch.report.size_bytes,
+                            meter->memory.read_s);
+        if (epoch.has_working_set)
+            evidence_add_working_set(&session->evidence, &epoch.working_set);
     }
 
-    uint64_t floor_bytes = session->evidence.pinned_bytes;
-    forecast_make(&session->forecast, &session->evidence, meter->memory.size_bytes, floor_bytes);
-    forecast_add_usual_rows(&session->forecast, floor_bytes);
+    forecast_make(&session->forecast, &session->evidence, meter->memory.size_bytes,
+                  session->evidence.pinned_bytes);
+    forecast_add_usual_rows(&session->forecast);
     what_if_print_summary(&session->forecast.what_if, "This machine");
     what_if_print_table(&session->forecast.what_if);
     return 0;

@@ -6,6 +6,7 @@
 
 #include "common/log.h"
 #include "common/version.h"
+#include "common/wire.h"
 #include "guest-agent/alone.h"
 #include "guest-agent/port.h"
 
@@ -65,13 +66,18 @@ static int report_for_ever(struct meter *meter)
 
     signal(SIGPIPE, SIG_IGN);
     for (;;) {
-        struct report report;
+        uint8_t frame[WIRE_MAX_FRAME];
+        struct epoch epoch;
 
-        int r = meter_run_epoch(meter, &report);
-        if (r == 0)
-            port_send(&port, &report);
-        else if (r != -EAGAIN)
+        int r = meter_run_epoch(meter, &epoch);
+        if (r == -EAGAIN)
+            continue;
+        if (r < 0)
             return r;
+
+        port_send(&port, frame, wire_encode_report(&epoch.report, frame));
+        if (epoch.has_working_set)
+            port_send(&port, frame, wire_encode_working_set(&epoch.working_set, frame));
     }
 }
 

@@ -70,7 +70,7 @@ static int read_zones(struct memory *memory, uint64_t *ret_per_cpu_bytes)
 /* In pages, but for the last. */
 struct vmstat {
     uint64_t free, inflated, deflated, active_file, inactive_file, slab, active_anon, inactive_anon;
-    uint64_t reloaded, reloaded_file, swapped_in, read_kib;
+    uint64_t mapped, by_kswapd, by_threads, reloaded, reloaded_file, swapped_in, read_kib;
 };
 
 static int read_vmstat(struct vmstat *ret)
@@ -84,6 +84,9 @@ static int read_vmstat(struct vmstat *ret)
         {"nr_slab_reclaimable", &ret->slab},
         {"nr_active_anon", &ret->active_anon},
         {"nr_inactive_anon", &ret->inactive_anon},
+        {"nr_mapped", &ret->mapped},
+        {"pgsteal_kswapd", &ret->by_kswapd},
+        {"pgsteal_direct", &ret->by_threads},
         {"workingset_refault", &ret->reloaded}, /* Until 5.9. */
         {"workingset_refault_file", &ret->reloaded_file},
         {"pswpin", &ret->swapped_in},
@@ -116,14 +119,19 @@ int memory_read(struct memory *memory)
 
     /* Unlike MemTotal, this means the same with deflate-on-oom as without. */
     uint64_t balloon_bytes = excess_u64(pages.inflated, pages.deflated) * page;
-    memory->size_bytes = excess_u64(memory->installed_bytes, balloon_bytes);
+    uint64_t size_bytes = excess_u64(memory->installed_bytes, balloon_bytes);
+    if (EXCHANGE(memory->size_bytes, size_bytes) != size_bytes)
+        memory->resized_s = memory->read_s;
     memory->held_bytes =
         excess_u64(memory->size_bytes + memory->reserve_bytes, pages.free * page + per_cpu_bytes);
 
     /* Slab pages come free only when every object on them does. */
     memory->droppable_bytes = (pages.active_file + pages.inactive_file + pages.slab / 2) * page;
     memory->swappable_bytes = (pages.active_anon + pages.inactive_anon) * page;
+    memory->mapped_file_bytes = pages.mapped * page;
     memory->reloaded_pages = reloaded_pages;
+    memory->evicted_pages = pages.by_kswapd + pages.by_threads;
+    memory->swapped_in_bytes = pages.swapped_in * page;
     memory->read_bytes = pages.read_kib * KIB;
     return r;
 }
@@ -150,9 +158,14 @@ static uint64_t free_swap_bytes(void)
     return free_kib * KIB;
 }
 
+void memory_read_swap(struct memory *memory)
+{
+    memory->swap_room_bytes = scale_u64(free_swap_bytes(), USABLE_SWAP);
+}
+
 uint64_t memory_pinned_bytes(const struct memory *memory)
 {
-    uint64_t to_swap = min_u64(memory->swappable_bytes, scale_u64(free_swap_bytes(), USABLE_SWAP));
+    uint64_t to_swap = min_u64(memory->swappable_bytes, memory->swap_room_bytes);
 
     return excess_u64(memory->held_bytes, memory->droppable_bytes + to_swap);
 }

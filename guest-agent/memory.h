@@ -15,18 +15,27 @@ struct memory {
     uint64_t reserve_bytes;
 
     uint64_t size_bytes;
+    double resized_s;
     /* Can be a little above the size, while reclaim is behind. */
     uint64_t held_bytes;
     uint64_t droppable_bytes;
     uint64_t swappable_bytes;
+    /* The part of the first that processes map, and how much of the second swap has room for. */
+    uint64_t mapped_file_bytes;
+    uint64_t swap_room_bytes;
 
     /* Since boot. */
     uint64_t reloaded_pages;
+    uint64_t evicted_pages;
+    uint64_t swapped_in_bytes;
     uint64_t read_bytes;
 };
 
 /* Brings @memory, zeroed at first, up to date. */
 int memory_read(struct memory *memory);
+
+/* The same for swap_room_bytes. */
+void memory_read_swap(struct memory *memory);
 
 /* What the guest can neither reclaim nor swap. */
 uint64_t memory_pinned_bytes(const struct memory *memory);

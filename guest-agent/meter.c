@@ -11,11 +11,13 @@
 #include "common/clock.h"
 #include "common/log.h"
 #include "common/units.h"
+#include "common/util.h"
 
 static const double EPOCH_S = 1;
 
-/* While the guest pages, reloads have to be matched with the size that it had at the time. */
+/* While the balloon moves, reloads have to be matched with the size at the time. */
 static const double DRAIN_EVERY_S = 0.25;
+static const double BALLOON_RESTS_AFTER_S = 2;
 
 /* The agent matters most when the guest has no memory to spare. */
 static void stay_resident(void)
@@ -38,7 +40,11 @@ int meter_start(struct meter *meter)
         return r;
 
     r = probes_open(&meter->memory, &meter->probes, &why);
+    int survey_error = r < 0 ? 0 : survey_start(&meter->survey, &meter->memory);
     stay_resident();
+    if (survey_error < 0)
+        log_line("cannot watch the page cache, so smaller sizes stay unknown: %s",
+                 strerror(-survey_error));
     if (r >= 0)
         log_line("measuring with eBPF probes");
     else
@@ -48,15 +54,29 @@ int meter_start(struct meter *meter)
                ?: counters_end_epoch(&meter->counters, &meter->memory, &(struct waits){0});
 }
 
+static double next_drain_s(const struct meter *meter, double end_s)
+{
+    const struct memory *memory = &meter->memory;
+    bool is_urgent = meter->probes && probes_see_paging(meter->probes) &&
+                     memory->read_s < memory->resized_s + BALLOON_RESTS_AFTER_S;
+
+    return is_urgent ? fmin(memory->read_s + DRAIN_EVERY_S, end_s) : end_s;
+}
+
 static int watch_until(struct meter *meter, double end_s)
 {
     do {
-        struct pollfd ring = {meter->probes ? probes_fd(meter->probes) : -1, POLLIN, 0};
-        bool paging = meter->probes && probes_see_paging(meter->probes);
-        double wait_s = fmin(fmax(end_s - clock_now_s(), 0), paging ? DRAIN_EVERY_S : EPOCH_S);
+        struct pollfd rings[] = {{meter->probes ? probes_fd(meter->probes) : -1, POLLIN, 0},
+                                 {survey_fd(&meter->survey), POLLIN, 0}};
+        double drain_s = next_drain_s(meter, end_s);
+        double wait_s = fmax(fmin(drain_s, survey_due_s(&meter->survey)) - clock_now_s(), 0);
 
-        if (poll(&ring, 1, (int)ceil(wait_s * 1000)) < 0 && errno != EINTR)
+        if (poll(rings, ARRAY_SIZE(rings), (int)ceil(wait_s * 1000)) < 0 && errno != EINTR)
             return -errno;
+
+        survey_tend(&meter->survey, &meter->memory);
+        if (!rings[0].revents && clock_now_s() < drain_s)
+            continue;
 
         int r = memory_read(&meter->memory);
         if (r < 0)
@@ -67,9 +87,10 @@ static int watch_until(struct meter *meter, double end_s)
     return 0;
 }
 
-int meter_run_epoch(struct meter *meter, struct report *ret)
+int meter_run_epoch(struct meter *meter, struct epoch *ret)
 {
-    const struct memory *memory = &meter->memory;
+    struct memory *memory = &meter->memory;
+    struct report *report = &ret->report;
     double start_s = memory->read_s;
 
     int r = watch_until(meter, start_s + EPOCH_S);
@@ -78,7 +99,8 @@ int meter_run_epoch(struct meter *meter, struct report *ret)
 
     double epoch_s = memory->read_s - start_s;
     struct waits waits;
-    *ret = (struct report){
+    memory_read_swap(memory);
+    *report = (struct report){
         .method = meter->probes ? REPORT_PROBES : REPORT_COUNTERS,
         .epoch_ns = (uint64_t)(epoch_s * 1e9),
         .size_bytes = memory->size_bytes,
@@ -86,12 +108,13 @@ int meter_run_epoch(struct meter *meter, struct report *ret)
         .pinned_bytes = memory_pinned_bytes(memory),
     };
 
-    r = meter->probes ? probes_end_epoch(meter->probes, memory, &waits, ret)
+    r = meter->probes ? probes_end_epoch(meter->probes, memory, &waits, report)
                       : counters_end_epoch(&meter->counters, memory, &waits);
     if (r < 0)
         return r;
 
-    ret->stall_ns = (uint64_t)(wait_model_stall_s(&waits, epoch_s) * 1e9);
-    ret->reloaded_bytes = waits.reloaded_pages * memory->page_bytes;
+    report->stall_ns = (uint64_t)(wait_model_stall_s(&waits, epoch_s) * 1e9);
+    report->reloaded_bytes = waits.reloaded_pages * memory->page_bytes;
+    ret->has_working_set = survey_end_epoch(&meter->survey, memory, report, &ret->working_set);
     return 0;
 }

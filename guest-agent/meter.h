@@ -3,16 +3,24 @@
 
 #include "guest-agent/counters.h"
 #include "guest-agent/probes.h"
+#include "guest-agent/survey.h"
 
 struct meter {
     struct memory memory;
     /* NULL where the kernel cannot run them. */
     struct probes *probes;
     struct counters counters;
+    struct survey survey;
+};
+
+struct epoch {
+    struct report report;
+    bool has_working_set;
+    struct working_set working_set;
 };
 
 /* Logs how it will measure. */
 int meter_start(struct meter *meter);
 
 /* Takes about a second. -EAGAIN means that this epoch has no report. */
-int meter_run_epoch(struct meter *meter, struct report *ret);
+int meter_run_epoch(struct meter *meter, struct epoch *ret);

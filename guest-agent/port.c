@@ -14,8 +14,6 @@
 
 #define PORTS "/sys/class/virtio-ports"
 
-DEFINE_AUTO_FREE(directory, DIR, closedir)
-
 static int read_attribute(const char *port, const char *attribute, char *buffer, size_t size)
 {
     char path[PATH_MAX];
@@ -82,9 +80,9 @@ static void note_error(struct port *port, int error)
         log_line("waiting for the port " WIRE_CHANNEL_NAME ": %s", strerror(error));
 }
 
-void port_send(struct port *port, const struct report *report)
+void port_send(struct port *port, const uint8_t *frame, size_t length)
 {
-    uint8_t frame[WIRE_MAX_FRAME];
+    uint8_t ignored[WIRE_MAX_FRAME];
 
     if (port->fd < 0) {
         port->fd = open_port();
@@ -94,10 +92,10 @@ void port_send(struct port *port, const struct report *report)
     }
 
     /* A later daemon may send frames that we don't know. Reading them keeps it from blocking. */
-    for (int i = 0; i < 16 && read(port->fd, frame, sizeof frame) > 0; i++)
+    for (int i = 0; i < 16 && read(port->fd, ignored, sizeof ignored) > 0; i++)
         continue;
 
     /* The port takes a frame whole or not at all. */
-    if (write(port->fd, frame, wire_encode(report, frame)) < 0 && errno != EAGAIN)
+    if (write(port->fd, frame, length) < 0 && errno != EAGAIN)
         close(STEAL_FD(port->fd));
 }

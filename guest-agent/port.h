@@ -1,7 +1,8 @@
 /* The virtio-serial port to the host. It may come late or go away, and nobody may be listening. */
 #pragma once
 
-#include "common/report.h"
+#include <stddef.h>
+#include <stdint.h>
 
 struct port {
     int fd;
@@ -11,5 +12,5 @@ struct port {
 
 #define PORT_INIT ((struct port){.fd = -1})
 
-/* Never blocks. A report that the host is not there to take is dropped. */
-void port_send(struct port *port, const struct report *report);
+/* Never blocks. A frame that the host is not there to take is dropped. */
+void port_send(struct port *port, const uint8_t *frame, size_t length);

@@ -1,19 +1,10 @@
 // SPDX-License-Identifier: Apache-2.0 OR GPL-2.0-only
 /* Watches evictions, reloads and the waits for them. Every wait is counted here; only events on
  * sampled pages go to the agent. */
-#include <linux/bpf.h>
-#include <stdbool.h>
-
-#include <bpf/bpf_core_read.h>
-#include <bpf/bpf_helpers.h>
-#include <bpf/bpf_tracing.h>
-
 #include "guest-agent/probes_abi.h"
+#include "guest-agent/sampling.bpf.h"
 
 char LICENSE[] SEC("license") = "GPL";
-
-/* The kernel's types, as far as we read them. libbpf relocates the offsets and values. */
-#define KERNEL_TYPE __attribute__((preserve_access_index))
 
 struct folio {
     void *mapping;
@@ -57,13 +48,8 @@ enum {
     EVENT_RING_BYTES = 256 * 1024,
     RELOADING_SLOTS = 16384,
     MAX_BLOCKED_THREADS = 2048,
-    /* A 2 MiB folio at the densest sampling. */
-    MAX_SAMPLES_PER_FOLIO = 64,
     CENSUS_TRIES = 8,
 };
-
-/* One page in each aligned run of 2^sample_shift is sampled. */
-const volatile __u32 sample_shift;
 
 __u32 online_cpus;
 __u32 peak_blocked;
@@ -91,13 +77,6 @@ struct {
     __type(value, struct probe_cpu);
 } cpus SEC(".maps");
 
-/* A run of pages in a file, or in swap if space is 0. */
-struct extent {
-    __u64 space;
-    __u64 first;
-    __u64 pages;
-};
-
 /* A thread that is blocked on I/O, or in a miss. */
 struct sleep {
     __u64 since_ns;
@@ -118,37 +97,43 @@ struct probe_miss misses[WAITED_SLOTS];
  * read. A newer key overwrites an older, so nothing has to be removed. */
 static __u32 reloading[RELOADING_SLOTS];
 
-static __always_inline __u32 hash(__u64 space, __u64 index)
+/* The verifier lets a pointer become a number only through a 32-bit move. */
+static __always_inline __u32 low_half(void *pointer)
 {
-    __u64 mixed = space + index * 0x9e3779b97f4a7c15ULL;
+    __u32 half;
 
-    mixed = (mixed ^ mixed >> 32) * 0xd6e8feb86659fd93ULL;
-    mixed = (mixed ^ mixed >> 32) * 0xd6e8feb86659fd93ULL;
-    return mixed >> 32;
+    asm volatile("%0 = %1" : "=w"(half) : "w"((__u32)(long)pointer));
+    return half;
 }
 
-static __always_inline struct extent extent_of(struct folio *folio)
+/* Where the verifier knows that it is a folio, it can be read without a call for each field. */
+static __always_inline struct extent extent_of(struct folio *folio, bool is_typed)
 {
+#define READ(field) (is_typed ? folio->field : BPF_CORE_READ(folio, field))
     struct extent extent = {.pages = 1};
     unsigned long flags = 0;
 
     /* The first word, whose type varies with the kernel. */
-    bpf_probe_read_kernel(&flags, sizeof flags, folio);
+    if (is_typed)
+        flags = *(unsigned long *)folio;
+    else
+        bpf_probe_read_kernel(&flags, sizeof flags, folio);
 
     if (flags >> PAGE_FLAG(PG_swapbacked) & flags >> PAGE_FLAG(PG_swapcache) & 1) {
-        extent.first = (__u64)BPF_CORE_READ(folio, private);
+        extent.first = (__u64)READ(private);
     } else {
-        extent.space = (__u64)BPF_CORE_READ(folio, mapping);
-        extent.first = BPF_CORE_READ(folio, index);
+        extent.space = low_half(READ(mapping));
+        extent.first = READ(index);
     }
 
     if (flags >> PAGE_FLAG(PG_head) & 1) {
         if (bpf_core_field_exists(folio->_folio_order))
-            extent.pages <<= BPF_CORE_READ(folio, _folio_order) & 0x1f;
+            extent.pages <<= READ(_folio_order) & 0x1f;
         else
-            extent.pages <<= BPF_CORE_READ(folio, _flags_1) & 0x1f;
+            extent.pages <<= READ(_flags_1) & 0x1f;
     }
     return extent;
+#undef READ
 }
 
 /* The agent drains the ring on its own clock, and is woken only to save it from overflowing. */
@@ -156,27 +141,20 @@ static __always_inline void emit(struct probe_event *event)
 {
     bool filling = bpf_ringbuf_query(&events, BPF_RB_AVAIL_DATA) > EVENT_RING_BYTES / 4;
 
-    event->time_ns = bpf_ktime_get_ns();
+    if (event->kind == PROBE_RELOAD)
+        event->time_ns = bpf_ktime_get_ns();
     bpf_ringbuf_output(&events, event, sizeof *event,
                        filling ? BPF_RB_FORCE_WAKEUP : BPF_RB_NO_WAKEUP);
 }
 
-/* Which page of a run is sampled depends on the run's hash, and not on the folio that holds it:
- * a page may be evicted in a large folio and come back in a small one. */
 static __always_inline void emit_samples(const struct extent *extent, enum probe_event_kind kind,
                                          __u32 wait_us)
 {
-    __u64 first_run = extent->first >> sample_shift;
-    __u64 last_run = (extent->first + extent->pages - 1) >> sample_shift;
+    __u32 key;
 
-    for (__u64 i = 0; i < MAX_SAMPLES_PER_FOLIO && first_run + i <= last_run; i++) {
-        __u64 run = first_run + i;
-        __u64 page = run << sample_shift | hash(~extent->space, run) >> (32 - sample_shift);
-
-        if (page - extent->first < extent->pages)
-            emit(&(struct probe_event){
-                .key = hash(extent->space, page), .kind = kind, .wait_us = wait_us});
-    }
+    for (__u64 i = 0; has_run(extent, i); i++)
+        if (find_sample(extent, i, &key))
+            emit(&(struct probe_event){.key = key, .kind = kind, .wait_us = wait_us});
 }
 
 static __always_inline struct probe_totals *my_totals(void)
@@ -285,7 +263,7 @@ static __always_inline void change_census(__s64 change, __u64 now_us)
 SEC("fentry/workingset_eviction")
 int BPF_PROG(on_eviction, struct folio *folio)
 {
-    struct extent extent = extent_of(folio);
+    struct extent extent = extent_of(folio, true);
 
     emit_samples(&extent, PROBE_EVICT, 0);
     return 0;
@@ -294,7 +272,7 @@ int BPF_PROG(on_eviction, struct folio *folio)
 SEC("fentry/workingset_refault")
 int BPF_PROG(on_reload, struct folio *folio)
 {
-    struct extent extent = extent_of(folio);
+    struct extent extent = extent_of(folio, true);
     struct probe_totals *total = my_totals();
     struct probe_miss *miss = miss_of(bpf_get_current_pid_tgid());
     __u32 key = hash(extent.space, extent.first);
@@ -329,9 +307,12 @@ int BPF_PROG(on_wake, void *entry, unsigned mode, int sync, struct wait_page_key
     struct task_struct *task = BPF_CORE_READ(waiter, wait.private);
     __u32 thread = BPF_CORE_READ(task, pid);
     struct sleep *sleep = bpf_map_lookup_elem(&sleeps, &thread);
-    struct extent extent = extent_of(folio);
+    if (!sleep)
+        return 0;
+
+    struct extent extent = extent_of(folio, false);
     __u32 key = hash(extent.space, extent.first);
-    if (!sleep || reloading[key % RELOADING_SLOTS] != key)
+    if (reloading[key % RELOADING_SLOTS] != key)
         return 0;
 
     __u64 wait_us = (bpf_ktime_get_ns() - sleep->since_ns) / 1000;

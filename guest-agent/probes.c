@@ -13,7 +13,7 @@
 
 #include "probes.skel.h"
 
-/* Denser sampling would cost more than it tells. MAX_SAMPLES_PER_FOLIO counts on this. */
+/* Denser sampling would cost more than it tells. MAX_SAMPLES_PER_EXTENT counts on this. */
 enum { MIN_SAMPLE_SHIFT = 3 };
 
 /* Attaching patches the kernel's text, so it should not happen with every burst. */

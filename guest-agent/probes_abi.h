@@ -8,6 +8,7 @@ enum probe_event_kind { PROBE_EVICT, PROBE_RELOAD, PROBE_WAIT };
 
 /* Something happened to a sampled page. */
 struct probe_event {
+    /* Only a reload has one. */
     __u64 time_ns;
     __u32 key;
     __u32 kind : 2;

@@ -1,17 +1,17 @@
 #include "hostd/channel.h"
 
 #include <errno.h>
-#include <math.h>
 #include <stdbool.h>
 #include <string.h>
 #include <sys/socket.h>
 
+#include "common/back_off.h"
 #include "common/clock.h"
 #include "common/control_socket.h"
 #include "common/log.h"
 
-/* An agent sends one frame a second, which takes a read and a decoding. A guest that causes more
- * of either than this has to wait, as on a slow line. */
+/* An agent sends a frame or two a second, and each takes a read and a decoding. A guest that causes
+ * more of either than this has to wait, as on a slow line. */
 enum { STEPS_PER_TEND = 32 };
 
 static const double FIRST_RETRY_S = 2;
@@ -39,17 +39,16 @@ static void drop(struct channel *channel, const char *why)
     if (channel->drops == 0)
         log_line("%s: %s", channel->name, channel->problem);
 
-    channel->retry_s =
-        clock_now_s() + fmin(FIRST_RETRY_S * exp2(channel->drops++), LONGEST_RETRY_S);
+    channel->retry_s = clock_now_s() + back_off_s(FIRST_RETRY_S, LONGEST_RETRY_S, channel->drops++);
     channel_close(channel);
 }
 
 static void take_frames(struct channel *channel)
 {
-    struct report report;
+    union wire_message message;
 
     while (channel->allowance > 0) {
-        struct wire_decoded frame = wire_decode(channel->buffer, channel->used, &report);
+        struct wire_decoded frame = wire_decode(channel->buffer, channel->used, &message);
         if (frame.result == WIRE_INCOMPLETE)
             return;
         if (frame.result == WIRE_GARBAGE) {
@@ -63,7 +62,9 @@ static void take_frames(struct channel *channel)
 
         if (frame.result == WIRE_REPORT) {
             channel->problem[0] = '\0';
-            channel->on_report(channel->context, &report);
+            channel->on_report(channel->context, &message.report);
+        } else if (frame.result == WIRE_WORKING_SET) {
+            channel->on_working_set(channel->context, &message.working_set);
         }
     }
     ev_io_stop(channel->loop, &channel->io);

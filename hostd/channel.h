@@ -10,6 +10,7 @@ struct channel {
     /* The guest's name, for the log. */
     const char *name;
     void (*on_report)(void *context, const struct report *report);
+    void (*on_working_set)(void *context, const struct working_set *set);
     void *context;
 
     ev_io io;
@@ -24,7 +25,7 @@ struct channel {
     uint8_t buffer[WIRE_MAX_FRAME];
 };
 
-/* To be called about once a second, on a channel that is zeroed but for its first four fields.
+/* To be called about once a second, on a channel that is zeroed but for its first five fields.
  * Connects to @path when it is time to. An empty path means that the guest has no channel. */
 void channel_tend(struct channel *channel, const char *path, double now_s);
 

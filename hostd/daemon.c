@@ -43,6 +43,13 @@ static void on_report(void *owner, const struct report *report)
     send_target(hosted);
 }
 
+static void on_working_set(void *owner, const struct working_set *set)
+{
+    struct hosted_guest *hosted = owner;
+
+    evidence_add_working_set(&hosted->guest.evidence, set);
+}
+
 static void on_sampled(void *owner, const struct sample *sample)
 {
     struct hosted_guest *hosted = owner;
@@ -114,7 +121,12 @@ static void *on_found(void *context, struct driver *driver, struct driver_guest 
     hosted->driver = driver;
     hosted->handle = handle;
     hosted->channel = (struct channel){
-        .loop = daemon->loop, .name = hosted->info.name, .on_report = on_report, .context = hosted};
+        .loop = daemon->loop,
+        .name = hosted->info.name,
+        .on_report = on_report,
+        .on_working_set = on_working_set,
+        .context = hosted,
+    };
     guests[daemon->n_guests++] = &hosted->guest;
     start_sampling(hosted);
 

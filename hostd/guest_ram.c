@@ -7,8 +7,6 @@
 
 #include "common/util.h"
 
-DEFINE_AUTO_FREE(folder, DIR, closedir)
-
 static FILE *open_process_file(pid_t pid, const char *name)
 {
     char path[64];
@@ -32,7 +30,7 @@ static bool has_uuid(pid_t pid, const char *uuid)
 /* Anyone can start a process with these arguments, but can only make the answer ambiguous. */
 pid_t guest_ram_find_process(const char *uuid)
 {
-    AUTO_FREE(folder) DIR *processes = opendir("/proc");
+    AUTO_FREE(directory) DIR *processes = opendir("/proc");
     pid_t found = -ESRCH;
     if (!processes)
         return -errno;

@@ -5,15 +5,15 @@
 #include "common/json.h"
 #include "policies/explain.h"
 
-static json_object *describe_ages(const struct page_ages *ages)
+static json_object *describe_ages(const uint64_t *used_within_bytes, size_t n_ages)
 {
     json_object *buckets = json_object_new_array();
 
-    for (size_t i = 0; i < page_ages_known(ages); i++) {
+    for (size_t i = 0; i < n_ages; i++) {
         json_object *bucket = json_object_new_object();
 
         json_object_object_add(bucket, "within_s", json_object_new_int((int)age_edge_s(i)));
-        json_add_bytes(bucket, "used_bytes", ages->used_within_bytes[i]);
+        json_add_bytes(bucket, "used_bytes", used_within_bytes[i]);
         json_object_array_add(buckets, bucket);
     }
     return buckets;
@@ -25,6 +25,8 @@ static json_object *describe_guest(const struct hosted_guest *hosted, double now
     const struct guest *guest = &hosted->guest;
     bool is_fresh = evidence_is_fresh(&guest->evidence, now_s);
     json_object *object = json_object_new_object();
+    const struct working_set *set = is_fresh ? evidence_working_set(&guest->evidence) : NULL;
+    const struct page_ages *host_ages = &guest->evidence.host.ages;
     struct explanation why;
 
     explain_guest(controller, guest, now_s, &why);
@@ -36,14 +38,19 @@ static json_object *describe_guest(const struct hosted_guest *hosted, double now
                                                                      : guest->balloon.target_bytes);
     json_add_text(object, "state", why.state);
     json_add_text(object, "reason", why.reason);
-    json_object_object_add(object, "severity_s", NULL);
+    json_add_number(object, "severity_s",
+                    set && set->severity_ms ? (double)set->severity_ms / 1e3 : NAN);
 
     json_add_bytes(object, "floor_bytes", guest->floor_bytes);
     json_add_bytes(object, "max_bytes", guest->max_bytes);
     json_add_text(object, "evidence",
                   explain_source(is_fresh ? guest->evidence.source : EVIDENCE_NONE));
     json_add_number(object, "trust", guest->curve.trust);
-    json_object_object_add(object, "host_ages", describe_ages(&guest->evidence.host.ages));
+    json_object_object_add(object, "ages",
+                           set ? describe_ages(set->used_within_bytes, set->n_ages)
+                               : json_object_new_array());
+    json_object_object_add(object, "host_ages",
+                           describe_ages(host_ages->used_within_bytes, page_ages_known(host_ages)));
     json_add_text(object, "problem", hosted->channel.problem);
     return object;
 }

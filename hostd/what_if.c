@@ -68,7 +68,7 @@ static json_object *reply_with_table(struct question *question)
     json_object *reply = describe(question);
     json_object *points = json_object_new_array();
 
-    forecast_add_usual_rows(&question->forecast, question->hosted->guest.floor_bytes);
+    forecast_add_usual_rows(&question->forecast);
     for (size_t i = 0; i < what_if->n_rows; i++)
         json_object_array_add(points, add_prediction(json_object_new_object(), &what_if->rows[i]));
     json_object_object_add(reply, "points", points);

@@ -43,6 +43,7 @@ static void use_source(struct evidence *evidence, enum evidence_source source, d
 {
     if (source != evidence->source) {
         evidence->ghosts = (struct ghost_estimator){0};
+        evidence->shrinks = (struct shrink_estimator){0};
         evidence->counters = (struct counter_estimator){0};
     }
     evidence->source = source;
@@ -57,10 +58,12 @@ static void end_epoch(struct evidence *evidence, double epoch_s, double waiting,
         WAITING_SMOOTHING * ((double)refilled / epoch_s - evidence->refill_bytes_per_s);
     evidence->epochs++;
 
-    if (evidence->source == EVIDENCE_AGENT_PROBES)
+    if (evidence->source == EVIDENCE_AGENT_PROBES) {
         ghost_estimator_add(&evidence->ghosts, &evidence->report);
-    else
+        shrink_estimator_add_report(&evidence->shrinks, &evidence->report);
+    } else {
         counter_estimator_add(&evidence->counters, epoch_s, waiting, evidence->held_bytes);
+    }
 }
 
 /* Keeps the report, in the host's terms. */
@@ -97,6 +100,12 @@ bool evidence_add_report(struct evidence *evidence, const struct report *report,
     end_epoch(evidence, epoch_s, (double)report->stall_ns / (double)report->epoch_ns,
               report->reloaded_bytes);
     return true;
+}
+
+void evidence_add_working_set(struct evidence *evidence, const struct working_set *set)
+{
+    if (evidence->source == EVIDENCE_AGENT_PROBES)
+        shrink_estimator_add_set(&evidence->shrinks, set, evidence->hidden_bytes);
 }
 
 /* The free memory that a kernel keeps even when it is starved, erring high. With transparent huge
@@ -189,22 +198,70 @@ void evidence_shrink_hurt(struct evidence *evidence)
         evidence->held_bytes < scale_u64(evidence->sample.size_bytes, 1 - SOME_FREE))
         evidence->free_is_cache = true;
     host_view_shrink_hurt(&evidence->host, evidence->sample.taken_s);
+    shrink_estimator_doubt(&evidence->shrinks);
 }
 
-void evidence_costs(const struct evidence *evidence, double patience_s, struct stall_costs *ret)
+const struct working_set *evidence_working_set(const struct evidence *evidence)
+{
+    return evidence->shrinks.set.from_bytes ? &evidence->shrinks.set : NULL;
+}
+
+static void source_costs(const struct evidence *evidence, double patience_s,
+                         struct stall_costs *ret)
 {
     if (evidence->source == EVIDENCE_AGENT_PROBES)
         ghost_estimator_costs(&evidence->ghosts, patience_s, ret);
     else
         counter_estimator_costs(&evidence->counters, ret);
+}
+
+/* The host's evidence only ever lowers a cost, since a stream keeps every frame hot. */
+static void cap_costs(const struct evidence *evidence, struct stall_costs *costs)
+{
     if (!evidence_is_capped(evidence))
         return;
 
-    /* The host's evidence only ever lowers a cost, since a stream keeps every frame hot. */
     for (size_t bin = grid_bin(evidence_in_use_bytes(evidence)); bin < GRID_BINS; bin++)
-        ret->in_bin[bin] = 0;
-    ret->beyond = 0;
-    ret->trust = fmax(ret->trust, AGES_TRUST);
+        costs->in_bin[bin] = 0;
+    costs->beyond = 0;
+    costs->trust = fmax(costs->trust, AGES_TRUST);
+}
+
+/* Compares their sums from the top down, since single bins are noisy. */
+static void keep_the_worse(float *in_bin, const float *other, size_t end_bin)
+{
+    double sum = 0;
+    double other_sum = 0;
+
+    for (size_t bin = end_bin; bin-- > 0;) {
+        double above = fmax(sum, other_sum);
+
+        sum += in_bin[bin];
+        other_sum += other[bin];
+        in_bin[bin] = (float)(fmax(sum, other_sum) - above);
+    }
+}
+
+void evidence_cautious_costs(const struct evidence *evidence, double patience_s,
+                             struct stall_costs *ret)
+{
+    source_costs(evidence, patience_s, ret);
+    if (evidence_working_set(evidence)) {
+        float foreseen[GRID_BINS];
+
+        shrink_estimator_costs(&evidence->shrinks, evidence->ghosts.first_seen, 1 + HEADROOM,
+                               foreseen);
+        keep_the_worse(ret->in_bin, foreseen, evidence->ghosts.first_seen);
+    }
+    cap_costs(evidence, ret);
+}
+
+void evidence_likely_costs(const struct evidence *evidence, struct stall_costs *ret)
+{
+    source_costs(evidence, INFINITY, ret);
+    if (evidence_working_set(evidence))
+        shrink_estimator_costs(&evidence->shrinks, evidence->ghosts.first_seen, 1, ret->in_bin);
+    cap_costs(evidence, ret);
 }
 
 struct evidence_reach evidence_reach(const struct evidence *evidence)
@@ -216,22 +273,33 @@ struct evidence_reach evidence_reach(const struct evidence *evidence)
     bool is_blind = hides_reads(evidence) ||
                     evidence->ghosts.watched_s + evidence->counters.weight_s < SHORTEST_WATCH_S;
 
-    if (evidence_is_capped(evidence))
-        return (struct evidence_reach){evidence_in_use_bytes(evidence), 0};
-
     /* Statistics can call cache free. */
-    return (struct evidence_reach){
+    struct evidence_reach reach = {
         .from_bytes = evidence->source == EVIDENCE_STATISTICS ? evidence->sample.size_bytes
                                                               : evidence_filled_bytes(evidence),
         .to_bytes = is_blind || unplaced > NEGLIGIBLE_COST ? max_u64(to_bytes, 1) : 0,
     };
+
+    if (evidence_is_capped(evidence))
+        reach = (struct evidence_reach){evidence_in_use_bytes(evidence), 0};
+    if (evidence_working_set(evidence))
+        reach.from_bytes = min_u64(reach.from_bytes, evidence->shrinks.set.from_bytes);
+    return reach;
+}
+
+uint64_t evidence_sure_from_bytes(const struct evidence *evidence)
+{
+    if (evidence_working_set(evidence) && evidence->shrinks.doubted_for_s == 0)
+        return evidence_reach(evidence).from_bytes;
+    return evidence_is_capped(evidence) ? evidence_in_use_bytes(evidence) : UINT64_MAX;
 }
 
 double evidence_reloads_at(const struct evidence *evidence, uint64_t size_bytes)
 {
     if (evidence->source != EVIDENCE_AGENT_PROBES)
         return NAN;
-    return ghost_estimator_reloads_at(&evidence->ghosts, size_bytes);
+    return ghost_estimator_reloads_at(&evidence->ghosts, size_bytes) +
+           shrink_estimator_reloads_at(&evidence->shrinks, size_bytes);
 }
 
 uint64_t evidence_filled_bytes(const struct evidence *evidence)

@@ -9,6 +9,7 @@
 #include "model/counter_estimator.h"
 #include "model/ghost_estimator.h"
 #include "model/host_view.h"
+#include "model/shrink_estimator.h"
 
 enum evidence_source {
     EVIDENCE_NONE,
@@ -32,6 +33,7 @@ struct evidence {
     double refill_bytes_per_s;
 
     struct ghost_estimator ghosts;
+    struct shrink_estimator shrinks;
     struct counter_estimator counters;
 
     struct report report;
@@ -55,6 +57,8 @@ bool evidence_add_report(struct evidence *evidence, const struct report *report,
 bool evidence_add_sample(struct evidence *evidence, const struct sample *sample,
                          uint64_t max_bytes);
 
+void evidence_add_working_set(struct evidence *evidence, const struct working_set *set);
+
 bool evidence_is_fresh(const struct evidence *evidence, double now_s);
 
 /* Without a ghost queue, a guest can get much slower with no sign of it: if it already waits nearly
@@ -64,8 +68,13 @@ bool evidence_hides_losses(const struct evidence *evidence);
 /* To be called when a shrink has slowed the guest. Memory that seemed free or unused was not. */
 void evidence_shrink_hurt(struct evidence *evidence);
 
-/* See ghost_estimator_costs() for @patience_s. */
-void evidence_costs(const struct evidence *evidence, double patience_s, struct stall_costs *ret);
+/* The costs to plan with. Below the present size they are the worst that any source has seen or
+ * foresees. See ghost_estimator_costs() for @patience_s. */
+void evidence_cautious_costs(const struct evidence *evidence, double patience_s,
+                             struct stall_costs *ret);
+
+/* The costs to predict with. */
+void evidence_likely_costs(const struct evidence *evidence, struct stall_costs *ret);
 
 /* Outside these sizes the costs are guesses. to_bytes is 0 where nothing is left to gain. */
 struct evidence_reach {
@@ -75,7 +84,13 @@ struct evidence_reach {
 
 struct evidence_reach evidence_reach(const struct evidence *evidence);
 
-/* See ghost_estimator_reloads_at(). NAN without a ghost queue. */
+/* Down to this size the costs are known well enough to go there in one step. */
+uint64_t evidence_sure_from_bytes(const struct evidence *evidence);
+
+/* The agent's latest, or NULL. */
+const struct working_set *evidence_working_set(const struct evidence *evidence);
+
+/* The bytes that would be reloaded for each second of work. NAN without a ghost queue. */
 double evidence_reloads_at(const struct evidence *evidence, uint64_t size_bytes);
 
 /* Memory below this holds pages, or soon will. */

@@ -9,8 +9,9 @@
 /* A runtime within this much of the best is as good as the best. */
 static const double SAME_RUNTIME = 1.01;
 
-/* No two runs of a workload agree more closely. */
-static const double NOISE = 0.02;
+/* No two runs of a workload agree more closely, and still less do two that wait for a disk. */
+static const double NOISE = 0.03;
+static const double NOISE_OF_WAITING = 0.05;
 
 /* How well a size is known at which something happens: the kernel's free memory wanders. */
 static const double SIZE_ERROR = 0.02;
@@ -33,7 +34,7 @@ void forecast_make(struct forecast *forecast, const struct evidence *evidence, u
     uint64_t from = min_u64(max_u64(reach.from_bytes, floor_bytes), size_bytes);
     uint64_t to = reach.to_bytes ? max_u64(reach.to_bytes, size_bytes) : 0;
 
-    evidence_costs(evidence, INFINITY, &costs);
+    evidence_likely_costs(evidence, &costs);
     stall_curve_draw(&forecast->curve, &costs,
                      &(struct curve_range){
                          .low_bytes = scale_u64(from, 1 - SIZE_ERROR),
@@ -45,6 +46,7 @@ void forecast_make(struct forecast *forecast, const struct evidence *evidence, u
     uint64_t enough = stall_curve_size_for(&forecast->curve, best * SAME_RUNTIME);
 
     forecast->evidence = evidence;
+    forecast->floor_bytes = floor_bytes;
     forecast->what_if = (struct what_if){
         .size_bytes = size_bytes,
         .known_from_bytes = from,
@@ -60,6 +62,23 @@ static double miss_ratio(const struct forecast *forecast, uint64_t size_bytes)
     return most > 0 ? evidence_reloads_at(forecast->evidence, size_bytes) / most : most;
 }
 
+struct range {
+    double low;
+    double high;
+};
+
+/* A gain has been measured, and doubt applies to its factor. A loss is foreseen, and doubt applies
+ * to the time that it adds. */
+static struct range range_of_doubt(const struct forecast *forecast, double runtime)
+{
+    double error = shrink_estimator_error(&forecast->evidence->shrinks);
+    double spread = pow(runtime, forecast->curve.trust - 1);
+
+    if (runtime > 1)
+        return (struct range){1 + (runtime - 1) / error, 1 + (runtime - 1) * error};
+    return (struct range){runtime / spread, runtime * spread};
+}
+
 struct prediction forecast_at(const struct forecast *forecast, uint64_t size_bytes)
 {
     const struct what_if *what_if = &forecast->what_if;
@@ -71,22 +90,23 @@ struct prediction forecast_at(const struct forecast *forecast, uint64_t size_byt
     if (size_bytes == what_if->size_bytes)
         return (struct prediction){size_bytes, 1, 1, 1, miss_ratio(forecast, size_bytes)};
 
-    /* Doubt applies to the change, and a change counts the same up as down. */
     double runtime = stall_curve_runtime_at(curve, size_bytes);
-    double spread = (1 + NOISE) * exp((1 - curve->trust) * fabs(log(runtime)));
+    double noise = 1 + NOISE + NOISE_OF_WAITING * fmin(forecast->evidence->usual_waiting, 1);
+    struct range doubt = range_of_doubt(forecast, runtime);
     double if_larger = stall_curve_runtime_at(curve, scale_u64(size_bytes, 1 + SIZE_ERROR));
     double if_smaller = stall_curve_runtime_at(curve, scale_u64(size_bytes, 1 - SIZE_ERROR));
 
     return (struct prediction){
         .size_bytes = size_bytes,
         .runtime = runtime,
-        .fastest = fmin(runtime / spread, if_larger),
-        .slowest = fmax(runtime * spread, if_smaller),
+        .fastest = fmin(doubt.low / noise, if_larger),
+        .slowest = fmax(doubt.high * noise, if_smaller),
         .miss_ratio = miss_ratio(forecast, size_bytes),
     };
 }
 
-void forecast_add_row(struct forecast *forecast, uint64_t size_bytes)
+/* Keeps the rows in order of size, and drops one that is there already or does not fit. */
+static void add_row(struct forecast *forecast, uint64_t size_bytes)
 {
     struct what_if *what_if = &forecast->what_if;
     struct prediction *rows = what_if->rows;
@@ -102,18 +122,18 @@ void forecast_add_row(struct forecast *forecast, uint64_t size_bytes)
     rows[at] = forecast_at(forecast, size_bytes);
 }
 
-void forecast_add_usual_rows(struct forecast *forecast, uint64_t floor_bytes)
+void forecast_add_usual_rows(struct forecast *forecast)
 {
     static const double FACTORS[] = {0.5, 0.75, 0.9, 1.1, 1.25, 1.5, 2};
     const struct what_if *what_if = &forecast->what_if;
 
-    forecast_add_row(forecast, what_if->size_bytes);
-    if (what_if->enough_bytes > what_if->size_bytes)
-        forecast_add_row(forecast, what_if->enough_bytes);
+    add_row(forecast, what_if->size_bytes);
+    if (what_if_enough_differs(what_if))
+        add_row(forecast, what_if->enough_bytes);
 
     for (size_t i = 0; i < ARRAY_SIZE(FACTORS); i++) {
         uint64_t size_bytes = scale_u64(what_if->size_bytes, FACTORS[i]) / MIB * MIB;
-        if (size_bytes >= floor_bytes)
-            forecast_add_row(forecast, size_bytes);
+        if (size_bytes >= forecast->floor_bytes)
+            add_row(forecast, size_bytes);
     }
 }

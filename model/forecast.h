@@ -8,7 +8,8 @@
 struct forecast {
     const struct evidence *evidence;
     struct stall_curve curve;
-    /* With no rows, until forecast_add_row() or forecast_add_usual_rows(). */
+    uint64_t floor_bytes;
+    /* With no rows, until forecast_add_usual_rows(). */
     struct what_if what_if;
 };
 
@@ -19,8 +20,5 @@ void forecast_make(struct forecast *forecast, const struct evidence *evidence, u
 
 struct prediction forecast_at(const struct forecast *forecast, uint64_t size_bytes);
 
-/* Keeps the rows in order of size, and drops one that is there already or does not fit. */
-void forecast_add_row(struct forecast *forecast, uint64_t size_bytes);
-
 /* From half the present size to twice it, and the size that is enough. */
-void forecast_add_usual_rows(struct forecast *forecast, uint64_t floor_bytes);
+void forecast_add_usual_rows(struct forecast *forecast);

@@ -186,7 +186,7 @@ static void draw_curve(struct guest *guest)
     struct stall_costs costs = {0};
 
     if (guest->mode == GUEST_SCHEDULED)
-        evidence_costs(&guest->evidence, 2 * probe_rest_s(&guest->probe), &costs);
+        evidence_cautious_costs(&guest->evidence, 2 * probe_rest_s(&guest->probe), &costs);
 
     stall_curve_draw(&guest->curve, &costs,
                      &(struct curve_range){

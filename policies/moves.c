@@ -125,9 +125,9 @@ static void shrink(const struct round *round, struct guest *guest, bool is_await
     uint64_t filled = round_up(evidence_filled_bytes(&guest->evidence));
     bool has_free = filled + smallest <= size;
 
-    /* What the host sees lying unused goes in one step, unless that has just been undone. */
-    if (step > 0 && guest->probe.failures == 0 && evidence_is_capped(&guest->evidence))
-        step = max_u64(step, excess_u64(size, evidence_in_use_bytes(&guest->evidence)));
+    /* As far as the curve is known it is followed in one step, unless one has just been undone. */
+    if (step > 0 && guest->probe.failures == 0)
+        step = max_u64(step, excess_u64(size, evidence_sure_from_bytes(&guest->evidence)));
 
     /* Statistics can call cache free, so without an agent free memory is on trial too. */
     if (has_free && guest->evidence.source != EVIDENCE_STATISTICS)

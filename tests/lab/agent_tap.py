@@ -3,10 +3,13 @@
 import socket
 import struct
 from dataclasses import dataclass
+from itertools import islice
+from typing import Iterator
 
 from .machine import Machine
 
 PROBES, COUNTERS = 2, 1
+REPORT, WORKING_SET = 1, 2
 
 
 @dataclass
@@ -24,26 +27,51 @@ class Report:
     points: list[tuple[int, int]]
 
 
-def decode(payload: bytes) -> Report:
+@dataclass
+class WorkingSet:
+    start: int
+    points: list[tuple[int, int, int]]
+    severity_ms: int
+    used_within: list[int]
+
+    def reloads_with(self, room: float) -> int:
+        """Bytes for each second of work, with this much memory above the start."""
+        return sum(reloaded for size, reloaded, _ in self.points if size > self.start + room)
+
+
+def split(payload: bytes) -> dict[int, bytes]:
     fields = {}
     while payload:
         tag, length = struct.unpack_from("<HH", payload)
         fields[tag], payload = payload[4:4 + length], payload[4 + length:]
-    numbers = struct.unpack("<10Q", b"".join(fields[tag] for tag in range(1, 11)))
-    return Report(*numbers, list(struct.iter_unpack("<QQ", fields[11])))  # type: ignore
+    return fields
 
 
-def read_reports(machine: Machine, count: int) -> list[Report]:
+def frames(machine: Machine, wanted: int) -> Iterator[dict[int, bytes]]:
     with socket.socket(socket.AF_UNIX) as channel:
         channel.settimeout(60)
         channel.connect(str(machine.agent_socket()))
         with channel.makefile("rb") as stream:
-            reports = []
-            for _ in range(count):
+            while True:
                 magic, version, kind, length = struct.unpack("<4sBBH", stream.read(8))
-                assert (magic, version, kind) == (b"AERO", 1, 1)
-                reports.append(decode(stream.read(length)))
-    return reports
+                assert (magic, version) == (b"AERO", 1)
+                fields = split(stream.read(length))
+                if kind == wanted:
+                    yield fields
+
+
+def read_reports(machine: Machine, count: int) -> list[Report]:
+    return [Report(*struct.unpack("<10Q", b"".join(fields[tag] for tag in range(1, 11))),
+                   list(struct.iter_unpack("<QQ", fields[11])))  # type: ignore
+            for fields in islice(frames(machine, REPORT), count)]
+
+
+def read_working_set(machine: Machine) -> WorkingSet:
+    fields = next(frames(machine, WORKING_SET))
+    return WorkingSet(int.from_bytes(fields[1], "little"),
+                      list(struct.iter_unpack("<QQQ", fields[2])),
+                      int.from_bytes(fields[3], "little"),
+                      [used for used, in struct.iter_unpack("<Q", fields[4])])
 
 
 def stall(reports: list[Report]) -> float:

@@ -50,7 +50,7 @@ class Aerostat(Controller):
         self.program = program
 
     def start(self, host: Host, pool: int, machines: list[Machine]) -> None:
-        self.socket = host.folder / "control"
+        self.socket = host.folder / f"control-{id(self):x}"
         self.process = host.spawn([
             str(host.share(self.program)), "--pool", f"{pool}B",
             "--socket", str(self.socket), *self.flags])

@@ -108,6 +108,22 @@ static void send_report(struct modelled_guest *model, double waiting, double now
     guest_add_report(&model->guest, &report, now_s);
 }
 
+static void send_working_set(struct modelled_guest *model)
+{
+    uint64_t set_bytes = scale_u64(model->set_bytes, model->surveyed_share);
+    struct working_set set = {.from_bytes = model->pinned_bytes};
+    uint64_t steps = model->pattern == READS_AT_RANDOM ? WORKING_SET_MAX_POINTS : 1;
+
+    for (uint64_t i = 1; i <= steps && model->pattern != READS_A_STREAM; i++)
+        if (set_bytes * i / steps <= model->resident_bytes)
+            set.points[set.n_points++] = (struct working_set_point){
+                .size_bytes = set.from_bytes + set_bytes * i / steps,
+                .reloaded_bytes = scale_u64(DISK_BYTES_PER_S / steps, MISS_COST),
+                .guessed_cost_ns = scale_u64(1000000000 / steps, MISS_COST / 2),
+            };
+    evidence_add_working_set(&model->guest.evidence, &set);
+}
+
 /* Its set is always hot, and what it reads from its disk passes through all its frames. */
 static void send_ages(struct modelled_guest *model, double waiting, double now_s)
 {
@@ -158,6 +174,8 @@ static void step_guest(const struct modelled_host *host, struct modelled_guest *
     send_sample(model, now_s);
     if (speaks && model->has_agent)
         send_report(model, waiting, now_s);
+    if (speaks && model->surveyed_share > 0)
+        send_working_set(model);
     if (host->has_sampler)
         send_ages(model, waiting, now_s);
 }

@@ -13,6 +13,8 @@ struct modelled_guest {
     uint64_t pinned_bytes;
     uint64_t balloon_bytes_per_s;
     bool has_agent;
+    /* Its agent also sends a working set, which has this share of the true one. */
+    double surveyed_share;
     bool is_paused;
     /* Its QEMU answers nothing. */
     bool is_hung;

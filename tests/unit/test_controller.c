@@ -121,6 +121,47 @@ static void test_a_probe_that_hurts_is_undone(void **state)
     assert_between(fits->throughput, 0.9, 1);
 }
 
+static void test_donors_with_a_curve_give_in_one_step(void **state)
+{
+    struct trio t;
+
+    set_up(&t, 1200 * MIB, 400 * MIB);
+    t.starved->surveyed_share = t.stream->surveyed_share = t.stale->surveyed_share = 1;
+    modelled_host_run(&t.host, 10);
+    assert_between(t.starved->size_bytes, 590 * MIB, 768 * MIB);
+    assert_between(t.stream->resizes + t.stale->resizes, 2, 3);
+    assert_between(t.stale->throughput, 0.999, 1.001);
+}
+
+static void test_a_guest_whose_curve_shows_a_cliff_is_not_probed(void **state)
+{
+    struct modelled_host host;
+
+    modelled_host_init(&host, 800 * MIB);
+    modelled_host_add(&host, 400 * MIB, READS_AT_RANDOM, 500 * MIB);
+    struct modelled_guest *fits = modelled_host_add(&host, 400 * MIB, READS_IN_A_LOOP, 295 * MIB);
+
+    fits->surveyed_share = 1;
+    modelled_host_run(&host, 600);
+    assert_between(fits->smallest_bytes, 395 * MIB, 400 * MIB);
+}
+
+static void test_a_curve_that_proved_wrong_is_not_followed_again(void **state)
+{
+    struct modelled_host host;
+
+    modelled_host_init(&host, 800 * MIB);
+    modelled_host_add(&host, 400 * MIB, READS_AT_RANDOM, 650 * MIB);
+    struct modelled_guest *fits = modelled_host_add(&host, 400 * MIB, READS_IN_A_LOOP, 260 * MIB);
+
+    fits->surveyed_share = 0.1;
+    modelled_host_run(&host, 15);
+    assert_between(fits->smallest_bytes, 170 * MIB, 250 * MIB);
+    modelled_host_run(&host, 1800);
+    assert_between(fits->smallest_bytes, 310 * MIB, 400 * MIB);
+    assert_between(fits->throughput, 0.9, 1);
+}
+
 static void test_no_guest_goes_below_its_minimum_or_floor(void **state)
 {
     struct trio t;
@@ -352,7 +393,7 @@ static void test_a_dry_run_plans_and_moves_nothing(void **state)
 }
 
 /* Shares are equal here, so the guarantee can be checked against the model's own formula. */
-static void run_random_host(uint64_t seed, bool has_sampler)
+static void run_random_host(uint64_t seed, bool has_sampler, double surveyed_share)
 {
     struct modelled_host host;
     uint64_t n = random_from(&seed, 2, MODELLED_MAX_GUESTS);
@@ -365,6 +406,7 @@ static void run_random_host(uint64_t seed, bool has_sampler)
         uint64_t set = pattern == READS_A_STREAM ? 0 : random_from(&seed, 20, 750) * MIB;
 
         modelled_host_add(&host, share, pattern, set)->has_agent = random_share(&seed) < 0.75;
+        host.guests[i].surveyed_share = surveyed_share;
     }
 
     modelled_host_run(&host, 600);
@@ -375,8 +417,9 @@ static void run_random_host(uint64_t seed, bool has_sampler)
 static void test_on_random_hosts_every_guest_keeps_its_guarantee(void **state)
 {
     for (uint64_t seed = 0; seed < 40; seed++) {
-        run_random_host(seed, false);
-        run_random_host(seed, true);
+        run_random_host(seed, false, 0);
+        run_random_host(seed, true, 0);
+        run_random_host(seed, seed % 2, 1);
     }
 }
 
@@ -390,6 +433,9 @@ int main(void)
         cmocka_unit_test(test_guests_without_agents_are_told_apart),
         cmocka_unit_test(test_equally_starved_guests_keep_their_guarantee),
         cmocka_unit_test(test_a_probe_that_hurts_is_undone),
+        cmocka_unit_test(test_donors_with_a_curve_give_in_one_step),
+        cmocka_unit_test(test_a_guest_whose_curve_shows_a_cliff_is_not_probed),
+        cmocka_unit_test(test_a_curve_that_proved_wrong_is_not_followed_again),
         cmocka_unit_test(test_no_guest_goes_below_its_minimum_or_floor),
         cmocka_unit_test(test_a_guest_that_pins_more_is_raised_to_its_floor),
         cmocka_unit_test(test_slow_donors_are_waited_for),

@@ -95,7 +95,7 @@ static struct stall_curve curve_of(const struct evidence *evidence, uint64_t siz
     struct stall_costs costs;
     struct stall_curve curve;
 
-    evidence_costs(evidence, 10, &costs);
+    evidence_cautious_costs(evidence, 10, &costs);
     stall_curve_draw(&curve, &costs,
                      &(struct curve_range){128 * MIB, size_bytes, MAX_MIB * MIB, size_bytes});
     return curve;

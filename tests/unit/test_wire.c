@@ -36,7 +36,8 @@ static struct frame smallest_report(void)
 
 static void assert_garbage(const struct frame *frame, const char *words)
 {
-    struct wire_decoded decoded = wire_decode(frame->bytes, frame->length, &(struct report){0});
+    struct wire_decoded decoded =
+        wire_decode(frame->bytes, frame->length, &(union wire_message){0});
 
     assert_int_equal(decoded.result, WIRE_GARBAGE);
     assert_non_null(strstr(decoded.problem, words));
@@ -45,31 +46,73 @@ static void assert_garbage(const struct frame *frame, const char *words)
 static void test_optional_fields_may_be_absent(void **state)
 {
     struct frame frame = smallest_report();
-    struct report report;
+    union wire_message got;
 
-    memset(&report, 0xff, sizeof report);
-    assert_int_equal(wire_decode(frame.bytes, frame.length, &report).result, WIRE_REPORT);
-    assert_int_equal(report.method, REPORT_PROBES);
-    assert_int_equal(report.epoch_ns, 1000000000);
-    assert_int_equal(report.stall_ns, 250000000);
-    assert_int_equal(report.size_bytes, 400 * MIB);
-    assert_int_equal(report.held_bytes, 390 * MIB);
-    assert_int_equal(report.pinned_bytes, 90 * MIB);
-    assert_int_equal(report.reloaded_bytes, 0);
-    assert_int_equal(report.n_points, 0);
+    memset(&got, 0xff, sizeof got);
+    assert_int_equal(wire_decode(frame.bytes, frame.length, &got).result, WIRE_REPORT);
+    assert_int_equal(got.report.method, REPORT_PROBES);
+    assert_int_equal(got.report.epoch_ns, 1000000000);
+    assert_int_equal(got.report.stall_ns, 250000000);
+    assert_int_equal(got.report.size_bytes, 400 * MIB);
+    assert_int_equal(got.report.held_bytes, 390 * MIB);
+    assert_int_equal(got.report.pinned_bytes, 90 * MIB);
+    assert_int_equal(got.report.reloaded_bytes, 0);
+    assert_int_equal(got.report.n_points, 0);
 }
 
 static void test_the_largest_report_survives_the_trip(void **state)
 {
     struct report sent = {
         REPORT_PROBES, 10, 9, 8, 7, 6, 5, 4, 3, 2, 1, .n_points = REPORT_MAX_POINTS};
-    struct report received;
+    union wire_message received;
     uint8_t frame[WIRE_MAX_FRAME];
 
     for (size_t i = 0; i < REPORT_MAX_POINTS; i++)
         sent.points[i] = (struct report_point){SIZE_LIMIT - i, i, UINT32_MAX - i};
 
-    size_t length = wire_encode(&sent, frame);
+    size_t length = wire_encode_report(&sent, frame);
+    assert_int_equal(wire_decode(frame, sizeof frame, &received).consumed, length);
+    assert_memory_equal(&sent, &received, sizeof sent);
+}
+
+static void test_a_working_set_is_read_as_documented(void **state)
+{
+    struct frame frame = {{'A', 'E', 'R', 'O', 1, 2}, 8};
+    union wire_message got;
+
+    put_field(&frame, 3, 8, 1500);
+    assert_garbage(&frame, "missing");
+    put_field(&frame, 1, 8, 90 * MIB);
+    put_field(&frame, 4, 8, 20 * MIB);
+    put(&frame, 2, 2);
+    put(&frame, 48, 2);
+    for (uint64_t value = 1; value <= 6; value++)
+        put(&frame, value, 8);
+
+    assert_int_equal(wire_decode(frame.bytes, frame.length, &got).result, WIRE_WORKING_SET);
+    assert_memory_equal(
+        &got.working_set,
+        (&(struct working_set){1500, 1, {20 * MIB}, 90 * MIB, 2, {{1, 2, 3}, {4, 5, 6}}}),
+        sizeof got.working_set);
+
+    put(&frame, 4, 2);
+    put(&frame, 96, 2);
+    for (int age = 0; age < 12; age++)
+        put(&frame, 1, 8);
+    assert_garbage(&frame, "wrong length");
+}
+
+static void test_the_largest_working_set_survives_the_trip(void **state)
+{
+    struct working_set sent = {
+        1, WORKING_SET_MAX_AGES, {2, 3, [10] = 4}, 5, .n_points = WORKING_SET_MAX_POINTS};
+    union wire_message received;
+    uint8_t frame[WIRE_MAX_FRAME];
+
+    for (size_t i = 0; i < WORKING_SET_MAX_POINTS; i++)
+        sent.points[i] = (struct working_set_point){SIZE_LIMIT - i, i, 2 * i};
+
+    size_t length = wire_encode_working_set(&sent, frame);
     assert_int_equal(wire_decode(frame, sizeof frame, &received).consumed, length);
     assert_memory_equal(&sent, &received, sizeof sent);
 }
@@ -77,23 +120,23 @@ static void test_the_largest_report_survives_the_trip(void **state)
 static void test_a_later_agents_fields_are_passed_over(void **state)
 {
     struct frame frame = smallest_report();
-    struct report report;
+    union wire_message got;
 
     put_field(&frame, 900, 3, 0xabcdef);
     put_field(&frame, 901, 0, 0);
     put_field(&frame, 7, 8, 4096);
-    assert_int_equal(wire_decode(frame.bytes, frame.length, &report).result, WIRE_REPORT);
-    assert_int_equal(report.reloaded_bytes, 4096);
+    assert_int_equal(wire_decode(frame.bytes, frame.length, &got).result, WIRE_REPORT);
+    assert_int_equal(got.report.reloaded_bytes, 4096);
 }
 
 static void test_a_later_agents_frames_are_passed_over(void **state)
 {
     for (size_t version_or_type = 4; version_or_type <= 5; version_or_type++) {
         struct frame frame = smallest_report();
-        frame.bytes[version_or_type] = 2;
+        frame.bytes[version_or_type] = 3;
 
         struct wire_decoded decoded =
-            wire_decode(frame.bytes, frame.length + 3, &(struct report){0});
+            wire_decode(frame.bytes, frame.length + 3, &(union wire_message){0});
         assert_int_equal(decoded.result, WIRE_SKIPPED);
         assert_int_equal(decoded.consumed, frame.length);
     }
@@ -102,11 +145,11 @@ static void test_a_later_agents_frames_are_passed_over(void **state)
 static void test_a_later_method_is_trusted_as_counters_are(void **state)
 {
     struct frame frame = smallest_report();
-    struct report report;
+    union wire_message got;
 
     put_field(&frame, 1, 8, 77);
-    assert_int_equal(wire_decode(frame.bytes, frame.length, &report).result, WIRE_REPORT);
-    assert_int_equal(report.method, REPORT_COUNTERS);
+    assert_int_equal(wire_decode(frame.bytes, frame.length, &got).result, WIRE_REPORT);
+    assert_int_equal(got.report.method, REPORT_COUNTERS);
 }
 
 static void test_part_of_a_frame_waits_for_the_rest(void **state)
@@ -114,7 +157,7 @@ static void test_part_of_a_frame_waits_for_the_rest(void **state)
     struct frame frame = smallest_report();
 
     for (size_t length = 0; length < frame.length; length++)
-        assert_int_equal(wire_decode(frame.bytes, length, &(struct report){0}).result,
+        assert_int_equal(wire_decode(frame.bytes, length, &(union wire_message){0}).result,
                          WIRE_INCOMPLETE);
 }
 
@@ -170,20 +213,20 @@ static void test_whatever_is_accepted_is_within_bounds(void **state)
 
     for (int round = 0; round < 100000; round++) {
         uint8_t whole[WIRE_MAX_FRAME];
-        size_t length = wire_encode(&sound, whole);
+        size_t length = wire_encode_report(&sound, whole);
         AUTO_FREE(memory) uint8_t *frame = memcpy(malloc(length), whole, length);
-        struct report report;
+        union wire_message got;
 
         for (int i = 0; i < 3; i++)
             frame[random_from(&seed, 4, length - 1)] = (uint8_t)random_u64(&seed);
-        if (wire_decode(frame, length, &report).result != WIRE_REPORT)
+        if (wire_decode(frame, length, &got).result != WIRE_REPORT)
             continue;
 
         accepted++;
-        assert_between(report.epoch_ns, max_u64(report.stall_ns, 1), SIZE_LIMIT);
-        assert_between(report.pinned_bytes, 0, SIZE_LIMIT);
-        for (size_t i = 0; i < report.n_points; i++)
-            assert_between(report.points[i].size_bytes, 0, SIZE_LIMIT);
+        assert_between(got.report.epoch_ns, max_u64(got.report.stall_ns, 1), SIZE_LIMIT);
+        assert_between(got.report.pinned_bytes, 0, SIZE_LIMIT);
+        for (size_t i = 0; i < got.report.n_points; i++)
+            assert_between(got.report.points[i].size_bytes, 0, SIZE_LIMIT);
     }
     assert_between(accepted, 1000, 99000);
 }
@@ -193,6 +236,8 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(test_optional_fields_may_be_absent),
         cmocka_unit_test(test_the_largest_report_survives_the_trip),
+        cmocka_unit_test(test_a_working_set_is_read_as_documented),
+        cmocka_unit_test(test_the_largest_working_set_survives_the_trip),
         cmocka_unit_test(test_a_later_agents_fields_are_passed_over),
         cmocka_unit_test(test_a_later_agents_frames_are_passed_over),
         cmocka_unit_test(test_a_later_method_is_trusted_as_counters_are),

@@ -49,8 +49,11 @@ def test_a_dry_run_answers(guest, start_daemon):
     assert answer["miss_ratio"] < 0.05
     assert ask(daemon, "what-if", "db", "256M")["runtime_ratio"] == 1
 
-    assert ask(daemon, "what-if", "db", "-10%")["runtime_ratio"] is None
-    assert "beyond the evidence" in daemon.ask("what-if", "db", "-10%").stdout
+    smaller = wait_for("a smaller size", lambda: (a := ask(daemon, "what-if", "db", "-20%"))[
+        "runtime_ratio"] and a)
+    assert 1 < smaller["runtime_ratio_low"] < smaller["runtime_ratio"]
+    assert 0 < daemon.guest("db")["severity_s"] < 120
+    assert re.search(r"^db +256 MiB +\d+ MiB +[\d.]+ s ", daemon.ask("status").stdout, re.M)
     for size in "+2G", "-99%", "-3G":
         refusal = daemon.ask("what-if", "db", size)
         assert refusal.returncode == 1
@@ -64,8 +67,9 @@ def test_a_dry_run_answers(guest, start_daemon):
 
     rows = list(csv.DictReader(daemon.ask("curve", "db", "--csv").stdout.splitlines()))
     assert list(rows[0]) == list(ask(daemon, "curve", "db")["points"][0])
-    assert (int(rows[0]["size_bytes"]), int(rows[-1]["size_bytes"])) == (SIZE, MAX)
-    halfway = (SIZE + size_that_holds_the_set(guest)) / 2
+    assert int(rows[0]["size_bytes"]) == pytest.approx(answer["floor_bytes"], rel=0.1)
+    assert int(rows[-1]["size_bytes"]) == MAX
+    halfway = (int(rows[0]["size_bytes"]) + size_that_holds_the_set(guest)) / 2
     row = min(rows, key=lambda row: abs(int(row["size_bytes"]) - halfway))
     assert float(row["miss_ratio"]) == pytest.approx(0.5, abs=0.15)
 
@@ -82,4 +86,5 @@ def test_without_an_agent_it_does_not_guess(guest, start_daemon):
     daemon = start_daemon(guest.host, MAX, "--dry-run")
     answer = wait_for("an answer", lambda: ask(daemon, "what-if", "db", "+50%"))
     assert (answer["runtime_ratio"], answer["enough_bytes"]) == (None, None)
+    assert "beyond the evidence" in daemon.ask("what-if", "db", "-10%").stdout
     assert "no evidence yet" in daemon.ask("curve", "db").stdout

@@ -1,0 +1,137 @@
+#include "guest-agent/accesses.h"
+
+#include <errno.h>
+
+#include <bpf/libbpf.h>
+
+#include "common/clock.h"
+#include "common/util.h"
+#include "guest-agent/accesses_abi.h"
+#include "guest-agent/budget.h"
+
+#include "accesses.skel.h"
+
+/* MAX_SAMPLES_PER_EXTENT counts on this. */
+enum { MIN_SAMPLE_SHIFT = 3 };
+
+static const double BUDGET_SHARE = 0.0015;
+static const double BUDGET_SAVED_S = 0.25;
+
+/* Attaching patches the kernel's text, and is paid for too. It is done once this much is saved. */
+static const double SHORTEST_BURST_S = 0.08;
+
+struct accesses {
+    struct accesses_bpf *bpf;
+    struct ring_buffer *ring;
+    const struct mappings *mappings;
+
+    struct budget budget;
+    double probes_took_s;
+    double drained_s;
+
+    struct reuse_profile profile;
+};
+
+DEFINE_AUTO_FREE(accesses, struct accesses, accesses_close)
+
+static int on_event(void *context, void *data, size_t size)
+{
+    struct accesses *accesses = context;
+    const struct access_event *event = data;
+
+    if (event->kind == ACCESS_COST)
+        accesses->probes_took_s += event->key / 1e9;
+    else if (event->kind != ACCESS_FAULT || !mappings_has(accesses->mappings, event->process))
+        reuse_profile_add(
+            &accesses->profile,
+            &(struct cache_access){
+                .key = event->key,
+                .thread = event->thread,
+                .request_pages = event->kind == ACCESS_WRITE ? 0 : event->request_pages,
+            });
+    return 0;
+}
+
+static int load(struct accesses_bpf *bpf, const struct memory *memory, unsigned shift)
+{
+    bpf->rodata->sample_shift = shift;
+    bpf->rodata->page_shift = (unsigned)__builtin_ctzll(memory->page_bytes);
+    if (bpf_program__set_attach_target(bpf->progs.on_splice, 0, "filemap_splice_read") < 0)
+        bpf_program__set_autoload(bpf->progs.on_splice, false);
+    return accesses_bpf__load(bpf) ?: accesses_bpf__attach(bpf);
+}
+
+int accesses_open(const struct memory *memory, const struct mappings *mappings,
+                  struct accesses **ret)
+{
+    AUTO_FREE(accesses) struct accesses *accesses = calloc(1, sizeof *accesses);
+    if (!accesses)
+        return -ENOMEM;
+
+    unsigned shift = MIN_SAMPLE_SHIFT;
+    while ((LRU_STACK_KEYS * memory->page_bytes << shift) < memory->installed_bytes)
+        shift++;
+
+    accesses->bpf = accesses_bpf__open();
+    int r = accesses->bpf ? load(accesses->bpf, memory, shift) : -errno;
+    if (r < 0)
+        return r;
+
+    accesses->ring =
+        ring_buffer__new(bpf_map__fd(accesses->bpf->maps.events), on_event, accesses, NULL);
+    if (!accesses->ring)
+        return -errno;
+
+    accesses->mappings = mappings;
+    accesses->profile.page_bytes = memory->page_bytes;
+    accesses->profile.bytes_per_key = memory->page_bytes << shift;
+    accesses->drained_s = clock_now_s();
+    accesses->budget = budget_make(BUDGET_SHARE, BUDGET_SAVED_S, accesses->drained_s);
+    *ret = STEAL(accesses);
+    return 0;
+}
+
+void accesses_close(struct accesses *accesses)
+{
+    ring_buffer__free(accesses->ring);
+    accesses_bpf__destroy(accesses->bpf);
+    free(accesses);
+}
+
+int accesses_fd(const struct accesses *accesses)
+{
+    return ring_buffer__epoll_fd(accesses->ring);
+}
+
+struct reuse_profile *accesses_profile(struct accesses *accesses)
+{
+    return &accesses->profile;
+}
+
+/* Attaching takes memory, so it can fail. It is tried again when the budget has paid for that. */
+static void attach_all_or_none(struct accesses_bpf *bpf)
+{
+    if (accesses_bpf__attach(bpf) < 0)
+        accesses_bpf__detach(bpf);
+}
+
+void accesses_drain(struct accesses *accesses)
+{
+    bool is_attached = accesses->bpf->links.on_read;
+    double cpu_s = clock_cpu_s();
+    double since_s = EXCHANGE(accesses->drained_s, clock_now_s());
+
+    if (is_attached)
+        accesses->profile.watched_s += accesses->drained_s - since_s;
+
+    /* The last events arrive after the probes have come off. */
+    ring_buffer__consume(accesses->ring);
+
+    if (is_attached && accesses->budget.saved_s < 0)
+        accesses_bpf__detach(accesses->bpf);
+    if (!is_attached && accesses->budget.saved_s > SHORTEST_BURST_S)
+        attach_all_or_none(accesses->bpf);
+
+    budget_spend(&accesses->budget, clock_cpu_s() - cpu_s + EXCHANGE(accesses->probes_took_s, 0),
+                 clock_now_s());
+}

@@ -1,0 +1,21 @@
+/* The agent's side of the eBPF probes on the page cache. They are attached for as much of the time
+ * as their budget pays for. */
+#pragma once
+
+#include "guest-agent/mappings.h"
+#include "model/reuse_profile.h"
+
+struct accesses;
+
+/* Faults of the processes in @mappings are left out, since their accessed bits tell more. */
+int accesses_open(const struct memory *memory, const struct mappings *mappings,
+                  struct accesses **ret);
+void accesses_close(struct accesses *accesses);
+
+/* Becomes readable when accesses_drain() should not wait for its usual turn. */
+int accesses_fd(const struct accesses *accesses);
+
+/* Takes in the events since the last call, and attaches or detaches. */
+void accesses_drain(struct accesses *accesses);
+
+struct reuse_profile *accesses_profile(struct accesses *accesses);

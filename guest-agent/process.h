@@ -1,0 +1,23 @@
+/* One process's memory and its accessed bits, through /proc. */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+
+/* Memory that it shares counts in proportion. */
+struct process_memory {
+    double anonymous_bytes;
+    double file_bytes;
+    /* The part of those two that was touched since process_clear_bits(). */
+    double touched_bytes;
+    double swapped_bytes;
+    /* Shared memory is anonymous, yet the kernel counts it among the mapped files. */
+    double shmem_bytes;
+};
+
+/* A quick look. These count shared memory in full. */
+int process_resident_pages(uint32_t pid, uint64_t *ret_anonymous, uint64_t *ret_other);
+
+/* Both walk its page tables. Without @anonymous, they see only the files that it maps. */
+int process_read(uint32_t pid, bool anonymous, struct process_memory *ret);
+int process_clear_bits(uint32_t pid, bool anonymous);
