@@ -7,7 +7,7 @@ from typing import Callable, Iterable, NamedTuple
 
 from lab import LabError, images
 
-from . import Row, agent_cost, hot_sets, rebalancing, what_if, what_if_summary
+from . import Row, agent_cost, hot_sets, overhead, rebalancing, what_if, what_if_summary
 
 
 class Benchmark(NamedTuple):
@@ -21,6 +21,7 @@ BENCHMARKS = {
     **{name: Benchmark(rebalancing.HEADINGS, functools.partial(rebalancing.measure, name))
        for name in rebalancing.TARGETS},
     "agent": Benchmark(agent_cost.HEADINGS, agent_cost.measure),
+    "overhead": Benchmark(overhead.HEADINGS, overhead.measure),
     "what-if": Benchmark(what_if.HEADINGS, what_if.measure, summarise=what_if_summary.summarise),
     "hot-sets": Benchmark(hot_sets.HEADINGS, hot_sets.measure, hot_sets.KERNELS),
 }
