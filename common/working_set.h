@@ -27,4 +27,7 @@ struct working_set {
     uint64_t from_bytes;
     size_t n_points;
     struct working_set_point points[WORKING_SET_MAX_POINTS];
+
+    /* How long the agent has been at it. */
+    uint64_t watched_ms;
 };

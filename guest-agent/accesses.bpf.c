@@ -118,9 +118,7 @@ static __always_inline __u64 emit_samples(struct file *file, enum access_kind ki
         if (!find_sample(&extent, run, &event.key))
             continue;
 
-        __u64 ids = bpf_get_current_pid_tgid();
-        event.thread = ids;
-        event.process = ids >> 32;
+        event.thread = bpf_get_current_pid_tgid();
         bpf_ringbuf_output(&events, &event, sizeof event, BPF_RB_NO_WAKEUP);
     }
     return 1 + run;

@@ -14,16 +14,15 @@
 /* MAX_SAMPLES_PER_EXTENT counts on this. */
 enum { MIN_SAMPLE_SHIFT = 3 };
 
-static const double BUDGET_SHARE = 0.0015;
+static const double BUDGET_SHARE = 0.001;
 static const double BUDGET_SAVED_S = 0.25;
 
 /* Attaching patches the kernel's text, and is paid for too. It is done once this much is saved. */
-static const double SHORTEST_BURST_S = 0.08;
+static const double SHORTEST_BURST_S = 0.06;
 
 struct accesses {
     struct accesses_bpf *bpf;
     struct ring_buffer *ring;
-    const struct mappings *mappings;
 
     struct budget budget;
     double probes_took_s;
@@ -41,7 +40,7 @@ static int on_event(void *context, void *data, size_t size)
 
     if (event->kind == ACCESS_COST)
         accesses->probes_took_s += event->key / 1e9;
-    else if (event->kind != ACCESS_FAULT || !mappings_has(accesses->mappings, event->process))
+    else
         reuse_profile_add(
             &accesses->profile,
             &(struct cache_access){
@@ -61,8 +60,7 @@ static int load(struct accesses_bpf *bpf, const struct memory *memory, unsigned 
     return accesses_bpf__load(bpf) ?: accesses_bpf__attach(bpf);
 }
 
-int accesses_open(const struct memory *memory, const struct mappings *mappings,
-                  struct accesses **ret)
+int accesses_open(const struct memory *memory, struct accesses **ret)
 {
     AUTO_FREE(accesses) struct accesses *accesses = calloc(1, sizeof *accesses);
     if (!accesses)
@@ -82,7 +80,6 @@ int accesses_open(const struct memory *memory, const struct mappings *mappings,
     if (!accesses->ring)
         return -errno;
 
-    accesses->mappings = mappings;
     accesses->profile.page_bytes = memory->page_bytes;
     accesses->profile.bytes_per_key = memory->page_bytes << shift;
     accesses->drained_s = clock_now_s();

@@ -2,14 +2,12 @@
  * as their budget pays for. */
 #pragma once
 
-#include "guest-agent/mappings.h"
+#include "guest-agent/memory.h"
 #include "model/reuse_profile.h"
 
 struct accesses;
 
-/* Faults of the processes in @mappings are left out, since their accessed bits tell more. */
-int accesses_open(const struct memory *memory, const struct mappings *mappings,
-                  struct accesses **ret);
+int accesses_open(const struct memory *memory, struct accesses **ret);
 void accesses_close(struct accesses *accesses);
 
 /* Becomes readable when accesses_drain() should not wait for its usual turn. */

@@ -10,7 +10,6 @@ enum access_kind { ACCESS_READ, ACCESS_WRITE, ACCESS_FAULT, ACCESS_COST };
 struct access_event {
     __u32 key;
     __u32 thread;
-    __u32 process;
     __u16 kind;
     /* How many pages one read from the disk would bring with this one. */
     __u16 request_pages;

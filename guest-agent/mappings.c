@@ -15,6 +15,12 @@ static const double BUDGET_SAVED_S = 0.25;
  * does not, so they are read first. A round also leaves out what does not fit in this. */
 static const double LONGEST_WALK_S = 0.1;
 
+/* To find out that a larger process is too slow could take seconds. */
+static const uint64_t LARGEST_PROCESS_BYTES = 64 * GIB;
+
+/* Memory whose latest reading is older than this counts as unwatched. */
+static const double READING_FRESH_FOR_S = 100;
+
 /* Shares of the guest's size: a process that is worth watching, and a change that is worth a new
  * round once memory is steady again. */
 static const double LARGE_PROCESS = 1.0 / 128;
@@ -34,14 +40,6 @@ enum { ALWAYS_SOUND = 3, READINGS_TO_SPEAK = 6, READINGS_TO_END = 9 };
 void mappings_init(struct mappings *mappings, double now_s)
 {
     *mappings = (struct mappings){.budget = budget_make(BUDGET_SHARE, BUDGET_SAVED_S, now_s)};
-}
-
-bool mappings_has(const struct mappings *mappings, uint32_t pid)
-{
-    FOR_EACH_PROCESS (process, &mappings->running)
-        if (process->pid == pid)
-            return true;
-    return false;
 }
 
 struct candidate {
@@ -96,15 +94,17 @@ static void choose_processes(struct mappings_round *round, const struct memory *
 
     find_largest(round->has_anonymous,
                  scale_u64(memory->size_bytes / memory->page_bytes, LARGE_PROCESS), list);
-    for (size_t i = 0; i < ARRAY_SIZE(list) && list[i].pid; i++) {
+    for (size_t i = 0; i < ARRAY_SIZE(list) && list[i].pid && left_s > 0; i++) {
+        if (list[i].pages * memory->page_bytes > LARGEST_PROCESS_BYTES)
+            continue;
+
         struct process_memory first;
         double start_s = clock_cpu_s();
         int r = process_read(list[i].pid, round->has_anonymous, &first);
-        double walk_s = clock_cpu_s() - start_s;
 
-        if (r < 0 || walk_s > left_s)
+        left_s -= clock_cpu_s() - start_s;
+        if (r < 0 || left_s < 0)
             continue;
-        left_s -= walk_s;
         round->processes[round->n_processes++] = (struct watched_process){
             .pid = list[i].pid,
             .first_bytes = resident_bytes(&first) + first.swapped_bytes,
@@ -127,7 +127,7 @@ static void begin_round(struct mappings *mappings, const struct memory *memory, 
     /* Bits that cannot be cleared go on reading as touched, which is the safe side. */
     double start_s = clock_now_s();
     FOR_EACH_PROCESS (process, round)
-        process_clear_bits(process->pid, has_anonymous);
+        process_clear_bits(process->pid);
     round->began_s = round->read_s = (start_s + clock_now_s()) / 2;
 }
 
@@ -206,7 +206,7 @@ void mappings_read(struct mappings *mappings, const struct memory *memory, doubl
     budget_spend(&mappings->budget, clock_cpu_s() - cpu_s, read_s);
 }
 
-void mappings_summarise(const struct mappings *mappings, struct mappings_summary *ret)
+void mappings_summarise(const struct mappings *mappings, double now_s, struct mappings_summary *ret)
 {
     const struct mappings_round *round = mappings->running.n_readings >= READINGS_TO_SPEAK
                                              ? &mappings->running
@@ -214,7 +214,7 @@ void mappings_summarise(const struct mappings *mappings, struct mappings_summary
     struct footprint *footprint = &ret->footprint;
 
     *ret = (struct mappings_summary){.watched_s = INFINITY};
-    if (round->n_processes == 0)
+    if (round->n_processes == 0 || now_s > round->read_s + READING_FRESH_FOR_S)
         return;
 
     ret->watched_s = footprint_due_s(round->n_sound - 1);

@@ -42,8 +42,6 @@ struct mappings {
 
 void mappings_init(struct mappings *mappings, double now_s);
 
-bool mappings_has(const struct mappings *mappings, uint32_t pid);
-
 /* When mappings_read() is next due. */
 double mappings_due_s(const struct mappings *mappings);
 
@@ -61,4 +59,5 @@ struct mappings_summary {
     double watched_s;
 };
 
-void mappings_summarise(const struct mappings *mappings, struct mappings_summary *ret);
+void mappings_summarise(const struct mappings *mappings, double now_s,
+                        struct mappings_summary *ret);

@@ -126,7 +126,8 @@ int memory_read(struct memory *memory)
         excess_u64(memory->size_bytes + memory->reserve_bytes, pages.free * page + per_cpu_bytes);
 
     /* Slab pages come free only when every object on them does. */
-    memory->droppable_bytes = (pages.active_file + pages.inactive_file + pages.slab / 2) * page;
+    memory->cache_bytes = (pages.active_file + pages.inactive_file) * page;
+    memory->droppable_bytes = memory->cache_bytes + pages.slab / 2 * page;
     memory->swappable_bytes = (pages.active_anon + pages.inactive_anon) * page;
     memory->mapped_file_bytes = pages.mapped * page;
     memory->reloaded_pages = reloaded_pages;

@@ -20,7 +20,8 @@ struct memory {
     uint64_t held_bytes;
     uint64_t droppable_bytes;
     uint64_t swappable_bytes;
-    /* The part of the first that processes map, and how much of the second swap has room for. */
+    /* The part of the first that is page cache, and the part of that which processes map. */
+    uint64_t cache_bytes;
     uint64_t mapped_file_bytes;
     uint64_t swap_room_bytes;
 

@@ -2,7 +2,6 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <math.h>
 
 #include "common/procfile.h"
 #include "common/units.h"
@@ -38,14 +37,15 @@ int process_resident_pages(uint32_t pid, uint64_t *ret_anonymous, uint64_t *ret_
 int process_read(uint32_t pid, bool anonymous, struct process_memory *ret)
 {
     struct {
-        uint64_t resident, share, file_share, shmem_share, swap_share, locked_share, referenced,
-            anonymous;
+        uint64_t share, file_share, shmem_share, swap_share, locked_share, referenced;
     } kib = {0};
     const struct procfile_field fields[] = {
-        {"Rss", &kib.resident},        {"Pss", &kib.share},
-        {"Pss_File", &kib.file_share}, {"SwapPss", &kib.swap_share},
-        {"Locked", &kib.locked_share}, {"Referenced", &kib.referenced},
-        {"Anonymous", &kib.anonymous}, {"Pss_Shmem", &kib.shmem_share},
+        {"Pss", &kib.share},
+        {"Pss_File", &kib.file_share},
+        {"Pss_Shmem", &kib.shmem_share},
+        {"SwapPss", &kib.swap_share},
+        {"Locked", &kib.locked_share},
+        {"Referenced", &kib.referenced},
     };
     char text[2048];
 
@@ -55,27 +55,24 @@ int process_read(uint32_t pid, bool anonymous, struct process_memory *ret)
     procfile_parse(text, fields, ARRAY_SIZE(fields));
 
     /* Locked memory would never be evicted, however cold. */
-    if (kib.resident == 0 || kib.locked_share > kib.share / 16)
+    if (kib.share == 0 || kib.locked_share > kib.share / 16)
         return -ENODATA;
 
-    /* Anonymous pages whose bits were left alone all read as touched. */
-    uint64_t left_out = anonymous ? 0 : kib.anonymous;
-    double touched = (double)excess_u64(kib.referenced, left_out) /
-                     fmax((double)excess_u64(kib.resident, left_out), 1);
-
-    *ret = (struct process_memory){.file_bytes = (double)(kib.file_share * KIB),
-                                   .shmem_bytes = (double)(kib.shmem_share * KIB)};
+    *ret = (struct process_memory){
+        .file_bytes = (double)(kib.file_share * KIB),
+        .touched_bytes = (double)(kib.referenced * KIB),
+        .shmem_bytes = (double)(kib.shmem_share * KIB),
+    };
     if (anonymous) {
         ret->anonymous_bytes = (double)(excess_u64(kib.share, kib.file_share) * KIB);
         ret->swapped_bytes = (double)(kib.swap_share * KIB);
     }
-    ret->touched_bytes = fmin(touched, 1) * (ret->anonymous_bytes + ret->file_bytes);
     return 0;
 }
 
-int process_clear_bits(uint32_t pid, bool anonymous)
+int process_clear_bits(uint32_t pid)
 {
     AUTO_CLOSE int fd = open(path_of(pid, "clear_refs").text, O_WRONLY | O_CLOEXEC);
 
-    return fd < 0 || write(fd, anonymous ? "1" : "3", 1) < 0 ? -errno : 0;
+    return fd < 0 || write(fd, "1", 1) < 0 ? -errno : 0;
 }

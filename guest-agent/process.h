@@ -4,11 +4,11 @@
 #include <stdbool.h>
 #include <stdint.h>
 
-/* Memory that it shares counts in proportion. */
+/* Memory that it shares counts in proportion, except in touched_bytes. */
 struct process_memory {
     double anonymous_bytes;
     double file_bytes;
-    /* The part of those two that was touched since process_clear_bits(). */
+    /* Since process_clear_bits(), of any kind. One sharer may be the only one to touch a page. */
     double touched_bytes;
     double swapped_bytes;
     /* Shared memory is anonymous, yet the kernel counts it among the mapped files. */
@@ -18,6 +18,6 @@ struct process_memory {
 /* A quick look. These count shared memory in full. */
 int process_resident_pages(uint32_t pid, uint64_t *ret_anonymous, uint64_t *ret_other);
 
-/* Both walk its page tables. Without @anonymous, they see only the files that it maps. */
+/* Both walk its page tables. Without @anonymous, its own memory is left out of its size. */
 int process_read(uint32_t pid, bool anonymous, struct process_memory *ret);
-int process_clear_bits(uint32_t pid, bool anonymous);
+int process_clear_bits(uint32_t pid);

@@ -13,7 +13,8 @@ static_assert((int)AGE_BUCKETS == WORKING_SET_MAX_AGES, "the protocol has the mo
 
 static const double PERIOD_S = 2.5;
 static const double AVERAGE_S = 5;
-static const double LEAST_FADES = 0.05;
+static const double LEAST_FADES = 0.2;
+static const double DISKS_EVERY_S = 30;
 
 /* kswapd works in bursts. */
 static const double STILL_EVICTING_S = 15;
@@ -26,11 +27,13 @@ int survey_start(struct survey *survey, const struct memory *memory)
     *survey = (struct survey){
         .working = 1,
         .epoch_began = *memory,
+        .began_s = memory->read_s,
+        .disks_read_s = -INFINITY,
         .evicted_s = -INFINITY,
         .unwatched_file_bytes = INFINITY,
     };
     mappings_init(&survey->mappings, memory->read_s);
-    return accesses_open(memory, &survey->mappings, &survey->accesses);
+    return accesses_open(memory, &survey->accesses);
 }
 
 double survey_due_s(const struct survey *survey)
@@ -92,7 +95,7 @@ static void divide_memory(struct survey *survey, const struct memory *memory, st
 {
     struct mappings_summary *mapped = &ret->mapped;
 
-    mappings_summarise(&survey->mappings, mapped);
+    mappings_summarise(&survey->mappings, memory->read_s, mapped);
 
     double watched_anonymous = fmin(mapped->footprint.resident_bytes - mapped->file_bytes,
                                     (double)memory->swappable_bytes);
@@ -103,8 +106,8 @@ static void divide_memory(struct survey *survey, const struct memory *memory, st
     survey->unwatched_file_bytes =
         fmin(unwatched, survey->unwatched_file_bytes + LEAST_FADES * unwatched);
     mapped->footprint.resident_bytes = watched_anonymous + watched_file;
-    ret->cache_bytes = excess_u64(memory->droppable_bytes,
-                                  (uint64_t)(watched_file + survey->unwatched_file_bytes));
+    ret->cache_bytes =
+        excess_u64(memory->cache_bytes, (uint64_t)(watched_file + survey->unwatched_file_bytes));
     ret->other_bytes = memory->swappable_bytes + (uint64_t)survey->unwatched_file_bytes -
                        (uint64_t)watched_anonymous;
 }
@@ -149,7 +152,7 @@ static double severity_s(const struct survey *survey, const struct memory *memor
 
     if (memory->read_s > survey->evicted_s + STILL_EVICTING_S)
         return INFINITY;
-    return fmin(reuse_profile_age_s(accesses_profile(survey->accesses), memory->droppable_bytes),
+    return fmin(reuse_profile_age_s(accesses_profile(survey->accesses), memory->cache_bytes),
                 in_lists / fmax(survey->reloaded_bytes, 1));
 }
 
@@ -169,7 +172,10 @@ bool survey_end_epoch(struct survey *survey, const struct memory *memory,
         reuse_profile_end_period(profile, &survey->period);
         survey->period = (struct reuse_period){0};
     }
-    disks_mean_wait_s(&survey->disk_wait_s);
+    if (memory->read_s > survey->disks_read_s + DISKS_EVERY_S) {
+        survey->disks_read_s = memory->read_s;
+        disks_mean_wait_s(&survey->disk_wait_s);
+    }
 
     struct surveyed surveyed;
     double severity = severity_s(survey, memory);
@@ -178,6 +184,7 @@ bool survey_end_epoch(struct survey *survey, const struct memory *memory,
     divide_memory(survey, memory, &surveyed);
     find_points(survey, memory, &surveyed, ret);
     find_ages(profile, &surveyed, ret);
+    ret->watched_ms = (uint64_t)(1e3 * (memory->read_s - survey->began_s));
     ret->severity_ms = severity < age_edge_s(AGE_BUCKETS - 1) ? (uint64_t)(1e3 * severity) + 1 : 0;
     return true;
 }

@@ -4,6 +4,7 @@
 
 #include "common/report.h"
 #include "guest-agent/accesses.h"
+#include "guest-agent/mappings.h"
 
 struct survey {
     /* NULL where the kernel cannot run the probes, and then there is no survey. */
@@ -26,6 +27,8 @@ struct survey {
     /* The least, lately, of the files that unwatched processes map. */
     double unwatched_file_bytes;
     double disk_wait_s;
+    double disks_read_s;
+    double began_s;
 };
 
 int survey_start(struct survey *survey, const struct memory *memory);

@@ -36,6 +36,12 @@ static const double AGES_TRUST = 0.8;
 /* Of the size. A full guest has less to spare than this. */
 static const double SOME_FREE = 0.02;
 
+/* A curve is followed in large steps once it has seen pauses of this length, and unless it has
+ * lately proved wrong. What it leaves out needs some room for a cache beside it. */
+static const uint64_t SURE_AFTER_MS = 20000;
+static const double DOUBT_LASTS_S = 600;
+static const double ROOM_FOR_A_CACHE = 0.25;
+
 /* Statistics are up to a second older than the size that comes with them. */
 enum { SAMPLES_TO_REST = 2 };
 
@@ -192,13 +198,18 @@ bool evidence_hides_losses(const struct evidence *evidence)
                                      evidence->usual_waiting > SATURATED_WAITING);
 }
 
+void evidence_doubt(struct evidence *evidence)
+{
+    evidence->doubted_until_s = evidence->heard_s + DOUBT_LASTS_S;
+}
+
 void evidence_shrink_hurt(struct evidence *evidence)
 {
     if (evidence->source == EVIDENCE_STATISTICS &&
         evidence->held_bytes < scale_u64(evidence->sample.size_bytes, 1 - SOME_FREE))
         evidence->free_is_cache = true;
     host_view_shrink_hurt(&evidence->host, evidence->sample.taken_s);
-    shrink_estimator_doubt(&evidence->shrinks);
+    evidence_doubt(evidence);
 }
 
 const struct working_set *evidence_working_set(const struct evidence *evidence)
@@ -289,9 +300,12 @@ struct evidence_reach evidence_reach(const struct evidence *evidence)
 
 uint64_t evidence_sure_from_bytes(const struct evidence *evidence)
 {
-    if (evidence_working_set(evidence) && evidence->shrinks.doubted_for_s == 0)
-        return evidence_reach(evidence).from_bytes;
-    return evidence_is_capped(evidence) ? evidence_in_use_bytes(evidence) : UINT64_MAX;
+    const struct working_set *set = evidence_working_set(evidence);
+    uint64_t bytes = evidence_is_capped(evidence) ? evidence_in_use_bytes(evidence) : UINT64_MAX;
+
+    if (set && set->watched_ms >= SURE_AFTER_MS && evidence->heard_s > evidence->doubted_until_s)
+        bytes = min_u64(bytes, scale_u64(set->from_bytes, 1 + ROOM_FOR_A_CACHE));
+    return bytes;
 }
 
 double evidence_reloads_at(const struct evidence *evidence, uint64_t size_bytes)

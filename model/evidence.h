@@ -47,6 +47,8 @@ struct evidence {
     double swapped_s;
     /* Windows counts its standby cache as free. */
     bool free_is_cache;
+    /* Until when it is held against the agent's curve that a shrink hurt. */
+    double doubted_until_s;
 
     struct host_view host;
 };
@@ -67,6 +69,9 @@ bool evidence_hides_losses(const struct evidence *evidence);
 
 /* To be called when a shrink has slowed the guest. Memory that seemed free or unused was not. */
 void evidence_shrink_hurt(struct evidence *evidence);
+
+/* To be called when a shrink cannot be judged, as when the guest falls silent. */
+void evidence_doubt(struct evidence *evidence);
 
 /* The costs to plan with. Below the present size they are the worst that any source has seen or
  * foresees. See ghost_estimator_costs() for @patience_s. */

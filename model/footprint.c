@@ -90,5 +90,5 @@ double footprint_used_bytes(const struct footprint *footprint, double within_s)
 
     for (size_t i = 0; i < footprint->n_readings && footprint_due_s(i) <= within_s; i++)
         bytes = fmax(bytes, footprint->readings[i].bytes);
-    return bytes;
+    return fmin(bytes, footprint->resident_bytes);
 }

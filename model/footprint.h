@@ -18,6 +18,7 @@ struct footprint {
     size_t n_readings;
     struct footprint_reading {
         double work_s;
+        /* Shared pages can count more than once. */
         double bytes;
     } readings[FOOTPRINT_READINGS];
 };

@@ -7,14 +7,16 @@
 
 enum { KEYS_PER_BIN = LRU_STACK_KEYS / REUSE_BINS, FIRST_USE = REUSE_BINS };
 
-/* The past counts half after this long and this many samples, whichever comes later. */
-static const double HALF_LIFE_S = 8;
+/* The past counts half after this many samples, within these bounds. */
+static const double SHORTEST_HALF_LIFE_S = 8;
+static const double LONGEST_HALF_LIFE_S = 120;
 static const double HALF_LIFE_USES = 2000;
 
 /* First uses die away as the stack fills, so they are forgotten this many times as fast. */
 static const double FIRST_USES_FADE = 4;
 
-/* A rate that has halved or doubled, beyond doubt, is a new phase. */
+/* A rate that has halved or doubled, beyond doubt, is a new phase. The past then counts for no more
+ * than the present does. */
 static const double NEW_PHASE_DEVIATIONS = 4;
 static const double NEW_PHASE_KEEPS = 0.25;
 
@@ -74,10 +76,12 @@ static double share_to_keep(struct reuse_profile *profile, const struct reuse_pe
 
     double expected = profile->uses_per_s * period->work_s;
     double most = fmax(uses, expected);
-    double keep = exp2(-fmin(period->elapsed_s / HALF_LIFE_S, most / HALF_LIFE_USES));
+    double keep = exp2(-fmin(fmax(most / HALF_LIFE_USES, period->elapsed_s / LONGEST_HALF_LIFE_S),
+                             period->elapsed_s / SHORTEST_HALF_LIFE_S));
 
     if (fabs(uses - expected) > fmax(most / 2, NEW_PHASE_DEVIATIONS * sqrt(most)))
-        keep = fmin(keep, NEW_PHASE_KEEPS);
+        keep =
+            fmin(keep, fmin(NEW_PHASE_KEEPS, period->work_s / fmax(profile->bins[0].work_s, 1e-3)));
     profile->uses_per_s += (1 - keep) * (uses / period->work_s - profile->uses_per_s);
     return keep;
 }
@@ -119,17 +123,21 @@ static void add_rates(struct miss_rates *sum, const struct reuse_profile *profil
     sum->waits += bytes * bin->requests / (double)profile->page_bytes / parallel_threads(profile);
 }
 
-/* A page that is new to the stack, yet did not come from the disk, lay somewhere in the part of the
- * cache that the stack has not reached. Returns the share of first uses that lay past @bytes. */
-static double first_uses_past(const struct reuse_profile *profile, double bytes, double resident)
+/* A page that is new to the stack, yet did not come from the disk, lay somewhere in the cache: in
+ * the part that the stack has not reached, if there is one. Returns the share of first uses that
+ * lay past @bytes. */
+static double first_uses_past(const struct reuse_profile *profile, double bytes, double resident,
+                              double reloaded_bytes)
 {
     double reached = (double)(profile->stack.length * profile->bytes_per_key);
     double read = profile->first_uses.reads * (double)profile->bytes_per_key;
-    double from_cache = 1 - FIRST_READ_SLACK * profile->first_read_bytes / fmax(read, 1);
+    double from_disk = profile->first_read_bytes + reloaded_bytes * profile->first_uses.work_s;
+    double from_cache = 1 - FIRST_READ_SLACK * from_disk / fmax(read, 1);
+    double top = reached < resident ? reached : 0;
 
-    if (bytes <= reached || from_cache <= 0)
+    if (bytes <= top || from_cache <= 0)
         return 1;
-    return 1 - from_cache * (bytes - reached) / (resident - reached);
+    return 1 - from_cache * (bytes - top) / (resident - top);
 }
 
 /* The cache may be a little larger than it seems, or the kernel may do better than LRU. Misses that
@@ -157,7 +165,7 @@ void reuse_profile_misses(const struct reuse_profile *profile, uint64_t resident
             add_rates(&deeper, profile, &profile->bins[--bin], 1);
         ret->at[step] = step == MISS_STEPS ? as_measured(deeper, reloaded_bytes) : deeper;
         add_rates(&ret->at[step], profile, &profile->first_uses,
-                  first_uses_past(profile, bytes, ret->resident_bytes));
+                  first_uses_past(profile, bytes, ret->resident_bytes, reloaded_bytes));
     }
 }
 

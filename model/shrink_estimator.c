@@ -20,8 +20,6 @@ static const double HALF_LIFE_S = 600;
 static const double MEASURED_ERROR = 1.3;
 static const double GUESSED_ERROR = 3;
 
-static const double DOUBT_LASTS_S = 600;
-
 static double lessons_in(double reloaded_bytes, double stall_s)
 {
     return reloaded_bytes > 0 ? fmax(reloaded_bytes / LESSON_BYTES, stall_s / LESSON_S) : 0;
@@ -39,7 +37,6 @@ void shrink_estimator_add_report(struct shrink_estimator *estimator, const struc
     estimator->stall_s = keep * estimator->stall_s + stall_s;
     estimator->reloaded_bytes = keep * estimator->reloaded_bytes + bytes;
 
-    estimator->doubted_for_s = fmax(estimator->doubted_for_s - epoch_s, 0);
     estimator->set_age_s += epoch_s;
     if (estimator->set_age_s > SET_FRESH_FOR_S)
         estimator->set = (struct working_set){0};
@@ -53,11 +50,6 @@ void shrink_estimator_add_set(struct shrink_estimator *estimator, const struct w
     estimator->set.from_bytes = max_u64(set->from_bytes + hidden_bytes, 1);
     for (size_t i = 0; i < set->n_points; i++)
         estimator->set.points[i].size_bytes += hidden_bytes;
-}
-
-void shrink_estimator_doubt(struct shrink_estimator *estimator)
-{
-    estimator->doubted_for_s = DOUBT_LASTS_S;
 }
 
 /* From 0 to 1: how far the measured price has taken over from the agent's guess. */
@@ -87,7 +79,7 @@ void shrink_estimator_costs(const struct shrink_estimator *estimator, size_t end
          point++) {
         size_t bin = grid_bin(scale_u64(point->size_bytes, margin));
 
-        in_bin[min_u64(bin, excess_u64(end_bin, 1))] +=
+        in_bin[min_u64(bin, excess_u64(end_bin, 2))] +=
             (float)(learnt * price * (double)point->reloaded_bytes +
                     (1 - learnt) * (double)point->guessed_cost_ns / 1e9);
     }

@@ -11,8 +11,6 @@ struct shrink_estimator {
     /* from_bytes is 0 while there is none. */
     struct working_set set;
     double set_age_s;
-    /* How much longer it is held against the curve that a shrink hurt. */
-    double doubted_for_s;
 
     /* Sums over a fading past. */
     double stall_s;
@@ -25,12 +23,11 @@ void shrink_estimator_add_report(struct shrink_estimator *estimator, const struc
 void shrink_estimator_add_set(struct shrink_estimator *estimator, const struct working_set *set,
                               uint64_t hidden_bytes);
 
-void shrink_estimator_doubt(struct shrink_estimator *estimator);
-
 /* The factor by which a cost may be wrong, either way. */
 double shrink_estimator_error(const struct shrink_estimator *estimator);
 
-/* Fills the bins below @end_bin. Each cost is taken to begin at @margin times its size. */
+/* Fills the bins below @end_bin. Each cost is taken to begin at @margin times its size, but never
+ * in the last bin: the guest has only part of that, and would seem to gain from the rest. */
 void shrink_estimator_costs(const struct shrink_estimator *estimator, size_t end_bin, double margin,
                             float in_bin[static GRID_BINS]);
 

@@ -69,6 +69,7 @@ void guest_set_obstacle(struct guest *guest, const char *obstacle, double now_s)
 
 static void undo_probe(struct guest *guest, double now_s)
 {
+    evidence_doubt(&guest->evidence);
     balloon_set_target(&guest->balloon, guest->probe.from_bytes, now_s);
     probe_fail(&guest->probe, now_s);
 }

@@ -111,7 +111,7 @@ static void send_report(struct modelled_guest *model, double waiting, double now
 static void send_working_set(struct modelled_guest *model)
 {
     uint64_t set_bytes = scale_u64(model->set_bytes, model->surveyed_share);
-    struct working_set set = {.from_bytes = model->pinned_bytes};
+    struct working_set set = {.from_bytes = model->pinned_bytes, .watched_ms = 3600000};
     uint64_t steps = model->pattern == READS_AT_RANDOM ? WORKING_SET_MAX_POINTS : 1;
 
     for (uint64_t i = 1; i <= steps && model->pattern != READS_A_STREAM; i++)

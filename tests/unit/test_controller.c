@@ -144,6 +144,7 @@ static void test_a_guest_whose_curve_shows_a_cliff_is_not_probed(void **state)
     fits->surveyed_share = 1;
     modelled_host_run(&host, 600);
     assert_between(fits->smallest_bytes, 395 * MIB, 400 * MIB);
+    assert_explained(&host, fits, "steady", "would not make it faster");
 }
 
 static void test_a_curve_that_proved_wrong_is_not_followed_again(void **state)
@@ -160,6 +161,26 @@ static void test_a_curve_that_proved_wrong_is_not_followed_again(void **state)
     modelled_host_run(&host, 1800);
     assert_between(fits->smallest_bytes, 310 * MIB, 400 * MIB);
     assert_between(fits->throughput, 0.9, 1);
+}
+
+static void test_a_large_step_that_silences_an_agent_is_not_repeated(void **state)
+{
+    struct trio t;
+
+    set_up(&t, 1200 * MIB, 400 * MIB);
+    t.stale->surveyed_share = 1;
+    t.stale->balloon_bytes_per_s = 20 * MIB;
+    while (t.stale->target_bytes == 400 * MIB)
+        modelled_host_run(&t.host, 1);
+    assert_between(t.stale->target_bytes, 0, 320 * MIB);
+
+    t.stale->has_agent = false;
+    modelled_host_run(&t.host, 4);
+    t.stale->has_agent = true;
+    for (int second = 0; second < 120; second++) {
+        modelled_host_run(&t.host, 1);
+        assert_between(t.stale->target_bytes, t.stale->guest.probe.from_bytes / 8 * 7, 768 * MIB);
+    }
 }
 
 static void test_no_guest_goes_below_its_minimum_or_floor(void **state)
@@ -436,6 +457,7 @@ int main(void)
         cmocka_unit_test(test_donors_with_a_curve_give_in_one_step),
         cmocka_unit_test(test_a_guest_whose_curve_shows_a_cliff_is_not_probed),
         cmocka_unit_test(test_a_curve_that_proved_wrong_is_not_followed_again),
+        cmocka_unit_test(test_a_large_step_that_silences_an_agent_is_not_repeated),
         cmocka_unit_test(test_no_guest_goes_below_its_minimum_or_floor),
         cmocka_unit_test(test_a_guest_that_pins_more_is_raised_to_its_floor),
         cmocka_unit_test(test_slow_donors_are_waited_for),

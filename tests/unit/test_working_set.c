@@ -200,6 +200,27 @@ static void test_a_set_that_is_no_longer_read_is_soon_free(void **state)
     assert_between(mib_added_at(profile, 0), 0, READ_MIB_PER_S / 50.0);
 }
 
+static void test_work_after_a_long_rest_counts_at_once(void **state)
+{
+    AUTO_FREE(memory) struct reuse_profile *profile = new_profile();
+    struct reader reader = {AT_RANDOM, .set_mib = 256};
+
+    read_for(profile, &reader, 30);
+    for (int second = 0; second < 36000; second++)
+        reuse_profile_end_period(profile, &(struct reuse_period){1, 1, 0});
+    read_for(profile, &reader, 3);
+    assert_between(mib_added_at(profile, 0), 0.7 * READ_MIB_PER_S, READ_MIB_PER_S);
+}
+
+static void test_pages_that_were_loaded_unseen_are_not_taken_for_a_stream(void **state)
+{
+    AUTO_FREE(memory) struct reuse_profile *profile = new_profile();
+
+    read_for(profile, &(struct reader){ONCE, .next = 1000000}, 20);
+    read_for(profile, &(struct reader){IN_A_LOOP, .set_mib = 380}, 5);
+    assert_between(mib_added_at(profile, 0), 0.7 * READ_MIB_PER_S, READ_MIB_PER_S);
+}
+
 /* 256 MiB of 384 are touched, at @rate bytes a second. */
 static void misses_of_mapped(enum pattern pattern, double rate, struct miss_table *ret)
 {
@@ -297,6 +318,8 @@ int main(void)
         cmocka_unit_test(test_streams_and_writes_lose_nothing),
         cmocka_unit_test(test_threads_that_take_turns_wait_side_by_side),
         cmocka_unit_test(test_a_set_that_is_no_longer_read_is_soon_free),
+        cmocka_unit_test(test_work_after_a_long_rest_counts_at_once),
+        cmocka_unit_test(test_pages_that_were_loaded_unseen_are_not_taken_for_a_stream),
         cmocka_unit_test(test_footprints_give_the_same_curves_as_reuse_distances),
         cmocka_unit_test(test_two_kinds_of_memory_share_one_order_of_age),
         cmocka_unit_test(test_a_measured_price_replaces_the_guess_while_the_set_is_fresh),
