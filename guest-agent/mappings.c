@@ -42,6 +42,11 @@ void mappings_init(struct mappings *mappings, double now_s)
     *mappings = (struct mappings){.budget = budget_make(BUDGET_SHARE, BUDGET_SAVED_S, now_s)};
 }
 
+static bool speaks(const struct mappings_round *round)
+{
+    return round->n_readings >= READINGS_TO_SPEAK || round->n_sound < round->n_readings;
+}
+
 struct candidate {
     uint32_t pid;
     uint64_t pages;
@@ -113,14 +118,15 @@ static void choose_processes(struct mappings_round *round, const struct memory *
     }
 }
 
-static void begin_round(struct mappings *mappings, const struct memory *memory, bool has_anonymous)
+static void begin_round(struct mappings *mappings, const struct memory *memory, bool has_anonymous,
+                        double working)
 {
     struct mappings_round *round = &mappings->running;
 
-    if (round->n_readings >= READINGS_TO_SPEAK)
+    if (speaks(round))
         mappings->previous = *round;
-    *round = (struct mappings_round){.has_anonymous = has_anonymous,
-                                     .evicted_pages = memory->evicted_pages};
+    *round = (struct mappings_round){
+        .has_anonymous = has_anonymous, .working = working, .evicted_pages = memory->evicted_pages};
     choose_processes(round, memory);
     round->unwatched_bytes = unwatched_bytes(round, mappings->mapped_bytes);
 
@@ -138,7 +144,7 @@ static void drop_the_dead(struct mappings_round *round)
             round->processes[i] = round->processes[--round->n_processes];
 }
 
-void mappings_tend(struct mappings *mappings, const struct memory *memory)
+void mappings_tend(struct mappings *mappings, const struct memory *memory, double working)
 {
     struct mappings_round *round = &mappings->running;
     double cpu_s = clock_cpu_s();
@@ -153,6 +159,7 @@ void mappings_tend(struct mappings *mappings, const struct memory *memory)
         (double)distance_u64(EXCHANGE(mappings->mapped_bytes, mapped), mapped) < STEADY * size;
     bool has_changed =
         has_anonymous != round->has_anonymous ||
+        (speaks(round) && fabs(working - round->working) > CHANGE_OF_PACE) ||
         unwatched_bytes(round, mapped) > round->unwatched_bytes + LARGE_CHANGE * size;
     bool is_over = round->n_readings >= READINGS_TO_END ||
                    (round->n_processes == 0 &&
@@ -160,7 +167,7 @@ void mappings_tend(struct mappings *mappings, const struct memory *memory)
 
     if (round->began_s == 0 ||
         (mappings->budget.saved_s > 0 && (is_over || (has_changed && is_steady))))
-        begin_round(mappings, memory, has_anonymous);
+        begin_round(mappings, memory, has_anonymous, working);
     budget_spend(&mappings->budget, clock_cpu_s() - cpu_s, memory->read_s);
 }
 
@@ -208,9 +215,8 @@ void mappings_read(struct mappings *mappings, const struct memory *memory, doubl
 
 void mappings_summarise(const struct mappings *mappings, double now_s, struct mappings_summary *ret)
 {
-    const struct mappings_round *round = mappings->running.n_readings >= READINGS_TO_SPEAK
-                                             ? &mappings->running
-                                             : &mappings->previous;
+    const struct mappings_round *round =
+        speaks(&mappings->running) ? &mappings->running : &mappings->previous;
     struct footprint *footprint = &ret->footprint;
 
     *ret = (struct mappings_summary){.watched_s = INFINITY};

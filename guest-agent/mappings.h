@@ -12,6 +12,8 @@ enum { MAPPINGS_MAX_PROCESSES = 32 };
 struct mappings_round {
     double began_s;
     bool has_anonymous;
+    /* The share of its time that the guest did not stall, at first. */
+    double working;
     size_t n_readings;
     /* Reclaim clears accessed bits too. These came before it had done much. */
     size_t n_sound;
@@ -49,7 +51,7 @@ double mappings_due_s(const struct mappings *mappings);
 void mappings_read(struct mappings *mappings, const struct memory *memory, double working);
 
 /* Begins a new round if it is time. To be called every few seconds. */
-void mappings_tend(struct mappings *mappings, const struct memory *memory);
+void mappings_tend(struct mappings *mappings, const struct memory *memory, double working);
 
 struct mappings_summary {
     struct footprint footprint;

@@ -72,6 +72,7 @@ static void count_epoch(struct survey *survey, const struct memory *now,
     survey->period_s += epoch_s;
     survey->period.elapsed_s += epoch_s;
     survey->period.work_s += watched * (epoch_s - stall_s);
+    survey->period.stall_s += watched * stall_s;
     survey->period.first_read_bytes +=
         watched * (double)excess_u64(now->read_bytes - then.read_bytes, report->reloaded_bytes);
 
@@ -180,7 +181,7 @@ bool survey_end_epoch(struct survey *survey, const struct memory *memory,
     struct surveyed surveyed;
     double severity = severity_s(survey, memory);
 
-    mappings_tend(&survey->mappings, memory);
+    mappings_tend(&survey->mappings, memory, survey->working);
     divide_memory(survey, memory, &surveyed);
     find_points(survey, memory, &surveyed, ret);
     find_ages(profile, &surveyed, ret);

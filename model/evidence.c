@@ -253,6 +253,14 @@ static void keep_the_worse(float *in_bin, const float *other, size_t end_bin)
     }
 }
 
+/* In a bin that the guest has only a part of, a foreseen cost would pass for a gain from the rest.
+ */
+static size_t bins_below(const struct evidence *evidence)
+{
+    return min_u64(evidence->ghosts.first_seen,
+                   grid_bin(evidence->agent_size_bytes + evidence->hidden_bytes));
+}
+
 void evidence_cautious_costs(const struct evidence *evidence, double patience_s,
                              struct stall_costs *ret)
 {
@@ -260,9 +268,8 @@ void evidence_cautious_costs(const struct evidence *evidence, double patience_s,
     if (evidence_working_set(evidence)) {
         float foreseen[GRID_BINS];
 
-        shrink_estimator_costs(&evidence->shrinks, evidence->ghosts.first_seen, 1 + HEADROOM,
-                               foreseen);
-        keep_the_worse(ret->in_bin, foreseen, evidence->ghosts.first_seen);
+        shrink_estimator_costs(&evidence->shrinks, bins_below(evidence), 1 + HEADROOM, foreseen);
+        keep_the_worse(ret->in_bin, foreseen, bins_below(evidence));
     }
     cap_costs(evidence, ret);
 }
@@ -271,7 +278,7 @@ void evidence_likely_costs(const struct evidence *evidence, struct stall_costs *
 {
     source_costs(evidence, INFINITY, ret);
     if (evidence_working_set(evidence))
-        shrink_estimator_costs(&evidence->shrinks, evidence->ghosts.first_seen, 1, ret->in_bin);
+        shrink_estimator_costs(&evidence->shrinks, bins_below(evidence), 1, ret->in_bin);
     cap_costs(evidence, ret);
 }
 

@@ -6,6 +6,9 @@
 
 enum { MISS_STEPS = WORKING_SET_MAX_POINTS / 2 };
 
+/* A guest whose share of time at work changes by this much uses its memory at another pace. */
+static const double CHANGE_OF_PACE = 0.25;
+
 /* For each second of work. */
 struct miss_rates {
     /* All that misses, and so pushes other pages down. New data is only in here. */

@@ -79,10 +79,14 @@ static double share_to_keep(struct reuse_profile *profile, const struct reuse_pe
     double keep = exp2(-fmin(fmax(most / HALF_LIFE_USES, period->elapsed_s / LONGEST_HALF_LIFE_S),
                              period->elapsed_s / SHORTEST_HALF_LIFE_S));
 
-    if (fabs(uses - expected) > fmax(most / 2, NEW_PHASE_DEVIATIONS * sqrt(most)))
+    double working = period->work_s / (period->work_s + period->stall_s);
+
+    if (fabs(uses - expected) > fmax(most / 2, NEW_PHASE_DEVIATIONS * sqrt(most)) ||
+        fabs(working - profile->working) > CHANGE_OF_PACE)
         keep =
             fmin(keep, fmin(NEW_PHASE_KEEPS, period->work_s / fmax(profile->bins[0].work_s, 1e-3)));
     profile->uses_per_s += (1 - keep) * (uses / period->work_s - profile->uses_per_s);
+    profile->working += (1 - keep) * (working - profile->working);
     return keep;
 }
 

@@ -34,6 +34,7 @@ struct reuse_profile {
     } bins[REUSE_BINS], first_uses, this_period[REUSE_BINS + 1];
     double first_read_bytes;
     double uses_per_s;
+    double working;
 
     /* The latest first, and how far back one was found when another had run in between. */
     uint32_t threads[REUSE_THREADS];
@@ -47,6 +48,7 @@ struct reuse_period {
     double elapsed_s;
     /* The rest are for the part of that time in which accesses were watched. */
     double work_s;
+    double stall_s;
     /* What the disks read that had not been in memory before. */
     double first_read_bytes;
 };

@@ -79,7 +79,7 @@ void shrink_estimator_costs(const struct shrink_estimator *estimator, size_t end
          point++) {
         size_t bin = grid_bin(scale_u64(point->size_bytes, margin));
 
-        in_bin[min_u64(bin, excess_u64(end_bin, 2))] +=
+        in_bin[min_u64(bin, excess_u64(end_bin, 1))] +=
             (float)(learnt * price * (double)point->reloaded_bytes +
                     (1 - learnt) * (double)point->guessed_cost_ns / 1e9);
     }

@@ -26,8 +26,7 @@ void shrink_estimator_add_set(struct shrink_estimator *estimator, const struct w
 /* The factor by which a cost may be wrong, either way. */
 double shrink_estimator_error(const struct shrink_estimator *estimator);
 
-/* Fills the bins below @end_bin. Each cost is taken to begin at @margin times its size, but never
- * in the last bin: the guest has only part of that, and would seem to gain from the rest. */
+/* Fills the bins below @end_bin. Each cost is taken to begin at @margin times its size. */
 void shrink_estimator_costs(const struct shrink_estimator *estimator, size_t end_bin, double margin,
                             float in_bin[static GRID_BINS]);
 

@@ -62,7 +62,7 @@ def reading_s(machine: Machine) -> float:
 
 def visit(machine: Machine, mib: int, daemons: dict[str, Aerostat], later: list[int]) -> Stop:
     machine.resize(mib * MIB)
-    time.sleep(SETTLE_S)
+    time.sleep(SETTLE_S if later else 1)
     read_s, start_s, watch = reading_s(machine), time.monotonic(), Stopwatch([machine])
     time.sleep(MEASURE_S)
     return Stop(mib, watch.throughputs()[0],
@@ -101,21 +101,27 @@ def start_daemons(machine: Machine) -> tuple[Aerostat, Aerostat]:
     return daemons
 
 
-def measure_load(machine: Machine, load: Load) -> Iterator[Row]:
-    ample, short, half = load.sizes
+def start_afresh(machine: Machine, load: Load) -> None:
+    """With ample memory. Warming up takes seconds, where refilling at random can take minutes."""
     machine.stop_workload()
-    machine.stop("aerostat-agent")
     machine.run("echo 3 >/proc/sys/vm/drop_caches")
-    machine.resize(ample * MIB)
+    machine.resize(load.sizes[0] * MIB)
     machine.start_workload(load.workload)
     machine.wait_until_warm()
+
+
+def measure_load(machine: Machine, load: Load) -> Iterator[Row]:
+    ample, short, half = load.sizes
+    machine.stop("aerostat-agent")
+    start_afresh(machine, load)
     machine.start_agent()
 
     seeing, blind = start_daemons(machine)
     stops = [visit(machine, ample, {UNPAGED: seeing, AGENTLESS: blind}, [short, half]),
              visit(machine, short, {PAGING: seeing, AGENTLESS: blind}, [half, ample]),
-             visit(machine, half, {PAGING: seeing, AGENTLESS: blind}, [ample]),
-             visit(machine, ample, {}, [])]
+             visit(machine, half, {PAGING: seeing, AGENTLESS: blind}, [ample])]
+    start_afresh(machine, load)
+    stops.append(visit(machine, ample, {}, []))
     for daemon in blind, seeing:
         assert daemon.process
         daemon.process.stop()

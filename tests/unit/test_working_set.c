@@ -102,7 +102,7 @@ static void read_for(struct reuse_profile *profile, struct reader *reader, int s
         }
         reuse_profile_end_period(
             profile,
-            &(struct reuse_period){1, 1, reader->pattern == ONCE ? READ_MIB_PER_S * MIB : 0});
+            &(struct reuse_period){1, 1, 0, reader->pattern == ONCE ? READ_MIB_PER_S * MIB : 0});
     }
 }
 
@@ -196,7 +196,7 @@ static void test_a_set_that_is_no_longer_read_is_soon_free(void **state)
 
     read_for(profile, &(struct reader){AT_RANDOM, .set_mib = 256}, 30);
     for (int second = 0; second < 20; second++)
-        reuse_profile_end_period(profile, &(struct reuse_period){1, 1, 0});
+        reuse_profile_end_period(profile, &(struct reuse_period){1, 1, 0, 0});
     assert_between(mib_added_at(profile, 0), 0, READ_MIB_PER_S / 50.0);
 }
 
@@ -207,7 +207,7 @@ static void test_work_after_a_long_rest_counts_at_once(void **state)
 
     read_for(profile, &reader, 30);
     for (int second = 0; second < 36000; second++)
-        reuse_profile_end_period(profile, &(struct reuse_period){1, 1, 0});
+        reuse_profile_end_period(profile, &(struct reuse_period){1, 1, 0, 0});
     read_for(profile, &reader, 3);
     assert_between(mib_added_at(profile, 0), 0.7 * READ_MIB_PER_S, READ_MIB_PER_S);
 }
