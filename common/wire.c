@@ -15,8 +15,10 @@ enum { FRAME_HEADER = 8, FIELD_HEADER = 4, NUMBER = 8, COUNT = 4 };
 /* Where a field's values are kept in a structure. Each is a uint64_t there. */
 struct field {
     uint16_t tag;
-    size_t offset;
     bool required;
+    /* It adds a column to another list, which says how many rows there are. */
+    bool is_extra;
+    size_t offset;
 
     /* Only for a list. A row is @columns values in a run, of @width bytes each on the wire. */
     size_t most_rows;
@@ -24,8 +26,6 @@ struct field {
     size_t columns;
     size_t width;
     size_t count_offset;
-    /* It adds a column to another list, which says how many rows there are. */
-    bool is_extra;
 };
 
 #define NUMBER_IN(type, member) .offset = offsetof(struct type, member)

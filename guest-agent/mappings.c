@@ -2,7 +2,6 @@
 
 #include <dirent.h>
 #include <signal.h>
-#include <string.h>
 
 #include "common/clock.h"
 #include "common/units.h"

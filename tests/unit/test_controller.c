@@ -179,7 +179,8 @@ static void test_a_large_step_that_silences_an_agent_is_not_repeated(void **stat
     t.stale->has_agent = true;
     for (int second = 0; second < 120; second++) {
         modelled_host_run(&t.host, 1);
-        assert_between(t.stale->target_bytes, t.stale->guest.probe.from_bytes / 8 * 7, 768 * MIB);
+        assert_between(t.stale->target_bytes, scale_u64(t.stale->guest.probe.from_bytes, 0.875),
+                       768 * MIB);
     }
 }
 
