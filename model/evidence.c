@@ -274,11 +274,25 @@ void evidence_cautious_costs(const struct evidence *evidence, double patience_s,
     cap_costs(evidence, ret);
 }
 
+/* Accessed bits read too low while reclaim clears them, but then the ghost queue has a slope, and
+ * memory gets no cheaper going down. */
+static void foresee_costs(const struct evidence *evidence, float in_bin[static GRID_BINS])
+{
+    size_t end_bin = bins_below(evidence);
+    double slope = ghost_estimator_slope(&evidence->ghosts);
+    float sloping[GRID_BINS];
+
+    for (size_t bin = 0; bin < end_bin; bin++)
+        sloping[bin] = (float)(slope * (double)grid_width(bin));
+    shrink_estimator_costs(&evidence->shrinks, end_bin, 1, in_bin);
+    keep_the_worse(in_bin, sloping, end_bin);
+}
+
 void evidence_likely_costs(const struct evidence *evidence, struct stall_costs *ret)
 {
     source_costs(evidence, INFINITY, ret);
     if (evidence_working_set(evidence))
-        shrink_estimator_costs(&evidence->shrinks, bins_below(evidence), 1, ret->in_bin);
+        foresee_costs(evidence, ret->in_bin);
     cap_costs(evidence, ret);
 }
 

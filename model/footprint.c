@@ -2,6 +2,9 @@
 
 #include <math.h>
 
+/* A guest that misses this share of the pages that it touches is not at the top of a cliff. */
+static const double ON_A_SLOPE = 0.1;
+
 /* The pages between two readings. */
 struct group {
     double middle_bytes;
@@ -58,9 +61,9 @@ static double rate_within(const struct group *groups, size_t n_groups, double by
 static double rate_past(const struct group *last, double bytes, double resident, double measured)
 {
     double along = (bytes - last->end_bytes) / (resident - last->end_bytes);
+    double straight = (1 - along) * rate_at(last, last->end_bytes) + along * measured;
 
-    return fmax(rate_at(last, bytes),
-                (1 - along) * rate_at(last, last->end_bytes) + along * measured);
+    return measured > ON_A_SLOPE * last->rate ? straight : fmax(rate_at(last, bytes), straight);
 }
 
 void footprint_misses(const struct footprint *footprint, double reloaded_bytes,

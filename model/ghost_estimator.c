@@ -24,6 +24,9 @@ static const double TRUST_BUILDS_IN_S = 2;
 /* The bins just above the present size, whose costs are assumed to go on below it. */
 enum { MARGIN_BINS = 8 };
 
+/* Costs in each of this many runs of bins are a slope. A cliff is narrower. */
+enum { SLOPE_RUNS = 3, RUN_BINS = 4 };
+
 static double sampled_cost_ns(const struct report *report)
 {
     double total = (double)report->beyond_cost_ns;
@@ -151,6 +154,21 @@ double ghost_estimator_reloads_at(const struct ghost_estimator *estimator, uint6
          bin++)
         reloads += estimator->bins[bin].reloads;
     return reloads;
+}
+
+double ghost_estimator_slope(const struct ghost_estimator *estimator)
+{
+    double least = INFINITY;
+
+    for (size_t run = 0; run < SLOPE_RUNS; run++) {
+        size_t first = min_u64(estimator->first_seen + run * RUN_BINS, GRID_BINS - RUN_BINS);
+        double cost = 0;
+
+        for (size_t bin = first; bin < first + RUN_BINS; bin++)
+            cost += estimator->bins[bin].cost;
+        least = fmin(least, cost / (double)(grid_edge(first + RUN_BINS) - grid_edge(first)));
+    }
+    return least;
 }
 
 /* Falls with the sampling error of the predicted runtime, which is small for a guest that has

@@ -38,6 +38,9 @@ void ghost_estimator_doubt(struct ghost_estimator *estimator);
 void ghost_estimator_costs(const struct ghost_estimator *estimator, double patience_s,
                            struct stall_costs *ret);
 
+/* What a byte saves all along the sizes just above the present one. 0 at the foot of a cliff. */
+double ghost_estimator_slope(const struct ghost_estimator *estimator);
+
 /* The bytes that would be reloaded for each second of work. Flat below what has been seen. */
 double ghost_estimator_reloads_at(const struct ghost_estimator *estimator, uint64_t size_bytes);
 

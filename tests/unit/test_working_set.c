@@ -2,6 +2,7 @@
 #include <string.h>
 
 #include "model/footprint.h"
+#include "model/forecast.h"
 #include "model/reuse_profile.h"
 #include "model/shrink_estimator.h"
 #include "tests/unit/unit.h"
@@ -255,6 +256,44 @@ static void test_footprints_give_the_same_curves_as_reuse_distances(void **state
     }
 }
 
+static void test_a_short_footprint_under_paging_gives_a_slope(void **state)
+{
+    struct footprint footprint = {192 * MIB, 2, {{0.1, 8 * MIB}, {0.2, 16 * MIB}}};
+    struct miss_table table;
+
+    footprint_misses(&footprint, 20 * MIB, 4096, &table);
+    assert_near(table.at[MISS_STEPS / 2].reloaded_bytes, 80 * MIB * (1 - 96.0 / 256), 4 * MIB);
+    footprint_misses(&footprint, 0, 4096, &table);
+    assert_near(table.at[MISS_STEPS - 1].reloaded_bytes, 80 * MIB, MIB);
+}
+
+/* A guest of 256 MiB that stalls half the time, for pages that lie from @from_mib to @to_mib. Its
+ * survey foresees nothing. */
+static double runtime_with_192_mib(uint64_t from_mib, uint64_t to_mib)
+{
+    AUTO_FREE(memory) struct evidence *evidence = calloc(1, sizeof *evidence);
+    AUTO_FREE(memory) struct forecast *forecast = calloc(1, sizeof *forecast);
+    struct report report = {.method = REPORT_PROBES,
+                            .epoch_ns = 1000000000,
+                            .stall_ns = 500000000,
+                            .size_bytes = 256 * MIB,
+                            .held_bytes = 256 * MIB};
+
+    for (uint64_t mib = from_mib; mib < to_mib; mib++)
+        report.points[report.n_points++] = (struct report_point){(mib + 1) * MIB, 1000, 1};
+    for (int second = 1; second < 10; second++)
+        evidence_add_report(evidence, &report, 256 * MIB, second);
+    evidence_add_working_set(evidence, &(struct working_set){.from_bytes = 64 * MIB});
+    forecast_make(forecast, evidence, 256 * MIB, 0);
+    return forecast_at(forecast, 192 * MIB).runtime;
+}
+
+static void test_a_slope_goes_on_below_the_present_size_and_a_cliff_does_not(void **state)
+{
+    assert_near(runtime_with_192_mib(256, 320), 1.5, 0.05);
+    assert_near(runtime_with_192_mib(260, 272), 1, 0.01);
+}
+
 static struct miss_table table_of_a_loop(double mib, double mib_per_s)
 {
     struct miss_table table = {.resident_bytes = 192 * MIB};
@@ -290,8 +329,9 @@ static double cost_of_shrinking(const struct shrink_estimator *estimator)
 static void test_a_measured_price_replaces_the_guess_while_the_set_is_fresh(void **state)
 {
     static struct shrink_estimator estimator;
-    const struct report paging = {.epoch_ns = 1e9, .stall_ns = 5e8, .reloaded_bytes = 10 * MIB};
-    const struct working_set set = {.n_points = 1, .points = {{200 * MIB, 40 * MIB, 7e8}}};
+    const struct report paging = {
+        .epoch_ns = 1000000000, .stall_ns = 500000000, .reloaded_bytes = 10 * MIB};
+    const struct working_set set = {.n_points = 1, .points = {{200 * MIB, 40 * MIB, 700000000}}};
 
     shrink_estimator_add_set(&estimator, &set, 0);
     assert_near(cost_of_shrinking(&estimator), 0.7, 0.001);
@@ -321,6 +361,8 @@ int main(void)
         cmocka_unit_test(test_work_after_a_long_rest_counts_at_once),
         cmocka_unit_test(test_pages_that_were_loaded_unseen_are_not_taken_for_a_stream),
         cmocka_unit_test(test_footprints_give_the_same_curves_as_reuse_distances),
+        cmocka_unit_test(test_a_short_footprint_under_paging_gives_a_slope),
+        cmocka_unit_test(test_a_slope_goes_on_below_the_present_size_and_a_cliff_does_not),
         cmocka_unit_test(test_two_kinds_of_memory_share_one_order_of_age),
         cmocka_unit_test(test_a_measured_price_replaces_the_guess_while_the_set_is_fresh),
     };
