@@ -25,7 +25,8 @@ SIZE = 288 * MIB
 TURN_S = 20
 PAIRS_OF_TURNS = 3
 
-LOADS = [("thrashing", "random set=400M"), ("reading its cache flat out", "random set=128M think=0")]
+LOADS = [("thrashing", "random set=400M"),
+         ("reading its cache flat out", "random set=128M think=0")]
 
 
 def log_ratio(measured: Machine, spared: Machine) -> float:

@@ -96,7 +96,7 @@ def start_daemons(machine: Machine) -> tuple[Aerostat, Aerostat]:
     """A channel takes one client, so the second daemon sees a guest with no agent."""
     daemons = Aerostat("--dry-run"), Aerostat("--dry-run")
     daemons[0].start(machine.host, machine.spec.max, [machine])
-    wait_for("the agent", lambda: daemons[0].guest("guest").get("evidence") == "agent")
+    wait_for("the agent", lambda: bool(daemons[0].guest("guest").get("evidence") == "agent"))
     daemons[1].start(machine.host, machine.spec.max, [machine])
     return daemons
 

@@ -38,7 +38,8 @@ def read_points(table: list[list[str]]) -> list[Point]:
     return [Point(title in programs, evidence, int(end) < int(start), float(measured),
                   float(predicted), float(span.split()[0]), float(span.split()[-1]),
                   float(naive) if naive else None)
-            for _, title, evidence, start, end, measured, predicted, span, _, naive in table if span]
+            for _, title, evidence, start, end, measured, predicted, span, _, naive in table
+            if span]
 
 
 def along(runtime: float) -> float:

@@ -69,7 +69,7 @@ def read_reports(machine: Machine, count: int) -> list[Report]:
 def read_working_set(machine: Machine) -> WorkingSet:
     fields = next(frames(machine, WORKING_SET))
     return WorkingSet(int.from_bytes(fields[1], "little"),
-                      list(struct.iter_unpack("<QQQ", fields[2])),
+                      list(struct.iter_unpack("<QQQ", fields[2])),  # type: ignore
                       int.from_bytes(fields[3], "little"),
                       [used for used, in struct.iter_unpack("<Q", fields[4])])
 
