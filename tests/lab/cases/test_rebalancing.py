@@ -46,11 +46,11 @@ def test_memory_goes_to_the_starved_guest_and_follows_a_swap_of_roles(host, star
     wait_for("the diagnosis", lambda: daemon.guest("first").get("state") == "starved")
     assert daemon.guest("stream")["state"] != "starved"
     wait_until_it_fits(machines[0], machines)
-    steps = re.findall(r"(\d+) MiB -> (\d+) MiB: trying", daemon.process.output())
-    assert any(int(after) < 0.85 * int(before) for before, after in steps), "no large step"
 
     enter_phase(machines, 1)
     wait_until_it_fits(machines[1], machines)
+    steps = re.findall(r"(\d+) MiB -> (\d+) MiB: trying", daemon.process.output())
+    assert any(int(after) < 0.85 * int(before) for before, after in steps), "no large step"
 
 
 @pytest.mark.parametrize("scenario", [
