@@ -1,5 +1,7 @@
 """The host's samplers under real KVM, on guests with known hot sets."""
 
+import json
+
 import pytest
 
 from lab import MIB, images
@@ -52,10 +54,14 @@ def test_a_damon_in_use_is_left_alone_and_a_crashed_daemons_is_not(nested):
         assert nested.run(f"cat {KDAMONDS}/nr_kdamonds") == left_behind
 
 
-def test_the_hot_set_is_found(nested):
+def test_the_hot_set_is_found_and_the_rest_is_called_unused(nested):
     nested.start_daemon(SIZE, ["calm"], "--dry-run")
     assert nested.hot_bytes("calm") == pytest.approx(HOT, rel=0.1)
     assert nested.status()["sampler"] == nested.sampler
+
+    wait_for("the cap", lambda: "host sees it use at most" in nested.guest("calm")["reason"], 400)
+    answer = json.loads(nested.run("aerostat --socket /tmp/control what-if calm --json"))
+    assert HOT < answer["known_from_bytes"] < SIZE
 
 
 def test_an_idle_guest_gives_its_memory_to_a_busy_one(nested):
