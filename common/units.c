@@ -6,38 +6,9 @@
 #include <string.h>
 #include <strings.h>
 
+#include "common/numbers.h"
+
 static const char PREFIXES[] = "KMGT";
-
-static const char *skip_spaces(const char *text)
-{
-    while (isspace((unsigned char)*text))
-        text++;
-    return text;
-}
-
-/* By hand, because strtod() also takes signs, exponents, hexadecimal and "nan". */
-static bool read_number(const char **cursor, double *ret)
-{
-    const char *at = *cursor;
-    double digits = 0;
-    double divisor = 1;
-    bool seen_point = false;
-    bool seen_digit = false;
-
-    for (; isdigit((unsigned char)*at) || (*at == '.' && !seen_point); at++) {
-        if (*at == '.') {
-            seen_point = true;
-            continue;
-        }
-        digits = digits * 10 + (*at - '0');
-        divisor *= seen_point ? 10 : 1;
-        seen_digit = true;
-    }
-
-    *cursor = at;
-    *ret = digits / divisor;
-    return seen_digit;
-}
 
 /* Returns 0 for anything but a unit with nothing after it. */
 static uint64_t read_unit(const char *text)
@@ -65,39 +36,44 @@ static const char *within_limit(double bytes, uint64_t *ret_bytes)
 
 const char *size_parse(const char *text, uint64_t *ret_bytes)
 {
+    const char *at = skip_spaces(text);
+    bool is_grouped;
     double number;
 
-    text = skip_spaces(text);
-    if (*text == '-')
+    if (*at == '-')
         return "is negative";
-    if (!read_number(&text, &number))
+    if (!number_read(&at, &number, &is_grouped))
         return "is not a size: write one like 512M or 1.5G";
-    if (*text == ',')
-        return "has a comma, which can mean thousands or a fraction: write 1200M or 1.2G";
 
     /* virsh would take KiB and others bytes or MiB, so any guess would starve somebody. */
-    text = skip_spaces(text);
-    if (!*text)
+    if (!*at)
         return "has no unit: add B, K, M, G or T";
+    if (*at == ',' || isdigit((unsigned char)*at))
+        return "has its digits in groups: write them together";
 
-    uint64_t unit = read_unit(text);
+    uint64_t unit = read_unit(at);
     if (unit == 0)
         return "has an unknown unit: use B, K, M, G or T";
+
+    /* 1.125G is a size that somebody might mean, and 1.024M is not. */
+    if (is_grouped && strchr(text, ','))
+        return "has a comma that can mean thousands or a fraction: write it like 1200M or 1.2G";
+    if (is_grouped && unit < GIB)
+        return "has a point that can mean thousands or a fraction: write it like 1200M or 1.2G";
 
     return within_limit(number * (double)unit, ret_bytes);
 }
 
 static const char *parse_amount(const char *text, uint64_t whole_bytes, uint64_t *ret_bytes)
 {
-    const char *at = skip_spaces(text);
-    double percent;
+    double share;
 
-    if (!read_number(&at, &percent) || *skip_spaces(at) != '%')
+    if (!strchr(text, '%'))
         return size_parse(text, ret_bytes);
-    if (*skip_spaces(skip_spaces(at) + 1))
+    if (percent_parse(text, &share))
         return "is not a share: write one like +50% or -25%";
 
-    return within_limit((double)whole_bytes * percent / 100, ret_bytes);
+    return within_limit((double)whole_bytes * share, ret_bytes);
 }
 
 const char *size_parse_change(const char *text, uint64_t from_bytes, uint64_t *ret_bytes)

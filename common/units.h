@@ -11,7 +11,7 @@
 /* Above any machine, yet thousands of such sizes add up without overflow. */
 #define SIZE_LIMIT (1024 * TIB)
 
-/* Reads "512M", "1.5GiB" or "2 g". Every unit is a power of 1024. Returns NULL, or else what is
+/* Reads "512M", "1.5GiB" or "1,5 g". Every unit is a power of 1024. Returns NULL, or else what is
  * wrong, as words that can follow the quoted text. */
 const char *size_parse(const char *text, uint64_t *ret_bytes);
 

@@ -10,9 +10,9 @@ static void test_sizes_read_as_people_type_them(void **state)
         const char *text;
         uint64_t bytes;
     } CASES[] = {
-        {"512M", 536870912},    {"1.5GiB", 1610612736}, {"2 g", 2147483648}, {" 64 kb ", 65536},
-        {"1T", 1099511627776},  {".5G", 536870912},     {"4096B", 4096},     {"0M", 0},
-        {"1200Mi", 1258291200},
+        {"512M", 536870912},    {"1.5GiB", 1610612736}, {"2 g", 2147483648},    {" 64 kb ", 65536},
+        {"1T", 1099511627776},  {".5G", 536870912},     {"4096B", 4096},        {"0M", 0},
+        {"1200Mi", 1258291200}, {"1,5 GB", 1610612736}, {"1.125G", 1207959552},
     };
 
     for (size_t i = 0; i < ARRAY_SIZE(CASES); i++) {
@@ -25,10 +25,13 @@ static void test_sizes_read_as_people_type_them(void **state)
 static void test_a_bad_size_names_its_fault(void **state)
 {
     static const char *const CASES[][2] = {
-        {"", "not a size"},        {"lots", "not a size"},    {"nan", "not a size"},
-        {"-1G", "negative"},       {"1200", "no unit"},       {"1,200M", "comma"},
-        {"1e3M", "unknown unit"},  {"0x10M", "unknown unit"}, {"1.2.3G", "unknown unit"},
-        {"2G 1M", "unknown unit"}, {"1025T", "limit"},        {"99999999999999999999999G", "limit"},
+        {"", "not a size"},         {"lots", "not a size"},
+        {"nan", "not a size"},      {"-1G", "negative"},
+        {"1200", "no unit"},        {"1,200M", "comma"},
+        {"1.024M", "point"},        {"1 024M", "groups"},
+        {"1e3M", "unknown unit"},   {"0x10M", "unknown unit"},
+        {"1.2.3G", "unknown unit"}, {"2G 1M", "unknown unit"},
+        {"1025T", "limit"},         {"99999999999999999999999G", "limit"},
     };
 
     for (size_t i = 0; i < ARRAY_SIZE(CASES); i++) {
