@@ -1,25 +1,28 @@
 #include "balloon-driver/domain_xml.h"
 
 #include <errno.h>
+#include <inttypes.h>
 #include <string.h>
 
-#include <libxml/parser.h>
 #include <libxml/xpath.h>
 
 #include "balloon-driver/obstacles.h"
+#include "balloon-driver/xml.h"
 #include "common/units.h"
 #include "common/util.h"
 #include "common/wire.h"
 
-DEFINE_AUTO_FREE(document, xmlDoc, xmlFreeDoc)
 DEFINE_AUTO_FREE(xpath, xmlXPathContext, xmlXPathFreeContext)
 DEFINE_AUTO_FREE(result, xmlXPathObject, xmlXPathFreeObject)
+
+#define BALLOON "/domain/devices/memballoon[starts-with(@model, 'virtio')]"
+#define VIRTIO_MEM "/domain/devices/memory[@model='virtio-mem']"
 
 static const struct {
     const char *query;
     const char *obstacle;
 } OBSTACLES[] = {
-    {"not(/domain/devices/memballoon[starts-with(@model, 'virtio')])", OBSTACLE_NO_BALLOON},
+    {"not(" BALLOON " | " VIRTIO_MEM ")", OBSTACLE_NO_BALLOON},
     {"/domain/devices/hostdev[@type='pci' or @type='mdev'] |"
      "/domain/devices/interface[@type='hostdev' or @type='vdpa'] |"
      "/domain/devices/disk[@type='nvme' or @type='vhostvdpa']",
@@ -27,7 +30,7 @@ static const struct {
     {"/domain/memoryBacking/hugepages", OBSTACLE_HUGE_PAGES},
     {"/domain/memoryBacking/locked", OBSTACLE_LOCKED},
     {"/domain/launchSecurity", OBSTACLE_ENCRYPTED},
-    {"/domain/devices/memory[@model!='dimm']", OBSTACLE_OTHER_MEMORY},
+    {"/domain/devices/memory[@model!='dimm' and @model!='virtio-mem']", OBSTACLE_OTHER_MEMORY},
 };
 
 static void query_text(xmlXPathContext *xpath, const char *query, char *buffer, size_t size)
@@ -63,11 +66,32 @@ static const char *find_obstacle(xmlXPathContext *xpath)
     return NULL;
 }
 
+/* The balloon's size is left for a sample to tell. Returns false if a device makes no sense. */
+static bool read_memory(xmlXPathContext *xpath, uint64_t max_bytes, struct virtio_mem *ret)
+{
+    AUTO_FREE(result) xmlXPathObject *found = xmlXPathEval(BAD_CAST VIRTIO_MEM, xpath);
+    const xmlNodeSet *nodes = found ? found->nodesetval : NULL;
+
+    *ret = (struct virtio_mem){max_bytes, .has_balloon = query_truth(xpath, BALLOON)};
+    for (int i = 0; i < xmlXPathNodeSetGetLength(nodes); i++) {
+        xpath->node = nodes->nodeTab[i];
+
+        struct virtio_mem_device device = {
+            .capacity_bytes = query_size(xpath, "target/size"),
+            .block_bytes = query_size(xpath, "target/block"),
+            .plugged_bytes = query_size(xpath, "target/current"),
+            .requested_bytes = query_size(xpath, "target/requested"),
+        };
+        if (device.capacity_bytes >= ret->base_bytes || !virtio_mem_add(ret, device))
+            return false;
+        ret->base_bytes -= device.capacity_bytes;
+    }
+    return true;
+}
+
 int domain_xml_parse(const char *xml, struct guest_info *ret)
 {
-    AUTO_FREE(document)
-    xmlDoc *document = xmlReadDoc(BAD_CAST xml, NULL, NULL,
-                                  XML_PARSE_NONET | XML_PARSE_NOERROR | XML_PARSE_NOWARNING);
+    AUTO_FREE(document) xmlDoc *document = xml_read(xml);
     if (!document)
         return -EBADMSG;
 
@@ -84,6 +108,28 @@ int domain_xml_parse(const char *xml, struct guest_info *ret)
     ret->max_bytes = query_size(xpath, "/domain/memory");
     ret->size_bytes = query_size(xpath, "/domain/currentMemory") ?: ret->max_bytes;
     ret->on_huge_pages = query_truth(xpath, "/domain/memoryBacking/hugepages");
+    ret->has_serial_bus = query_truth(xpath, "/domain/devices/controller[@type='virtio-serial']");
     ret->obstacle = find_obstacle(xpath);
+    if (!read_memory(xpath, ret->max_bytes, &ret->memory))
+        ret->obstacle = OBSTACLE_OTHER_MEMORY;
+    if (!ret->memory.has_balloon)
+        ret->size_bytes = ret->memory.base_bytes + virtio_mem_plugged_bytes(&ret->memory);
     return ret->max_bytes > 0 ? 0 : -EBADMSG;
+}
+
+char *domain_xml_request_memory(const char *xml, size_t device, uint64_t requested_bytes)
+{
+    AUTO_FREE(document) xmlDoc *document = xml_read(xml);
+    AUTO_FREE(xpath) xmlXPathContext *xpath = document ? xmlXPathNewContext(document) : NULL;
+    AUTO_FREE(result)
+    xmlXPathObject *found =
+        xpath ? xmlXPathEval(BAD_CAST VIRTIO_MEM "/target/requested", xpath) : NULL;
+    xmlNode *requested = found ? xmlXPathNodeSetItem(found->nodesetval, (int)device) : NULL;
+    char kib[32];
+    if (!requested)
+        return NULL;
+
+    snprintf(kib, sizeof kib, "%" PRIu64, requested_bytes / KIB);
+    xmlNodeSetContent(requested, BAD_CAST kib);
+    return xml_write(requested->parent->parent);
 }

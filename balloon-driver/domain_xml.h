@@ -3,5 +3,8 @@
 
 #include "balloon-driver/driver.h"
 
-/* Fills all of @ret but the booting flag. */
+/* Fills all of @ret but the booting flag and the policy. */
 int domain_xml_parse(const char *xml, struct guest_info *ret);
+
+/* The XML that asks one of its virtio-mem devices for a size. The caller frees it. */
+char *domain_xml_request_memory(const char *xml, size_t device, uint64_t requested_bytes);

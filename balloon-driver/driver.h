@@ -7,6 +7,9 @@
 #include <stdint.h>
 #include <sys/types.h>
 
+#include "balloon-driver/mailbox.h"
+#include "balloon-driver/virtio_mem.h"
+#include "common/attributes.h"
 #include "common/sample.h"
 
 /* How often a guest's balloon is asked for its statistics. */
@@ -15,7 +18,6 @@ enum { STATISTICS_PERIOD_S = 1 };
 /* A hung QEMU keeps the first list of guests open no longer than this. */
 static const double LONGEST_DISCOVERY_S = 10;
 
-struct ev_loop;
 struct driver;
 struct driver_guest;
 
@@ -27,13 +29,32 @@ struct guest_info {
     pid_t pid;
     uint64_t size_bytes;
     uint64_t max_bytes;
+    struct virtio_mem memory;
+    struct attributes policy;
     /* The socket of the agent's channel, or empty. */
     char channel_path[108];
+    /* A channel can be added while it runs. */
+    bool has_serial_bus;
     /* Why ballooning it would do harm or nothing, or NULL. A string constant. */
     const char *obstacle;
     bool booting;
     /* Such memory shows neither in its RSS nor in what the host has available. */
     bool on_huge_pages;
+};
+
+/* Reads or replaces the policy of a guest, which need not be running. */
+struct policy_errand {
+    /* The caller sets deliver, which gets it back. */
+    struct letter letter;
+    const struct driver *driver;
+    bool writes;
+    /* Found by its UUID if it has one, or else by its name. A read fills in both, with max_bytes
+     * and the policy. */
+    struct guest_info guest;
+
+    /* Empty if all went well. */
+    char error[256];
+    bool is_unknown;
 };
 
 struct driver_listener {
@@ -59,6 +80,8 @@ struct driver_ops {
     bool (*is_discovering)(struct driver *driver);
     /* Loses every guest first. */
     void (*close)(struct driver *driver);
+    /* NULL where guests have no metadata. An errand that fails to start is not delivered. */
+    int (*start_errand)(struct driver *driver, struct policy_errand *errand);
 };
 
 struct driver {

@@ -9,6 +9,7 @@
 
 #include "balloon-driver/libvirt_visit.h"
 #include "balloon-driver/libvirt_watch.h"
+#include "balloon-driver/metadata.h"
 #include "common/clock.h"
 #include "common/log.h"
 
@@ -22,10 +23,11 @@ struct driver_guest {
     struct libvirt_driver *driver;
     char uuid[VIR_UUID_STRING_BUFLEN];
     struct guest_info info;
+    struct attributes saved_policy;
     void *owner;
 
     unsigned tasks;
-    uint64_t target_bytes;
+    struct resizing resizing;
     struct job *job;
     bool is_waiting;
     bool is_listed;
@@ -83,20 +85,38 @@ static void lose(struct driver_guest *guest)
     free(guest);
 }
 
-static void take_description(struct driver_guest *guest, const struct guest_info *info)
+/* virsh edit changes only the saved definition. Copied to the running domain, the change is seen
+ * again after a restart of the daemon, and travels with a migration. */
+static bool saved_policy_is_newer(const struct driver_guest *guest, const struct visit *visit)
+{
+    return attributes_equal(&guest->info.policy, &visit->info.policy) &&
+           !attributes_equal(&guest->saved_policy, &visit->saved_policy) &&
+           !attributes_equal(&visit->info.policy, &visit->saved_policy);
+}
+
+static void take_description(struct driver_guest *guest, const struct visit *visit)
 {
     const struct driver_listener *listener = &guest->driver->listener;
-    bool booting = guest->info.booting;
+    const struct guest_info *info = &visit->info;
 
+    guest->tasks |= saved_policy_is_newer(guest, visit) ? VISIT_ADOPT_POLICY : 0;
+    guest->saved_policy = visit->saved_policy;
     guest->info = *info;
-    guest->info.booting = booting;
     if (guest->owner)
         listener->changed(guest->owner, &guest->info);
     else
         guest->owner =
             listener->found(listener->context, &guest->driver->base, guest, &guest->info);
 
-    guest->tasks |= VISIT_SAMPLE | (info->obstacle ? 0 : VISIT_START_STATISTICS);
+    guest->tasks |=
+        VISIT_SAMPLE | (info->obstacle || !info->memory.has_balloon ? 0 : VISIT_START_STATISTICS);
+}
+
+static void take_sample(struct driver_guest *guest, const struct visit *visit)
+{
+    if (virtio_mem_has_jammed(&visit->info.memory, &guest->resizing, &visit->sample))
+        guest->tasks |= VISIT_RESIZE;
+    guest->driver->listener.sampled(guest->owner, &visit->sample);
 }
 
 static void take_results(struct driver_guest *guest, struct visit *visit)
@@ -114,12 +134,10 @@ static void take_results(struct driver_guest *guest, struct visit *visit)
     /* The obstacle may be that its balloon is gone. */
     guest->tasks |= visit->tasks & ~visit->done & ~(guest->info.obstacle ? VISIT_RESIZE : 0U);
     if (visit->done & VISIT_DESCRIBE)
-        take_description(guest, &visit->info);
+        take_description(guest, visit);
 
-    if (visit->sample.size_bytes == SAMPLE_UNKNOWN)
-        visit->sample.size_bytes = guest->info.max_bytes;
     if (visit->done & VISIT_SAMPLE && guest->owner && !(guest->tasks & VISIT_RESIZE))
-        guest->driver->listener.sampled(guest->owner, &visit->sample);
+        take_sample(guest, visit);
 
     /* What failed waits for the next request, which paces the retries. */
     if (guest->tasks && guest->failures == 0)
@@ -195,7 +213,13 @@ static void start_visit(struct libvirt_driver *driver, struct driver_guest *gues
         .letter = {.work = do_visit, .deliver = finish_visit},
         .driver = driver,
         .guest = guest,
-        .visit = {.uri = driver->uri, .tasks = tasks, .target_bytes = guest->target_bytes},
+        .visit =
+            {
+                .uri = driver->uri,
+                .tasks = tasks,
+                .resizing = guest->resizing,
+                .info = guest->info,
+            },
     };
     memcpy(job->visit.uuid, guest->uuid, sizeof guest->uuid);
     for (size_t i = 0; i < PROMPT_VISITS && !job->visit.connection; i++)
@@ -324,7 +348,7 @@ static void sample(struct driver_guest *guest)
 
 static void resize(struct driver_guest *guest, uint64_t target_bytes)
 {
-    guest->target_bytes = target_bytes;
+    guest->resizing = (struct resizing){.target_bytes = target_bytes};
     request(guest, VISIT_RESIZE);
 }
 
@@ -360,10 +384,27 @@ static void close_driver(struct driver *base)
     free(driver);
 }
 
+static void do_errand(struct letter *letter)
+{
+    struct policy_errand *errand = (struct policy_errand *)letter;
+
+    metadata_run_errand(((const struct libvirt_driver *)errand->driver)->uri, errand);
+}
+
+static int start_errand(struct driver *base, struct policy_errand *errand)
+{
+    struct libvirt_driver *driver = (struct libvirt_driver *)base;
+
+    errand->driver = base;
+    errand->letter.work = do_errand;
+    return driver->is_closing ? -ESHUTDOWN : mailbox_run(driver->mailbox, &errand->letter);
+}
+
 int libvirt_driver_open(struct ev_loop *loop, const char *uri,
                         const struct driver_listener *listener, struct driver **ret)
 {
-    static const struct driver_ops OPS = {sample, resize, is_discovering, close_driver};
+    static const struct driver_ops OPS = {sample, resize, is_discovering, close_driver,
+                                          start_errand};
 
     AUTO_FREE(memory) struct libvirt_driver *driver = malloc(sizeof *driver);
     if (!driver)

@@ -3,11 +3,10 @@
 #include <libvirt/virterror.h>
 
 #include "balloon-driver/domain_xml.h"
+#include "balloon-driver/metadata.h"
 #include "common/clock.h"
 #include "common/units.h"
 #include "common/util.h"
-
-DEFINE_AUTO_FREE(domain, virDomain, virDomainFree)
 
 static int fail(struct visit *visit, const char *what)
 {
@@ -16,25 +15,33 @@ static int fail(struct visit *visit, const char *what)
     return -1;
 }
 
+static int read_xml(struct visit *visit, virDomainPtr domain, char **ret)
+{
+    *ret = virDomainGetXMLDesc(domain, 0);
+    if (!*ret)
+        return fail(visit, "read its XML");
+    return domain_xml_parse(*ret, &visit->info) < 0 ? fail(visit, "understand its XML") : 0;
+}
+
 static int describe(struct visit *visit, virDomainPtr domain)
 {
-    AUTO_FREE(memory) char *xml = virDomainGetXMLDesc(domain, 0);
-    if (!xml)
-        return fail(visit, "read its XML");
-    return domain_xml_parse(xml, &visit->info) < 0 ? fail(visit, "understand its XML") : 0;
+    AUTO_FREE(memory) char *xml = NULL;
+
+    if (metadata_read(domain, VIR_DOMAIN_AFFECT_LIVE, &visit->info.policy) < 0 ||
+        metadata_read(domain, VIR_DOMAIN_AFFECT_CONFIG, &visit->saved_policy) < 0)
+        return fail(visit, "read its policy");
+    return read_xml(visit, domain, &xml);
+}
+
+static int adopt_policy(struct visit *visit, virDomainPtr domain)
+{
+    return metadata_adopt_saved(domain) < 0 ? fail(visit, "apply its saved policy") : 0;
 }
 
 static int start_statistics(struct visit *visit, virDomainPtr domain)
 {
     if (virDomainSetMemoryStatsPeriod(domain, STATISTICS_PERIOD_S, VIR_DOMAIN_AFFECT_LIVE) < 0)
         return fail(visit, "turn its statistics on");
-    return 0;
-}
-
-static int resize(struct visit *visit, virDomainPtr domain)
-{
-    if (virDomainSetMemoryFlags(domain, visit->target_bytes / KIB, VIR_DOMAIN_AFFECT_LIVE) < 0)
-        return fail(visit, "resize it");
     return 0;
 }
 
@@ -78,14 +85,52 @@ static void sample_disks(struct sample *sample, virDomainPtr domain)
     sample->read_ns = ns < 0 ? SAMPLE_UNKNOWN : (uint64_t)ns;
 }
 
+static int set_balloon(struct visit *visit, virDomainPtr domain, uint64_t target_bytes)
+{
+    if (virDomainSetMemoryFlags(domain, target_bytes / KIB, VIR_DOMAIN_AFFECT_LIVE) < 0)
+        return fail(visit, "resize it");
+    return 0;
+}
+
+static int resize(struct visit *visit, virDomainPtr domain)
+{
+    struct virtio_mem *memory = &visit->info.memory;
+    AUTO_FREE(memory) char *xml = NULL;
+    struct sample now;
+
+    if (memory->n_devices == 0)
+        return set_balloon(visit, domain, visit->resizing.target_bytes);
+    if (read_xml(visit, domain, &xml) < 0)
+        return -1;
+    if (sample_balloon(&now, domain) < 0)
+        return fail(visit, "read its statistics");
+
+    memory->ballooned_bytes = excess_u64(memory->base_bytes, now.size_bytes);
+    uint64_t rest_bytes = virtio_mem_divide(memory, &visit->resizing);
+
+    for (size_t i = 0; i < memory->n_devices; i++) {
+        AUTO_FREE(memory)
+        char *device = domain_xml_request_memory(xml, i, memory->devices[i].requested_bytes);
+        if (virDomainUpdateDeviceFlags(domain, device, VIR_DOMAIN_AFFECT_LIVE) < 0)
+            return fail(visit, "resize its virtio-mem");
+    }
+    return memory->has_balloon ? set_balloon(visit, domain, rest_bytes) : 0;
+}
+
 static int sample(struct visit *visit, virDomainPtr domain)
 {
+    const struct virtio_mem *memory = &visit->info.memory;
+    AUTO_FREE(memory) char *xml = NULL;
     int state;
 
+    if (memory->n_devices > 0 && read_xml(visit, domain, &xml) < 0)
+        return -1;
     if (virDomainGetState(domain, &state, NULL, 0) < 0 ||
         sample_balloon(&visit->sample, domain) < 0)
         return fail(visit, "read its statistics");
 
+    visit->sample.size_bytes =
+        min_u64(visit->sample.size_bytes, memory->base_bytes) + virtio_mem_plugged_bytes(memory);
     sample_disks(&visit->sample, domain);
     visit->sample.paused = state != VIR_DOMAIN_RUNNING;
     visit->sample.taken_s = clock_now_s();
@@ -112,6 +157,7 @@ void libvirt_visit(struct visit *visit)
         {VISIT_START_STATISTICS, start_statistics},
         {VISIT_RESIZE, resize},
         {VISIT_SAMPLE, sample},
+        {VISIT_ADOPT_POLICY, adopt_policy},
     };
 
     AUTO_FREE(domain) virDomainPtr domain = find_domain(visit);

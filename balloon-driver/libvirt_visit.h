@@ -11,6 +11,7 @@ enum visit_task {
     VISIT_START_STATISTICS = 1 << 1,
     VISIT_RESIZE = 1 << 2,
     VISIT_SAMPLE = 1 << 3,
+    VISIT_ADOPT_POLICY = 1 << 4,
 };
 
 struct visit {
@@ -19,13 +20,15 @@ struct visit {
     virConnectPtr connection;
     char uuid[VIR_UUID_STRING_BUFLEN];
     unsigned tasks;
-    uint64_t target_bytes;
+    struct resizing resizing;
 
     /* The tasks are done in the order above, until one fails. */
     unsigned done;
     bool is_gone;
     char error[256];
+    /* As last described. Its memory is read again wherever it has virtio-mem. */
     struct guest_info info;
+    struct attributes saved_policy;
     struct sample sample;
 };
 

@@ -67,6 +67,8 @@ static void on_lifecycle(virConnectPtr connection, virDomainPtr domain, int even
     if (event == VIR_DOMAIN_EVENT_STARTED)
         post_about(watch, detail == VIR_DOMAIN_EVENT_STARTED_BOOTED ? WATCH_BOOTED : WATCH_RUNNING,
                    domain);
+    else if (event == VIR_DOMAIN_EVENT_DEFINED)
+        post_about(watch, WATCH_DEFINITION_CHANGED, domain);
     else
         post_about(watch, event == VIR_DOMAIN_EVENT_STOPPED ? WATCH_STOPPED : WATCH_STATE_CHANGED,
                    domain);
@@ -85,7 +87,13 @@ static void on_balloon(virConnectPtr connection, virDomainPtr domain, unsigned l
 
 static void on_device(virConnectPtr connection, virDomainPtr domain, const char *alias, void *watch)
 {
-    post_about(watch, WATCH_DEVICES_CHANGED, domain);
+    post_about(watch, WATCH_DEFINITION_CHANGED, domain);
+}
+
+static void on_metadata(virConnectPtr connection, virDomainPtr domain, int type, const char *uri,
+                        void *watch)
+{
+    post_about(watch, WATCH_DEFINITION_CHANGED, domain);
 }
 
 static const struct {
@@ -97,6 +105,7 @@ static const struct {
     {VIR_DOMAIN_EVENT_ID_BALLOON_CHANGE, (void (*)(void))on_balloon},
     {VIR_DOMAIN_EVENT_ID_DEVICE_ADDED, (void (*)(void))on_device},
     {VIR_DOMAIN_EVENT_ID_DEVICE_REMOVED, (void (*)(void))on_device},
+    {VIR_DOMAIN_EVENT_ID_METADATA_CHANGE, (void (*)(void))on_metadata},
 };
 
 static int list_domains(struct libvirt_watch *watch, virConnectPtr connection)

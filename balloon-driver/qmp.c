@@ -41,8 +41,9 @@ struct qmp_driver {
     struct qmp_description description;
     double described_s;
     struct sample sample;
-    uint64_t target_bytes;
+    struct resizing resizing;
     bool resize_failed;
+    bool logged_failure;
 
     unsigned tasks;
     enum task doing;
@@ -73,9 +74,9 @@ static bool on_resized(void *context, const struct qmp_reply *reply)
 {
     struct qmp_driver *driver = context;
 
-    if (!reply->result && !driver->resize_failed)
+    if (!reply->result && !EXCHANGE(driver->logged_failure, true))
         log_line("%s: cannot resize it: %s", driver->description.info.name, reply->error);
-    driver->resize_failed = !reply->result && !driver->description.info.obstacle;
+    driver->resize_failed |= !reply->result && !driver->description.info.obstacle;
     return true;
 }
 
@@ -91,10 +92,8 @@ static void start_task(struct qmp_driver *driver)
     if (driver->doing == TASK_DESCRIBE) {
         qmp_describe(link, &driver->description);
     } else if (driver->doing == TASK_RESIZE) {
-        json_object *arguments = json_object_new_object();
-
-        json_add_bytes(arguments, "value", driver->target_bytes);
-        qmp_link_ask(link, "balloon", arguments, on_resized, driver);
+        driver->logged_failure = EXCHANGE(driver->resize_failed, false);
+        qmp_resize(&driver->description, &driver->resizing, on_resized, driver);
     } else if (driver->doing == TASK_SAMPLE) {
         qmp_sample(link, &driver->description, &driver->sample);
     }
@@ -125,11 +124,20 @@ static void take_description(struct qmp_driver *driver)
 
 static void take_sample(struct qmp_driver *driver)
 {
+    struct virtio_mem *memory = &driver->description.info.memory;
+    struct sample *sample = &driver->sample;
+
     driver->base.problem[0] = '\0';
     driver->drops = 0;
-    driver->sample.taken_s = clock_now_s();
-    if (driver->owner && !(driver->tasks & TASK_RESIZE) && !driver->resize_failed)
-        driver->listener.sampled(driver->owner, &driver->sample);
+    memory->ballooned_bytes = memory->base_bytes - sample->size_bytes;
+    sample->size_bytes += virtio_mem_plugged_bytes(memory);
+    sample->taken_s = clock_now_s();
+    if (!driver->owner || driver->tasks & TASK_RESIZE || driver->resize_failed)
+        return;
+
+    if (virtio_mem_has_jammed(memory, &driver->resizing, sample))
+        driver->tasks |= TASK_RESIZE;
+    driver->listener.sampled(driver->owner, sample);
 }
 
 static void on_idle(void *context)
@@ -219,7 +227,7 @@ static void resize(struct driver_guest *guest, uint64_t target_bytes)
 {
     struct qmp_driver *driver = (struct qmp_driver *)guest;
 
-    driver->target_bytes = target_bytes;
+    driver->resizing = (struct resizing){.target_bytes = target_bytes};
     request(driver, TASK_RESIZE);
 }
 
@@ -244,7 +252,7 @@ static void close_driver(struct driver *base)
 int qmp_driver_open(struct ev_loop *loop, const char *path, const struct driver_listener *listener,
                     struct driver **ret)
 {
-    static const struct driver_ops OPS = {sample, resize, is_discovering, close_driver};
+    static const struct driver_ops OPS = {sample, resize, is_discovering, close_driver, NULL};
 
     struct qmp_driver *driver = malloc(sizeof *driver);
     if (!driver)

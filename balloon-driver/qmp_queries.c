@@ -77,12 +77,11 @@ static bool on_memory_size(void *context, const struct qmp_reply *reply)
 {
     struct guest_info *info = context;
     uint64_t base = read_count(reply->result, "base-memory", SIZE_LIMIT);
-    uint64_t plugged = read_count(reply->result, "plugged-memory", SIZE_LIMIT);
 
     if (base == SAMPLE_UNKNOWN || base < MIB)
         return false;
 
-    info->size_bytes = info->max_bytes = base + (plugged == SAMPLE_UNKNOWN ? 0 : plugged);
+    info->memory.base_bytes = base;
     info->on_huge_pages = process_bytes(info->pid, "HugetlbPages") > 0;
     if (info->on_huge_pages)
         info->obstacle = OBSTACLE_HUGE_PAGES;
@@ -91,13 +90,56 @@ static bool on_memory_size(void *context, const struct qmp_reply *reply)
     return true;
 }
 
+/* A device without an id is named by nothing that qom-set would take. */
+static bool add_virtio_mem(struct qmp_description *description, json_object *data)
+{
+    struct virtio_mem *memory = &description->info.memory;
+    const struct virtio_mem_device device = {
+        .capacity_bytes = json_bytes(data, "max-size"),
+        .block_bytes = json_bytes(data, "block-size"),
+        .plugged_bytes = json_bytes(data, "size"),
+        .requested_bytes = json_bytes(data, "requested-size"),
+    };
+
+    if (!json_text(data, "id")[0] || !virtio_mem_add(memory, device))
+        return false;
+    snprintf(description->virtio_mem_paths[memory->n_devices - 1], QOM_NAME_MAX,
+             "/machine/peripheral/%s", json_text(data, "id"));
+    return true;
+}
+
+static bool on_virtio_mem(void *context, const struct qmp_reply *reply)
+{
+    struct qmp_description *description = context;
+
+    description->info.memory.n_devices = 0;
+    for (size_t i = 0; i < json_length(reply->result); i++) {
+        json_object *device = json_object_array_get_idx(reply->result, i);
+
+        if (strcmp(json_text(device, "type"), "virtio-mem") == 0)
+            add_virtio_mem(description, json_member(device, "data", json_type_object));
+    }
+    return true;
+}
+
 static bool on_memory_devices(void *context, const struct qmp_reply *reply)
 {
-    struct guest_info *info = context;
+    struct qmp_description *description = context;
+    struct guest_info *info = &description->info;
 
-    for (size_t i = 0; i < json_length(reply->result); i++)
-        if (strcmp(json_text(json_object_array_get_idx(reply->result, i), "type"), "dimm") != 0)
+    for (size_t i = 0; i < json_length(reply->result); i++) {
+        json_object *device = json_object_array_get_idx(reply->result, i);
+        json_object *data = json_member(device, "data", json_type_object);
+        const char *type = json_text(device, "type");
+
+        if (strcmp(type, "virtio-mem") == 0 && add_virtio_mem(description, data))
+            continue;
+        if (strcmp(type, "dimm") != 0)
             info->obstacle = OBSTACLE_OTHER_MEMORY;
+        info->memory.base_bytes = min_u64(
+            info->memory.base_bytes + min_u64(json_bytes(data, "size"), SIZE_LIMIT), SIZE_LIMIT);
+    }
+    info->max_bytes = min_u64(virtio_mem_max_bytes(&info->memory), SIZE_LIMIT);
     return true;
 }
 
@@ -120,10 +162,15 @@ static bool read_balloon(const struct qmp_reply *reply, uint64_t *size_bytes)
 static bool on_first_size(void *context, const struct qmp_reply *reply)
 {
     struct guest_info *info = context;
+    uint64_t size_bytes = info->memory.base_bytes;
+    bool is_sound = read_balloon(reply, &size_bytes);
 
-    if (!reply->result)
+    info->memory.has_balloon = reply->result;
+    info->memory.ballooned_bytes = info->memory.base_bytes - size_bytes;
+    info->size_bytes = size_bytes + virtio_mem_plugged_bytes(&info->memory);
+    if (!reply->result && info->memory.n_devices == 0)
         info->obstacle = OBSTACLE_NO_BALLOON;
-    return read_balloon(reply, &info->size_bytes);
+    return is_sound;
 }
 
 /* A listening socket is "[disconnected:]unix:PATH,server=on". */
@@ -211,7 +258,7 @@ void qmp_describe(struct qmp_link *link, struct qmp_description *ret)
     qmp_link_ask(link, "query-name", NULL, on_name, &ret->info);
     qmp_link_ask(link, "query-uuid", NULL, on_uuid, &ret->info);
     qmp_link_ask(link, "query-memory-size-summary", NULL, on_memory_size, &ret->info);
-    qmp_link_ask(link, "query-memory-devices", NULL, on_memory_devices, &ret->info);
+    qmp_link_ask(link, "query-memory-devices", NULL, on_memory_devices, ret);
     qmp_link_ask(link, "query-sev", NULL, on_sev, &ret->info);
     qmp_link_ask(link, "qom-list", qmp_property("/machine/peripheral", NULL), on_devices, ret);
     qmp_link_ask(link, "qom-list", qmp_property("/machine/peripheral-anon", NULL), on_devices, ret);
@@ -261,11 +308,10 @@ static bool on_disks(void *context, const struct qmp_reply *reply)
     return true;
 }
 
-void qmp_sample(struct qmp_link *link, const struct qmp_description *description,
-                struct sample *ret)
+void qmp_sample(struct qmp_link *link, struct qmp_description *description, struct sample *ret)
 {
     *ret = (struct sample){
-        .size_bytes = description->info.max_bytes,
+        .size_bytes = description->info.memory.base_bytes,
         .rss_bytes = process_bytes(description->info.pid, "VmRSS") ?: SAMPLE_UNKNOWN,
         .read_bytes = SAMPLE_UNKNOWN,
         .read_ns = SAMPLE_UNKNOWN,
@@ -281,4 +327,26 @@ void qmp_sample(struct qmp_link *link, const struct qmp_description *description
         qmp_link_ask(link, "qom-get", qmp_property(description->balloon_path, "guest-stats"),
                      on_guest_statistics, ret);
     qmp_link_ask(link, "query-blockstats", NULL, on_disks, ret);
+    if (description->info.memory.n_devices > 0)
+        qmp_link_ask(link, "query-memory-devices", NULL, on_virtio_mem, description);
+}
+
+void qmp_resize(struct qmp_description *description, const struct resizing *resizing,
+                qmp_handler *handler, void *context)
+{
+    struct virtio_mem *memory = &description->info.memory;
+    uint64_t rest_bytes = virtio_mem_divide(memory, resizing);
+
+    for (size_t i = 0; i < memory->n_devices; i++) {
+        json_object *arguments = qmp_property(description->virtio_mem_paths[i], "requested-size");
+
+        json_add_bytes(arguments, "value", memory->devices[i].requested_bytes);
+        qmp_link_ask(description->link, "qom-set", arguments, handler, context);
+    }
+    if (memory->has_balloon) {
+        json_object *arguments = json_object_new_object();
+
+        json_add_bytes(arguments, "value", rest_bytes);
+        qmp_link_ask(description->link, "balloon", arguments, handler, context);
+    }
 }

@@ -11,10 +11,15 @@ struct qmp_description {
     struct guest_info info;
     char balloon_path[QOM_NAME_MAX];
     char channel_label[QOM_NAME_MAX];
+    char virtio_mem_paths[VIRTIO_MEM_MAX_DEVICES][QOM_NAME_MAX];
 };
 
 /* Also turns the guest's statistics on. The name stays empty if QEMU has none for it. */
 void qmp_describe(struct qmp_link *link, struct qmp_description *ret);
 
-void qmp_sample(struct qmp_link *link, const struct qmp_description *description,
-                struct sample *ret);
+/* Also brings the description's memory up to date. The sample's size is only the balloon's part. */
+void qmp_sample(struct qmp_link *link, struct qmp_description *description, struct sample *ret);
+
+/* @handler gets each reply. */
+void qmp_resize(struct qmp_description *description, const struct resizing *resizing,
+                qmp_handler *handler, void *context);

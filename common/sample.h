@@ -6,6 +6,12 @@
 
 #define SAMPLE_UNKNOWN UINT64_MAX
 
+/* The sizes that a guest can be given: least_bytes and up, in steps. All zero for a balloon. */
+struct size_steps {
+    uint64_t least_bytes;
+    uint64_t step_bytes;
+};
+
 /* Any field but the first three can be SAMPLE_UNKNOWN. */
 struct sample {
     double taken_s;

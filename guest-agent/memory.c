@@ -1,8 +1,9 @@
 #include "guest-agent/memory.h"
 
 #include <errno.h>
-#include <stdbool.h>
+#include <glob.h>
 #include <string.h>
+#include <sys/sysinfo.h>
 
 #include "common/clock.h"
 #include "common/procfile.h"
@@ -30,6 +31,42 @@ static uint64_t last_number(const char *line)
 {
     const char *comma = strrchr(line, ',');
     return comma ? strtoull(comma + 1, NULL, 10) : 0;
+}
+
+/* Reads the feature bits of the first device that a virtio driver has. */
+static bool read_features(const char *driver, char *bits, size_t size)
+{
+    char pattern[96];
+    glob_t found;
+
+    snprintf(pattern, sizeof pattern, "/sys/bus/virtio/drivers/%s/virtio*/features", driver);
+    bool has_device =
+        glob(pattern, 0, NULL, &found) == 0 && procfile_read(found.gl_pathv[0], bits, size) == 0;
+    globfree(&found);
+    return has_device;
+}
+
+static void read_devices(struct memory *memory)
+{
+    enum { DEFLATE_ON_OOM = 2 };
+    char bits[8] = "";
+
+    memory->has_virtio_mem = read_features("virtio_mem", bits, sizeof bits);
+    memory->balloon_is_in_total = memory->has_virtio_mem &&
+                                  read_features("virtio_balloon", bits, sizeof bits) &&
+                                  bits[DEFLATE_ON_OOM] == '1';
+}
+
+/* What is installed is nearer to the host's figure than MemTotal is. But it counts the whole of a
+ * memory block of which virtio-mem has plugged in any part. */
+static uint64_t size_bytes_now(const struct memory *memory, uint64_t balloon_bytes)
+{
+    struct sysinfo system;
+
+    if (!memory->has_virtio_mem || sysinfo(&system) < 0)
+        return excess_u64(memory->installed_bytes, balloon_bytes);
+    return excess_u64((uint64_t)system.totalram * system.mem_unit,
+                      memory->balloon_is_in_total ? balloon_bytes : 0);
 }
 
 static int read_zones(struct memory *memory, uint64_t *ret_per_cpu_bytes)
@@ -113,13 +150,14 @@ int memory_read(struct memory *memory)
      * be an eighth of the guest, and would make every reload seem that much deeper. */
     uint64_t per_cpu_bytes = 0;
     uint64_t reloaded_pages = pages.reloaded + pages.reloaded_file + pages.swapped_in;
-    if (reloaded_pages != memory->reloaded_pages || memory->installed_bytes == 0 ||
-        memory->read_s - memory->zones_read_s > ZONES_EVERY_S)
+    bool is_time =
+        memory->installed_bytes == 0 || memory->read_s - memory->zones_read_s > ZONES_EVERY_S;
+    if (is_time)
+        read_devices(memory);
+    if (is_time || reloaded_pages != memory->reloaded_pages)
         r = read_zones(memory, &per_cpu_bytes);
 
-    /* Unlike MemTotal, this means the same with deflate-on-oom as without. */
-    uint64_t balloon_bytes = excess_u64(pages.inflated, pages.deflated) * page;
-    uint64_t size_bytes = excess_u64(memory->installed_bytes, balloon_bytes);
+    uint64_t size_bytes = size_bytes_now(memory, excess_u64(pages.inflated, pages.deflated) * page);
     if (EXCHANGE(memory->size_bytes, size_bytes) != size_bytes)
         memory->resized_s = memory->read_s;
     memory->held_bytes =

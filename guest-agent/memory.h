@@ -1,6 +1,7 @@
 /* The guest's own account of its memory, from /proc. */
 #pragma once
 
+#include <stdbool.h>
 #include <stdint.h>
 
 struct memory {
@@ -11,6 +12,8 @@ struct memory {
     double zones_read_s;
     unsigned online_cpus;
     uint64_t installed_bytes;
+    bool has_virtio_mem;
+    bool balloon_is_in_total;
     /* The free memory that reclaim maintains, which never holds a page. */
     uint64_t reserve_bytes;
 
