@@ -2,6 +2,7 @@
 #pragma once
 
 #include <math.h>
+#include <stdbool.h>
 #include <stdint.h>
 
 #include <json-c/json.h>
@@ -39,11 +40,23 @@ static inline double json_number(json_object *object, const char *key)
     return member ? json_object_get_double(member) : NAN;
 }
 
+static inline bool json_truth(json_object *object, const char *key)
+{
+    return json_object_get_boolean(json_member(object, key, json_type_boolean));
+}
+
 /* 0 for anything but an array. */
 static inline size_t json_length(json_object *array)
 {
     return json_object_is_type(array, json_type_array) ? json_object_array_length(array) : 0;
 }
+
+/* Over nothing, for anything but an array. It ends at a null. */
+#define FOR_EACH_JSON(item, array)                                                                 \
+    for (size_t item##_at = 0, item##_more = 1; item##_more; item##_more = 0)                      \
+        for (json_object * (item); item##_at < json_length(array) &&                               \
+                                   ((item) = json_object_array_get_idx(array, item##_at));         \
+             item##_at++)
 
 /* Null for NULL and for empty text. */
 static inline void json_add_text(json_object *object, const char *key, const char *text)
@@ -54,6 +67,11 @@ static inline void json_add_text(json_object *object, const char *key, const cha
 static inline void json_add_bytes(json_object *object, const char *key, uint64_t bytes)
 {
     json_object_object_add(object, key, json_object_new_uint64(bytes));
+}
+
+static inline void json_add_truth(json_object *object, const char *key, bool truth)
+{
+    json_object_object_add(object, key, json_object_new_boolean(truth));
 }
 
 /* Null for 0. */

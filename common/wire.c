@@ -60,6 +60,7 @@ static const struct field WORKING_SET_FIELDS[] = {
     {4, LIST_IN(working_set, used_within_bytes, used_within_bytes[0], n_ages), .columns = 1,
      .width = NUMBER},
     {5, NUMBER_IN(working_set, watched_ms)},
+    {6, NUMBER_IN(working_set, unwatched_bytes)},
     {0},
 };
 

@@ -22,6 +22,8 @@ struct working_set {
     /* Within 5 s, 10 s, 20 s and so on. */
     size_t n_ages;
     uint64_t used_within_bytes[WORKING_SET_MAX_AGES];
+    /* Programs' memory that is not watched. It is in each age, and below from_bytes too. */
+    uint64_t unwatched_bytes;
 
     /* The points speak for no size below this. */
     uint64_t from_bytes;

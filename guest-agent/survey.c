@@ -137,6 +137,7 @@ static void find_ages(const struct reuse_profile *profile, const struct surveyed
 {
     struct page_ages ages = {.watched_s = fmin(profile->watched_s, surveyed->mapped.watched_s)};
 
+    set->unwatched_bytes = surveyed->other_bytes;
     set->n_ages = page_ages_known(&ages);
     for (size_t i = 0; i < set->n_ages; i++)
         set->used_within_bytes[i] =

@@ -1,8 +1,9 @@
 #include "hostd/control.h"
 
 #include <errno.h>
+#include <fcntl.h>
+#include <grp.h>
 #include <libgen.h>
-#include <stdarg.h>
 #include <stdbool.h>
 #include <string.h>
 #include <sys/queue.h>
@@ -20,8 +21,10 @@ static const double CLIENT_TIMEOUT_S = 5;
 struct client {
     LIST_ENTRY(client) link;
     struct control *control;
+    uint64_t serial;
     ev_io io;
     ev_timer timeout;
+    bool is_waiting;
 
     char request[MAX_REQUEST + 1];
     size_t received;
@@ -39,6 +42,7 @@ struct control {
     ev_io io;
     LIST_HEAD(, client) clients;
     unsigned n_clients;
+    uint64_t last_serial;
 };
 
 static void hang_up(struct client *client)
@@ -56,11 +60,6 @@ static void hang_up(struct client *client)
     ev_io_start(control->loop, &control->io);
 }
 
-static void on_timeout(struct ev_loop *loop, ev_timer *timer, int events)
-{
-    hang_up(timer->data);
-}
-
 static void on_writable(struct ev_loop *loop, ev_io *io, int events)
 {
     struct client *client = io->data;
@@ -71,31 +70,6 @@ static void on_writable(struct ev_loop *loop, ev_io *io, int events)
         client->sent += (size_t)n;
     if (client->sent == client->length || (n < 0 && errno != EAGAIN))
         hang_up(client);
-}
-
-json_object *control_error(const char *format, ...)
-{
-    json_object *reply = json_object_new_object();
-    char message[1024];
-    va_list arguments;
-
-    va_start(arguments, format);
-    vsnprintf(message, sizeof message, format, arguments);
-    va_end(arguments);
-
-    json_add_text(reply, "error", message);
-    return reply;
-}
-
-static json_object *answer(const struct control *control, const char *text)
-{
-    AUTO_FREE(json) json_object *request = json_tokener_parse(text);
-    json_object *command = json_object_object_get(request, "command");
-
-    if (!json_object_is_type(command, json_type_string))
-        return control_error("a request is one line of JSON, such as {\"command\": \"status\"}");
-    return control->handler(control->context, json_object_get_string(command), request)
-               ?: control_error("this daemon has no such command");
 }
 
 static void start_reply(struct client *client, json_object *reply)
@@ -116,6 +90,62 @@ static void start_reply(struct client *client, json_object *reply)
     ev_io_start(client->control->loop, &client->io);
 }
 
+void control_reply(struct control_ticket ticket, json_object *reply)
+{
+    struct client *client;
+
+    LIST_FOREACH (client, &ticket.control->clients, link) {
+        if (client->serial == ticket.serial && EXCHANGE(client->is_waiting, false)) {
+            start_reply(client, reply);
+            return;
+        }
+    }
+    json_object_put(reply);
+}
+
+static void on_timeout(struct ev_loop *loop, ev_timer *timer, int events)
+{
+    struct client *client = timer->data;
+
+    if (!EXCHANGE(client->is_waiting, false)) {
+        hang_up(client);
+        return;
+    }
+
+    ev_timer_set(timer, CLIENT_TIMEOUT_S, 0);
+    ev_timer_start(loop, timer);
+    start_reply(client, control_error("libvirt has not answered; a change may yet be made"));
+}
+
+static bool is_owner(int fd)
+{
+    struct ucred peer;
+
+    return getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &peer, &(socklen_t){sizeof peer}) == 0 &&
+           (peer.uid == 0 || peer.uid == geteuid());
+}
+
+static void answer(struct client *client)
+{
+    struct control *control = client->control;
+    AUTO_FREE(json) json_object *body = json_tokener_parse(client->request);
+    const struct control_request request = {
+        .command = json_text(body, "command"),
+        .body = body,
+        .is_from_owner = is_owner(client->io.fd),
+        .ticket = {control, client->serial},
+    };
+    json_object *reply =
+        request.command[0]
+            ? control->handler(control->context, &request)
+            : control_error("a request is one line of JSON, such as {\"command\": \"status\"}");
+
+    ev_io_stop(control->loop, &client->io);
+    client->is_waiting = !reply;
+    if (reply)
+        start_reply(client, reply);
+}
+
 static void on_readable(struct ev_loop *loop, ev_io *io, int events)
 {
     struct client *client = io->data;
@@ -129,7 +159,7 @@ static void on_readable(struct ev_loop *loop, ev_io *io, int events)
 
     client->received += (size_t)n;
     if (n == 0 || memchr(client->request, '\n', client->received))
-        start_reply(client, answer(client->control, client->request));
+        answer(client);
     else if (client->received == MAX_REQUEST)
         start_reply(client, control_error("a request is at most 4096 bytes"));
 }
@@ -143,6 +173,7 @@ static void on_connection(struct ev_loop *loop, ev_io *io, int events)
         return;
 
     client->control = control;
+    client->serial = ++control->last_serial;
     ev_io_init(&client->io, on_readable, fd, EV_READ);
     ev_timer_init(&client->timeout, on_timeout, CLIENT_TIMEOUT_S, 0);
     client->io.data = client->timeout.data = client;
@@ -210,6 +241,20 @@ int control_open(struct ev_loop *loop, const char *path, control_handler *handle
     control->io.data = control;
     ev_io_start(loop, &control->io);
     *ret = STEAL(control);
+    return 0;
+}
+
+int control_share(struct control *control, const char *group)
+{
+    const char *path = control->address.sun_path;
+    const struct group *entry = group ? getgrnam(group) : NULL;
+
+    if (group && !entry)
+        return log_error(-ENOENT, "socket_group: there is no group '%s'", group);
+    if (lchown(path, (uid_t)-1, entry ? entry->gr_gid : getegid()) < 0 ||
+        fchmodat(AT_FDCWD, path, 0660, AT_SYMLINK_NOFOLLOW) < 0)
+        return log_error(-errno, "socket_group: cannot let %s use %s: %m", group ?: "its group",
+                         path);
     return 0;
 }
 

@@ -1,16 +1,15 @@
 #include "hostd/daemon.h"
 
 #include <errno.h>
+#include <math.h>
 #include <string.h>
 
 #include "common/clock.h"
 #include "common/log.h"
 #include "common/units.h"
-#include "hostd/host_pool.h"
-#include "policies/explain.h"
+#include "hostd/orders.h"
 
 static const double TICK_S = 1;
-static const double SHARE_GUARANTEE = 0.9;
 
 static void fail(void *context)
 {
@@ -32,6 +31,7 @@ static void send_target(struct hosted_guest *hosted)
     explain_guest(&daemon->controller, &hosted->guest, clock_now_s(), &why);
     log_line("%s: %s -> %s: %s", hosted->info.name, SIZE_TEXT(balloon->size_bytes),
              SIZE_TEXT(balloon->target_bytes), why.reason);
+    journal_add(&hosted->journal, &hosted->guest, balloon->size_bytes, &why, clock_now_s());
     hosted->driver->ops->resize(hosted->handle, balloon->target_bytes);
 }
 
@@ -52,9 +52,13 @@ static void on_working_set(void *owner, const struct working_set *set)
 
 static void on_sampled(void *owner, const struct sample *sample)
 {
+    static const struct explanation BY_HAND = {"held", "resized by somebody else"};
     struct hosted_guest *hosted = owner;
+    uint64_t was_bytes = hosted->guest.balloon.size_bytes;
 
     guest_add_sample(&hosted->guest, sample);
+    if (hosted->guest.hold.resized_s == sample->taken_s)
+        journal_add(&hosted->journal, &hosted->guest, was_bytes, &BY_HAND, sample->taken_s);
     send_target(hosted);
 }
 
@@ -96,6 +100,8 @@ static void on_changed(void *owner, const struct guest_info *info)
         stop_sampling(hosted);
     hosted->info = *info;
     hosted->guest.max_bytes = info->max_bytes;
+    hosted->guest.balloon.steps = virtio_mem_steps(&info->memory);
+    orders_take_policy(hosted, &info->policy);
     start_sampling(hosted);
     guest_set_obstacle(&hosted->guest, info->obstacle, clock_now_s());
 }
@@ -116,7 +122,9 @@ static void *on_found(void *context, struct driver *driver, struct driver_guest 
 
     guest_init(&hosted->guest, info->size_bytes, info->max_bytes, info->booting, clock_now_s());
     hosted->guest.obstacle = info->obstacle;
+    hosted->guest.balloon.steps = virtio_mem_steps(&info->memory);
     hosted->info = *info;
+    hosted->serial = ++daemon->last_serial;
     hosted->daemon = daemon;
     hosted->driver = driver;
     hosted->handle = handle;
@@ -132,6 +140,9 @@ static void *on_found(void *context, struct driver *driver, struct driver_guest 
 
     log_line("%s: found, with %s of at most %s", info->name, SIZE_TEXT(info->size_bytes),
              SIZE_TEXT(info->max_bytes));
+    orders_take_policy(hosted, &info->policy);
+    if (rooms_take(&daemon->rooms, info->name))
+        log_line("%s: takes the room that was kept for it", info->name);
     return hosted;
 }
 
@@ -151,20 +162,17 @@ static void on_lost(void *owner)
     free(hosted);
 }
 
-static int follow_host(struct daemon *daemon)
+static bool has_fixed_pool(const struct daemon *daemon)
 {
-    uint64_t in_guests = 0;
+    return !isnan(daemon->settings.of[SETTING_POOL].number);
+}
 
-    /* A guest that has never been sampled is taken to be resident in full. */
-    for (size_t i = 0; i < daemon->n_guests; i++) {
-        const struct guest *guest = daemon->guests[i];
-        uint64_t rss_bytes = guest->evidence.sample.rss_bytes ?: SAMPLE_UNKNOWN;
-
-        in_guests += daemon_guest(daemon, i)->info.on_huge_pages
-                         ? guest->max_bytes
-                         : min_u64(rss_bytes, guest->balloon.size_bytes);
-    }
-    return host_pool_follow(in_guests, &daemon->controller.pool_bytes);
+void daemon_update_pool(struct daemon *daemon)
+{
+    daemon->controller.terms.pool_bytes =
+        has_fixed_pool(daemon)
+            ? setting_bytes(&daemon->settings.of[SETTING_POOL], daemon->host.memory.total_bytes)
+            : daemon->host.sum.pool_bytes;
 }
 
 /* A pool that was too small from the start is a mistake on the command line, and squeezing every
@@ -172,22 +180,25 @@ static int follow_host(struct daemon *daemon)
 static bool check_pool(struct daemon *daemon)
 {
     const struct controller *controller = &daemon->controller;
-    uint64_t pool = controller->pool_bytes;
-    bool is_first = controller->n_scheduled > 0 && !EXCHANGE(daemon->has_scheduled, true);
+    uint64_t pool = controller->terms.pool_bytes;
+    bool is_first = !controller->is_discovering && controller->n_scheduled > 0 &&
+                    !EXCHANGE(daemon->has_scheduled, true);
     bool was_known = daemon->pool_problem[0];
 
     daemon->pool_problem[0] = '\0';
-    if (controller->floors_bytes <= pool)
+    if (controller->least_bytes <= pool || controller->is_discovering)
         return true;
 
     snprintf(daemon->pool_problem, sizeof daemon->pool_problem,
-             "the pool (%s) is smaller than the guests' floors (%s): %s", SIZE_TEXT(pool),
-             SIZE_TEXT(controller->floors_bytes),
-             daemon->options->pool_bytes ? "raise --pool or stop a guest"
-                                         : "free some of the host's memory or stop a guest");
+             "the pool (%s) is smaller than the guests' floors%s (%s): %s", SIZE_TEXT(pool),
+             controller->least_bytes > controller->floors_bytes ? " and min" : "",
+             SIZE_TEXT(controller->least_bytes),
+             has_fixed_pool(daemon) ? "raise the pool or stop a guest"
+                                    : "free some of the host's memory or stop a guest");
     if (!was_known)
         log_line("%s", daemon->pool_problem);
-    return !is_first || daemon->options->pool_bytes == 0 || daemon->options->dry_run;
+    return !is_first || !has_fixed_pool(daemon) || daemon->options->dry_run ||
+           controller->floors_bytes <= pool;
 }
 
 static void log_trouble(struct hosted_guest *hosted, double now_s)
@@ -208,7 +219,7 @@ static bool is_discovering(const struct daemon *daemon)
     for (size_t i = 0; i < daemon->n_drivers; i++)
         if (daemon->drivers[i]->ops->is_discovering(daemon->drivers[i]))
             return true;
-    return false;
+    return !daemon->host.has_read && daemon->controller.terms.pool_bytes == 0;
 }
 
 static void on_tick(struct ev_loop *loop, ev_timer *timer, int events)
@@ -217,8 +228,11 @@ static void on_tick(struct ev_loop *loop, ev_timer *timer, int events)
     double now_s = clock_now_s();
 
     daemon->controller.is_discovering = is_discovering(daemon);
-    int r = daemon->options->pool_bytes ? 0 : follow_host(daemon);
-    r = r ?: controller_step(&daemon->controller, daemon->guests, daemon->n_guests, now_s);
+    rooms_expire(&daemon->rooms, now_s);
+    daemon->controller.reserved_bytes = rooms_bytes(&daemon->rooms);
+    host_watch_tend(daemon);
+
+    int r = controller_step(&daemon->controller, daemon->guests, daemon->n_guests, now_s);
     if (r < 0)
         log_line("cannot plan, so the guests stay as they are: %s", strerror(-r));
 
@@ -231,6 +245,7 @@ static void on_tick(struct ev_loop *loop, ev_timer *timer, int events)
         struct hosted_guest *hosted = daemon_guest(daemon, i);
 
         log_trouble(hosted, now_s);
+        journal_observe(&hosted->journal, &hosted->guest, now_s);
         send_target(hosted);
         hosted->driver->ops->sample(hosted->handle);
         channel_tend(&hosted->channel, hosted->info.channel_path, now_s);
@@ -266,17 +281,11 @@ static int open_drivers(struct daemon *daemon)
     return 0;
 }
 
-int daemon_start(struct daemon *daemon, struct ev_loop *loop, const struct options *options)
+int daemon_start(struct daemon *daemon)
 {
-    *daemon = (struct daemon){
-        .loop = loop,
-        .options = options,
-        .sampler = sampler_new(loop, options->samplers, on_ages),
-        .controller.policy = options->policy,
-        .controller.pool_bytes = options->pool_bytes,
-        .controller.share_guarantee = SHARE_GUARANTEE,
-        .controller.dry_run = options->dry_run,
-    };
+    daemon->sampler = sampler_new(daemon->loop, daemon->options->samplers, on_ages);
+    daemon->controller.dry_run = daemon->options->dry_run;
+    daemon->controller.is_discovering = true;
 
     int r = daemon->sampler ? open_drivers(daemon) : -ENOMEM;
     if (r < 0) {
@@ -286,7 +295,7 @@ int daemon_start(struct daemon *daemon, struct ev_loop *loop, const struct optio
 
     ev_timer_init(&daemon->tick, on_tick, 0, TICK_S);
     daemon->tick.data = daemon;
-    ev_timer_start(loop, &daemon->tick);
+    ev_timer_start(daemon->loop, &daemon->tick);
     return 0;
 }
 
@@ -301,6 +310,7 @@ const char *daemon_problem(const struct daemon *daemon)
 void daemon_stop(struct daemon *daemon)
 {
     ev_timer_stop(daemon->loop, &daemon->tick);
+    host_watch_stop(&daemon->host);
     for (size_t i = 0; i < daemon->n_drivers; i++)
         daemon->drivers[i]->ops->close(daemon->drivers[i]);
     if (daemon->sampler)

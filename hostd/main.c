@@ -6,28 +6,41 @@
 #include <sys/file.h>
 #include <sys/stat.h>
 
-#include "common/clock.h"
 #include "common/log.h"
-#include "hostd/control.h"
-#include "hostd/status.h"
-#include "hostd/what_if.h"
+#include "common/text.h"
+#include "hostd/commands.h"
+#include "hostd/orders.h"
 
-DEFINE_AUTO_FREE(control, struct control, control_close)
+struct process {
+    struct daemon daemon;
+    struct control *control;
+};
 
-static json_object *on_command(void *daemon, const char *command, json_object *request)
+static void end_process(struct process *process)
 {
-    if (strcmp(command, "status") == 0)
-        return status_reply(daemon, clock_now_s());
-    if (strcmp(command, "what-if") == 0)
-        return what_if_reply(daemon, request, clock_now_s());
-    if (strcmp(command, "curve") == 0)
-        return curve_reply(daemon, request, clock_now_s());
-    return NULL;
+    if (process->control)
+        control_close(process->control);
+    if (process->daemon.config)
+        config_free(process->daemon.config);
+}
+
+static int share_socket(const struct process *process)
+{
+    const struct setting *group = &process->daemon.settings.of[SETTING_SOCKET_GROUP];
+
+    return control_share(process->control, isnan(group->number) ? NULL : group->text);
 }
 
 static void on_signal(struct ev_loop *loop, ev_signal *watcher, int events)
 {
-    ev_break(loop, EVBREAK_ALL);
+    struct process *process = watcher->data;
+
+    if (watcher->signum != SIGHUP) {
+        ev_break(loop, EVBREAK_ALL);
+    } else if (orders_load(&process->daemon) == 0) {
+        share_socket(process);
+        log_line("reloaded %s", process->daemon.options->config_path);
+    }
 }
 
 /* Returns the descriptor that holds the lock. */
@@ -44,33 +57,46 @@ static int lock_state_dir(const char *path)
     return STEAL_FD(fd);
 }
 
-static int run(struct ev_loop *loop, const struct options *options)
+static int run(struct process *process)
 {
-    static const int STOP_SIGNALS[] = {SIGTERM, SIGINT};
-    ev_signal signals[ARRAY_SIZE(STOP_SIGNALS)];
-    struct daemon daemon;
+    static const int SIGNALS[] = {SIGTERM, SIGINT, SIGHUP};
+    ev_signal signals[ARRAY_SIZE(SIGNALS)];
+    struct daemon *daemon = &process->daemon;
+    const struct options *options = daemon->options;
 
     AUTO_CLOSE int lock = options->state_dir ? lock_state_dir(options->state_dir) : -1;
     if (options->state_dir && lock < 0)
         return lock;
 
     for (size_t i = 0; i < ARRAY_SIZE(signals); i++) {
-        ev_signal_init(&signals[i], on_signal, STOP_SIGNALS[i]);
-        ev_signal_start(loop, &signals[i]);
+        ev_signal_init(&signals[i], on_signal, SIGNALS[i]);
+        signals[i].data = process;
+        ev_signal_start(daemon->loop, &signals[i]);
     }
 
-    AUTO_FREE(control) struct control *control = NULL;
-    int r = control_open(loop, options->socket_path, on_command, &daemon, &control)
-                ?: daemon_start(&daemon, loop, options);
+    int r = control_open(daemon->loop, options->socket_path, commands_answer, daemon,
+                         &process->control)
+                ?: share_socket(process) ?: daemon_start(daemon);
     if (r == 0) {
-        ev_run(loop, 0);
-        daemon_stop(&daemon);
-        r = daemon.failed ? -ECANCELED : 0;
+        ev_run(daemon->loop, 0);
+        daemon_stop(daemon);
+        r = daemon->failed ? -ECANCELED : 0;
     }
 
     for (size_t i = 0; i < ARRAY_SIZE(signals); i++)
-        ev_signal_stop(loop, &signals[i]);
+        ev_signal_stop(daemon->loop, &signals[i]);
     return r;
+}
+
+/* What was understood, since a file can be valid and still not mean what its author did. */
+static void print_config(const struct daemon *daemon)
+{
+    char path[PATH_MAX];
+
+    if (!config_has_files(daemon->config))
+        printf("There is no %s, so the defaults hold.\n",
+               text_printable(path, sizeof path, daemon->options->config_path));
+    config_print(daemon->config);
 }
 
 int main(int argc, char **argv)
@@ -81,13 +107,21 @@ int main(int argc, char **argv)
     if (r <= 0)
         return r < 0 ? EXIT_USAGE : EXIT_SUCCESS;
 
+    __attribute__((cleanup(end_process))) struct process process = {.daemon.options = &options};
+    if (orders_load(&process.daemon) < 0)
+        return EXIT_FAILURE;
+    if (options.checks_config) {
+        print_config(&process.daemon);
+        return EXIT_SUCCESS;
+    }
+
     signal(SIGPIPE, SIG_IGN);
 
     /* Not the default loop, which would reap the children that libvirt waits for. It is never
      * destroyed: a thread that is stuck in libvirt may yet wake it. */
     static struct ev_loop *volatile loop;
-    loop = ev_loop_new(0);
+    process.daemon.loop = loop = ev_loop_new(0);
     if (!loop)
         return log_error(EXIT_FAILURE, "cannot create an event loop");
-    return run(loop, &options) < 0 ? EXIT_FAILURE : EXIT_SUCCESS;
+    return run(&process) < 0 ? EXIT_FAILURE : EXIT_SUCCESS;
 }

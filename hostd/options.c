@@ -6,18 +6,23 @@
 
 #include "common/control_socket.h"
 #include "common/log.h"
-#include "common/units.h"
 #include "common/version.h"
+
+#define SYSTEM_CONFIG "/etc/aerostat.conf"
 
 static const char HELP[] =
     "Usage: aerostatd [OPTION]...\n\n"
     "Move the balloons of this host's guests to where memory saves the most time.\n\n"
+    "      --config FILE    read FILE and FILE.d/*.conf, and again on SIGHUP\n"
+    "                       (default: " SYSTEM_CONFIG ")\n"
+    "      --check-config   check the configuration, and exit\n"
     "      --connect URI    the libvirt to manage (default: as for virsh)\n"
     "      --qmp SOCKET     a QEMU to manage through its monitor; repeat it for more.\n"
     "                       libvirt is then used only with --connect\n"
     "      --pool SIZE      the sum of the guests' sizes, such as 48G\n"
     "                       (default: what the host can spare)\n"
-    "      --policy NAME    how to divide the pool (default: utility)\n"
+    "      --policy NAME    how to divide the pool: utility, idle-tax, age, fair or static\n"
+    "                       (default: utility)\n"
     "      --sampler NAME   how to read the guests' accessed bits: page-idle, damon, none\n"
     "                       or auto (default: auto)\n"
     "      --socket PATH    where to answer aerostat (default: " CONTROL_SYSTEM_SOCKET ")\n"
@@ -25,9 +30,14 @@ static const char HELP[] =
     "      --dry-run        measure and plan, but resize nothing\n"
     "  -h, --help           show this help\n"
     "      --version        show the version\n\n"
-    "Example: aerostatd --pool 48G --dry-run, and then aerostat status\n";
+    "Examples:\n"
+    "  aerostatd --dry-run                  see what it would do, with aerostat top\n"
+    "  aerostatd --pool 48G --policy fair   slow every guest down alike\n"
+    "  aerostatd --check-config && pkill -HUP aerostatd\n";
 
 static const struct option OPTIONS[] = {
+    {"config", required_argument, NULL, 'f'},
+    {"check-config", no_argument, NULL, 'k'},
     {"connect", required_argument, NULL, 'c'},
     {"qmp", required_argument, NULL, 'q'},
     {"pool", required_argument, NULL, 'p'},
@@ -41,12 +51,25 @@ static const struct option OPTIONS[] = {
     {0},
 };
 
-static int parse_pool(const char *text, uint64_t *ret)
+static int set(enum setting_key key, const char *text, struct options *options)
 {
-    const char *problem = size_parse(text, ret);
-    if (!problem && *ret < MIB)
-        problem = "is too small for any guest";
-    return problem ? log_error(-EINVAL, "--pool: '%s' %s", text, problem) : 1;
+    struct complaint why;
+
+    if (!settings_set(&options->settings, key, text, (struct setting_source){"command line", 0},
+                      &why))
+        return log_error(-EINVAL, "--%s", why.text);
+    return 1;
+}
+
+static void default_config(char *path, size_t size)
+{
+    const char *folder = getenv("XDG_CONFIG_HOME");
+    const char *home = getenv("HOME");
+
+    if (geteuid() == 0 || (!folder && !home))
+        snprintf(path, size, "%s", SYSTEM_CONFIG);
+    else
+        snprintf(path, size, "%s%s/aerostat.conf", folder ?: home, folder ? "" : "/.config");
 }
 
 static int add_qmp_path(const char *path, struct options *options)
@@ -89,13 +112,17 @@ static int parse_option(int option, char **argv, struct options *options)
         return 1;
     case 'q':
         return add_qmp_path(optarg, options);
-    case 'p':
-        return parse_pool(optarg, &options->pool_bytes);
-    case 'P':
-        options->policy = policy_find(optarg);
-        if (!options->policy)
-            return log_error(-EINVAL, "--policy: there is no '%s': use utility", optarg);
+    case 'f':
+        snprintf(options->config_path, sizeof options->config_path, "%s", optarg);
+        options->names_config = true;
         return 1;
+    case 'k':
+        options->checks_config = true;
+        return 1;
+    case 'p':
+        return set(SETTING_POOL, optarg, options);
+    case 'P':
+        return set(SETTING_POLICY, optarg, options);
     case 'S':
         return parse_sampler(optarg, options);
     case 's':
@@ -122,13 +149,11 @@ int options_parse(int argc, char **argv, struct options *ret)
 {
     const char *local_uri = geteuid() == 0 ? "qemu:///system" : "qemu:///session";
 
-    *ret = (struct options){
-        .qmp_paths = calloc((size_t)argc, sizeof *ret->qmp_paths),
-        .policy = &POLICY_UTILITY,
-    };
+    *ret = (struct options){.qmp_paths = calloc((size_t)argc, sizeof *ret->qmp_paths)};
     if (!ret->qmp_paths)
         return log_error(-ENOMEM, "out of memory");
     parse_sampler("auto", ret);
+    default_config(ret->config_path, sizeof ret->config_path);
     control_socket_default(ret->socket_path, sizeof ret->socket_path);
 
     for (int option; (option = getopt_long(argc, argv, ":h", OPTIONS, NULL)) != -1;) {

@@ -5,16 +5,18 @@
 #include <stdbool.h>
 
 #include "hostd/accessed_bits.h"
-#include "policies/policy.h"
+#include "policies/settings.h"
 
 struct options {
     /* NULL for no libvirt. */
     const char *uri;
     const char **qmp_paths;
     size_t n_qmp_paths;
-    /* 0 to follow what the host can spare. */
-    uint64_t pool_bytes;
-    const struct policy *policy;
+    /* What the command line sets over the configuration. */
+    struct settings settings;
+    char config_path[PATH_MAX];
+    bool names_config;
+    bool checks_config;
     /* In order of preference, and then NULL. */
     const struct accessed_bits_ops *samplers[3];
     char socket_path[PATH_MAX];

@@ -2,8 +2,12 @@
 
 #include <string.h>
 
-#include "common/json.h"
-#include "policies/explain.h"
+#include "common/clock.h"
+#include "common/units.h"
+#include "hostd/lookup.h"
+#include "policies/moves.h"
+
+enum { SKETCH_POINTS = 16 };
 
 static json_object *describe_ages(const uint64_t *used_within_bytes, size_t n_ages)
 {
@@ -17,6 +21,48 @@ static json_object *describe_ages(const uint64_t *used_within_bytes, size_t n_ag
         json_object_array_add(buckets, bucket);
     }
     return buckets;
+}
+
+/* Its runtime from its floor to its maximum, for top. */
+static json_object *sketch_curve(const struct guest *guest)
+{
+    json_object *sketch = json_object_new_array();
+    uint64_t span = excess_u64(guest->max_bytes, guest->floor_bytes);
+
+    for (size_t i = 0; i < SKETCH_POINTS && guest->curve.trust > 0; i++) {
+        uint64_t size = guest->floor_bytes + span * i / (SKETCH_POINTS - 1);
+
+        json_object_array_add(sketch,
+                              json_object_new_double(stall_curve_runtime_at(&guest->curve, size)));
+    }
+    return sketch;
+}
+
+static void describe_policy(json_object *object, const struct hosted_guest *hosted)
+{
+    const struct guest *guest = &hosted->guest;
+
+    json_add_bytes(object, "low_bytes", guest->low_bytes);
+    json_add_bytes(object, "high_bytes", guest->high_bytes);
+    json_add_bytes(object, "share_bytes", guest->claim.share_bytes);
+    json_add_bytes(object, "planned_bytes", guest->claim.planned_bytes);
+    json_add_number(object, "weight", guest->wishes.weight);
+    json_add_truth(object, "managed", !guest->wishes.opts_out);
+    json_add_text(object, "policy_problem", hosted->policy_problem.text);
+}
+
+static json_object *describe_devices(const struct hosted_guest *hosted)
+{
+    const struct guest_info *info = &hosted->info;
+    json_object *devices = json_object_new_object();
+
+    json_add_text(devices, "driver", hosted->driver->ops->start_errand ? "libvirt" : "qmp");
+    json_add_truth(devices, "balloon", info->memory.has_balloon);
+    json_add_truth(devices, "virtio_mem", info->memory.n_devices > 0);
+    json_add_truth(devices, "channel", info->channel_path[0]);
+    json_add_truth(devices, "serial_bus", info->has_serial_bus);
+    json_add_text(devices, "obstacle", info->obstacle);
+    return devices;
 }
 
 static json_object *describe_guest(const struct hosted_guest *hosted, double now_s)
@@ -52,6 +98,10 @@ static json_object *describe_guest(const struct hosted_guest *hosted, double now
     json_object_object_add(object, "host_ages",
                            describe_ages(host_ages->used_within_bytes, page_ages_known(host_ages)));
     json_add_text(object, "problem", hosted->channel.problem);
+    json_add_number(object, "stall", is_fresh ? guest->evidence.usual_waiting : NAN);
+    json_add_known_bytes(object, "working_set_bytes", is_fresh ? guest->active_bytes : 0);
+    describe_policy(object, hosted);
+    json_object_object_add(object, "devices", describe_devices(hosted));
     return object;
 }
 
@@ -63,21 +113,84 @@ static int by_name(const void *left, const void *right)
     return strverscmp(json_object_get_string(a), json_object_get_string(b));
 }
 
-json_object *status_reply(const struct daemon *daemon, double now_s)
+static json_object *describe_pool(const struct daemon *daemon)
 {
+    const struct host_watch *host = &daemon->host;
+    json_object *parts = json_object_new_object();
+
+    json_add_bytes(parts, "available_bytes", host->sum.available_bytes);
+    json_add_bytes(parts, "in_guests_bytes", host->sum.in_guests_bytes);
+    json_add_bytes(parts, "reserve_bytes", host->sum.reserve_bytes);
+    json_add_bytes(parts, "ksm_bytes", host->sum.ksm_bytes);
+    json_add_bytes(parts, "pressure_bytes", host->sum.pressure_bytes);
+    json_add_bytes(parts, "spare_bytes", host->sum.pool_bytes);
+    json_add_bytes(parts, "arc_bytes", host->memory.arc_bytes);
+    json_add_known_bytes(parts, "cgroup_limit_bytes", host->memory.cgroup_limit_bytes);
+    return parts;
+}
+
+json_object *status_reply(struct daemon *daemon, const struct control_request *request)
+{
+    const struct controller *controller = &daemon->controller;
     json_object *reply = json_object_new_object();
     json_object *guests = json_object_new_array();
+    uint64_t charged = 0;
 
-    for (size_t i = 0; i < daemon->n_guests; i++)
-        json_object_array_add(guests, describe_guest(daemon_guest(daemon, i), now_s));
+    for (size_t i = 0; i < daemon->n_guests; i++) {
+        json_object *guest = describe_guest(daemon_guest(daemon, i), clock_now_s());
+
+        if (json_truth(request->body, "curves"))
+            json_object_object_add(guest, "curve", sketch_curve(daemon->guests[i]));
+        json_object_array_add(guests, guest);
+        charged += moves_charged_bytes(daemon->guests[i]);
+    }
     json_object_array_sort(guests, by_name);
 
-    json_add_bytes(reply, "pool_bytes", daemon->controller.pool_bytes);
-    json_add_text(reply, "policy", daemon->controller.policy->name);
-    json_object_object_add(reply, "dry_run", json_object_new_boolean(daemon->controller.dry_run));
+    json_add_bytes(reply, "pool_bytes", controller->terms.pool_bytes);
+    json_add_bytes(reply, "free_bytes", excess_u64(controller->terms.pool_bytes, charged));
+    json_add_bytes(reply, "reserved_bytes", controller->reserved_bytes);
+    json_add_text(reply, "policy", controller->policy->name);
+    json_add_text(reply, "goal", daemon->settings.of[SETTING_GOAL].text);
+    json_add_truth(reply, "dry_run", controller->dry_run);
+    json_add_truth(reply, "paused", controller->is_paused);
+    json_add_text(reply, "uri", daemon->options->uri);
     json_add_text(reply, "problem", daemon_problem(daemon));
+    json_add_text(reply, "config_problem", daemon->config_error.text);
+    json_add_text(reply, "config", daemon->options->config_path);
     json_add_text(reply, "sampler", sampler_name(daemon->sampler));
     json_add_text(reply, "sampler_problem", sampler_problem(daemon->sampler));
+    json_object_object_add(reply, "host", daemon->host.has_read ? describe_pool(daemon) : NULL);
     json_object_object_add(reply, "guests", guests);
+    return reply;
+}
+
+static json_object *describe_move(const struct journal_move *move)
+{
+    json_object *object = json_object_new_object();
+
+    json_add_number(object, "age_s", clock_now_s() - move->began_s);
+    json_add_bytes(object, "from_bytes", move->from_bytes);
+    json_add_bytes(object, "to_bytes", move->to_bytes);
+    json_add_number(object, "predicted_runtime_ratio", move->predicted);
+    json_add_number(object, "measured_runtime_ratio", move->measured);
+    json_add_text(object, "reason", move->why.reason);
+    return object;
+}
+
+json_object *explain_reply(struct daemon *daemon, const struct control_request *request)
+{
+    char why[1024];
+    const struct hosted_guest *hosted =
+        lookup_guest(daemon, json_text(request->body, "guest"), why, sizeof why);
+    if (!hosted)
+        return control_error("%s", why);
+
+    json_object *reply = describe_guest(hosted, clock_now_s());
+    json_object *moves = json_object_new_array();
+
+    for (size_t i = 0; i < hosted->journal.n_moves; i++)
+        json_object_array_add(moves, describe_move(&hosted->journal.moves[i]));
+    json_add_text(reply, "policy", daemon->controller.policy->name);
+    json_object_object_add(reply, "moves", moves);
     return reply;
 }

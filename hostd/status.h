@@ -1,8 +1,7 @@
-/* The reply to "status". docs/commands.md describes it. */
+/* "status" and "explain". docs/commands.md describes them. */
 #pragma once
 
-#include <json-c/json.h>
+#include "hostd/commands.h"
 
-#include "hostd/daemon.h"
-
-json_object *status_reply(const struct daemon *daemon, double now_s);
+command_handler status_reply;
+command_handler explain_reply;

@@ -1,7 +1,7 @@
 #include "hostd/what_if.h"
 
+#include "common/clock.h"
 #include "common/units.h"
-#include "hostd/control.h"
 #include "hostd/lookup.h"
 #include "model/forecast.h"
 #include "policies/explain.h"
@@ -12,8 +12,7 @@ struct question {
 };
 
 /* Returns an error to reply with, or NULL. */
-static json_object *ask(const struct daemon *daemon, json_object *request, double now_s,
-                        struct question *ret)
+static json_object *ask(const struct daemon *daemon, json_object *request, struct question *ret)
 {
     char why[1024];
 
@@ -22,7 +21,7 @@ static json_object *ask(const struct daemon *daemon, json_object *request, doubl
         return control_error("%s", why);
 
     const struct guest *guest = &ret->hosted->guest;
-    if (!evidence_is_fresh(&guest->evidence, now_s))
+    if (!evidence_is_fresh(&guest->evidence, clock_now_s()))
         return control_error("%s cannot be measured: neither an agent nor its balloon reports",
                              ret->hosted->info.name);
     if (guest->warm_s == 0)
@@ -90,17 +89,18 @@ static json_object *refuse_size(const struct question *question, const struct pr
                          SIZE_TEXT(guest->max_bytes), hint);
 }
 
-json_object *what_if_reply(const struct daemon *daemon, json_object *request, double now_s)
+json_object *what_if_reply(struct daemon *daemon, const struct control_request *request)
 {
+    json_object *size = json_object_object_get(request->body, "size");
     struct question question = {0};
-    json_object *error = ask(daemon, request, now_s, &question);
+    json_object *error = ask(daemon, request->body, &question);
     if (error)
         return error;
-    if (!json_object_object_get(request, "size"))
+    if (!size)
         return reply_with_table(&question);
 
     const struct guest *guest = &question.hosted->guest;
-    const char *text = json_object_get_string(json_object_object_get(request, "size"));
+    const char *text = json_object_get_string(size);
     uint64_t size_bytes;
     const char *problem = size_parse_change(text, guest->balloon.size_bytes, &size_bytes);
     if (problem)
@@ -138,10 +138,10 @@ static json_object *list_points(const struct question *question)
     }
 }
 
-json_object *curve_reply(const struct daemon *daemon, json_object *request, double now_s)
+json_object *curve_reply(struct daemon *daemon, const struct control_request *request)
 {
     struct question question = {0};
-    json_object *error = ask(daemon, request, now_s, &question);
+    json_object *error = ask(daemon, request->body, &question);
     if (error)
         return error;
 

@@ -1,8 +1,7 @@
-/* The replies to "what-if" and "curve". docs/what-if.md describes them. */
+/* "what-if" and "curve". docs/what-if.md describes them. */
 #pragma once
 
-#include "common/json.h"
-#include "hostd/daemon.h"
+#include "hostd/commands.h"
 
-json_object *what_if_reply(const struct daemon *daemon, json_object *request, double now_s);
-json_object *curve_reply(const struct daemon *daemon, json_object *request, double now_s);
+command_handler what_if_reply;
+command_handler curve_reply;

@@ -2,6 +2,7 @@
 
 #include "common/back_off.h"
 #include "common/units.h"
+#include "common/util.h"
 
 /* Balloons move by whole pages, of up to 64 KiB. */
 static const uint64_t ARRIVED_WITHIN_BYTES = 64 * KIB;
@@ -9,20 +10,39 @@ static const uint64_t ARRIVED_WITHIN_BYTES = 64 * KIB;
 /* A guest that swaps to make room can be slow. */
 static const double STUCK_AFTER_S = 8;
 
+/* Until a target has been seen this often, the guest may still be following the one before. */
+enum { SAMPLES_TO_TURN = 3 };
+
 static const double FIRST_BACKOFF_S = 30;
 static const double LONGEST_BACKOFF_S = 600;
 
 void balloon_init(struct balloon *balloon, uint64_t size_bytes)
 {
     *balloon = (struct balloon){
+        .steps = balloon->steps,
         .size_bytes = size_bytes,
         .target_bytes = size_bytes,
         .committed_bytes = size_bytes,
     };
 }
 
+static uint64_t whole_steps_towards(const struct balloon *balloon, uint64_t target_bytes)
+{
+    uint64_t from = balloon->target_bytes;
+    uint64_t way = distance_u64(from, max_u64(target_bytes, balloon->steps.least_bytes));
+
+    way -= way % balloon->steps.step_bytes;
+    return target_bytes > from ? from + way : from - way;
+}
+
 void balloon_set_target(struct balloon *balloon, uint64_t target_bytes, double now_s)
 {
+    if (balloon->steps.step_bytes) {
+        uint64_t wanted = EXCHANGE(target_bytes, whole_steps_towards(balloon, target_bytes));
+        if (target_bytes == balloon->target_bytes && target_bytes != wanted)
+            return;
+    }
+
     if (target_bytes < balloon->target_bytes) {
         balloon->shrunk_from_bytes = balloon->committed_bytes;
         balloon->shrunk_s = now_s;
@@ -32,7 +52,9 @@ void balloon_set_target(struct balloon *balloon, uint64_t target_bytes, double n
     balloon->committed_bytes = max_u64(balloon->committed_bytes, target_bytes);
     balloon->needs_sending = true;
     balloon->moving = true;
-    balloon->progress_s = now_s;
+    balloon->samples_at_target = 0;
+    balloon->was_overruled = false;
+    balloon->asked_s = balloon->progress_s = now_s;
 }
 
 /* Left in place, an unreachable target would have the guest reclaiming for ever. */
@@ -41,27 +63,15 @@ static void give_up(struct balloon *balloon, double now_s)
     balloon->target_bytes = balloon->size_bytes;
     balloon->needs_sending = true;
     balloon->moving = false;
+    balloon->samples_at_target = 0;
     balloon->stuck_until_s =
         now_s + back_off_s(FIRST_BACKOFF_S, LONGEST_BACKOFF_S, balloon->times_stuck++);
 }
 
-void balloon_observe(struct balloon *balloon, uint64_t size_bytes, bool paused, double now_s)
+static void follow_move(struct balloon *balloon, uint64_t was_away, bool paused, double now_s)
 {
-    uint64_t was_away = distance_u64(balloon->size_bytes, balloon->target_bytes);
+    uint64_t size_bytes = balloon->size_bytes;
     uint64_t away = distance_u64(size_bytes, balloon->target_bytes);
-
-    balloon->size_bytes = size_bytes;
-    if (balloon->needs_sending) {
-        balloon->committed_bytes = max_u64(balloon->committed_bytes, size_bytes);
-        return;
-    }
-
-    /* Somebody else has resized it, or it has taken memory back to save itself. */
-    if (!balloon->moving && away > ARRIVED_WITHIN_BYTES)
-        balloon->target_bytes = size_bytes;
-    balloon->committed_bytes = max_u64(size_bytes, balloon->target_bytes);
-    if (!balloon->moving)
-        return;
 
     if (size_bytes > balloon->target_bytes)
         balloon->shrunk_s = now_s;
@@ -74,4 +84,33 @@ void balloon_observe(struct balloon *balloon, uint64_t size_bytes, bool paused, 
     } else if (now_s - balloon->progress_s > STUCK_AFTER_S) {
         give_up(balloon, now_s);
     }
+}
+
+bool balloon_observe(struct balloon *balloon, uint64_t size_bytes, bool paused, double now_s)
+{
+    uint64_t was_bytes = EXCHANGE(balloon->size_bytes, size_bytes);
+    uint64_t target = balloon->target_bytes;
+    uint64_t was_away = distance_u64(was_bytes, target);
+
+    if (balloon->needs_sending) {
+        balloon->committed_bytes = max_u64(balloon->committed_bytes, size_bytes);
+        return false;
+    }
+
+    /* Somebody else has resized it, or it has taken memory back to save itself. */
+    bool has_strayed = distance_u64(size_bytes, target) >
+                       ARRIVED_WITHIN_BYTES + (balloon->moving ? was_away + MIB : 0);
+    bool is_foreign = ++balloon->samples_at_target >= SAMPLES_TO_TURN && has_strayed;
+
+    if (is_foreign && EXCHANGE(balloon->moving, false))
+        balloon->was_overruled = size_bytes > was_bytes;
+    if (!balloon->moving && has_strayed)
+        balloon->target_bytes = size_bytes;
+    balloon->committed_bytes = max_u64(size_bytes, balloon->target_bytes);
+
+    if (balloon->moving)
+        follow_move(balloon, was_away, paused, now_s);
+    else if (size_bytes <= was_bytes && EXCHANGE(balloon->was_overruled, false))
+        balloon->needs_sending = true;
+    return is_foreign;
 }

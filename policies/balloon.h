@@ -5,7 +5,11 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+#include "common/sample.h"
+
 struct balloon {
+    struct size_steps steps;
+
     uint64_t size_bytes;
     uint64_t target_bytes;
     /* The most that the guest can hold by now, for all we know. */
@@ -14,7 +18,11 @@ struct balloon {
     /* The target has changed. Whoever passes it on to the guest clears this. */
     bool needs_sending;
     bool moving;
+    double asked_s;
     double progress_s;
+    unsigned samples_at_target;
+    /* It grew against a target that QEMU may still have. */
+    bool was_overruled;
 
     /* The size before the latest shrink, and when that last made progress. */
     uint64_t shrunk_from_bytes;
@@ -24,12 +32,16 @@ struct balloon {
     double stuck_until_s;
 };
 
+/* Keeps the steps. */
 void balloon_init(struct balloon *balloon, uint64_t size_bytes);
+
+/* A target between two steps falls short, and may then be no move at all. */
 void balloon_set_target(struct balloon *balloon, uint64_t target_bytes, double now_s);
 
 /* @size_bytes must have been read after the latest target reached QEMU. A balloon that has stopped
- * short has its target withdrawn, and counts as stuck for a while. */
-void balloon_observe(struct balloon *balloon, uint64_t size_bytes, bool paused, double now_s);
+ * short has its target withdrawn, and counts as stuck for a while. Returns whether it has moved
+ * without us, and then its size is its target. */
+bool balloon_observe(struct balloon *balloon, uint64_t size_bytes, bool paused, double now_s);
 
 static inline bool balloon_is_stuck(const struct balloon *balloon, double now_s)
 {

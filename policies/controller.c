@@ -18,6 +18,11 @@ static const double COHORT_S = 10;
 static const double GUARANTEE_TAKEN = 0.5;
 static const double GUARANTEE_KEPT = 0.7;
 
+/* The same for max_slowdown. A guest is taken down to the first part of it, and gets memory back
+ * past the second. */
+static const double SLOWDOWN_TAKEN = 0.4;
+static const double SLOWDOWN_KEPT = 0.75;
+
 static void wait_for_cohorts(struct guest *const *guests, size_t n_guests, double now_s)
 {
     double earliest_s = INFINITY;
@@ -34,71 +39,151 @@ static void wait_for_cohorts(struct guest *const *guests, size_t n_guests, doubl
     }
 }
 
-static struct claim make_claim(const struct guest *guest, bool room_for_all)
+/* A guest whose losses would not show keeps what it has filled. */
+static uint64_t dense_bytes(const struct guest *guest)
+{
+    const struct stall_curve *curve = &guest->curve;
+    double best = stall_curve_runtime_at(curve, guest->high_bytes);
+    double allowed = guest->wishes.max_slowdown;
+
+    if (evidence_hides_losses(&guest->evidence))
+        return max_u64(guest->balloon.target_bytes, evidence_filled_bytes(&guest->evidence));
+    return clamp_u64(guest->balloon.target_bytes,
+                     stall_curve_size_for(curve, best * (1 + SLOWDOWN_KEPT * allowed)),
+                     stall_curve_size_for(curve, best * (1 + SLOWDOWN_TAKEN * allowed)));
+}
+
+static struct claim make_claim(const struct guest *guest, enum goal goal)
 {
     uint64_t held_at = guest->balloon.committed_bytes;
+    uint64_t wanted = guest->hold.reason == HOLD_RELEASED ? guest->high_bytes : guest->low_bytes;
     struct claim claim = {
         .low_bytes = held_at,
-        .high_bytes = held_at,
         .size_bytes = guest->balloon.target_bytes,
-        .weight = guest->weight,
+        .weight = guest->wishes.weight,
         .curve = &guest->curve,
+        .ages = &guest->ages,
+        .active_bytes = guest->active_bytes,
         .refill_bytes_per_s = guest->evidence.refill_bytes_per_s,
     };
 
     switch (guest->mode) {
     case GUEST_SCHEDULED:
-        claim.low_bytes = guest->floor_bytes;
-        claim.high_bytes = guest->max_bytes;
+        claim.low_bytes = guest->low_bytes;
+        claim.high_bytes = goal == GOAL_DENSITY ? min_u64(dense_bytes(guest), guest->high_bytes)
+                                                : guest->high_bytes;
+        break;
+    case GUEST_HELD:
+        claim.low_bytes = clamp_u64(claim.size_bytes, wanted, guest->high_bytes);
         break;
     case GUEST_WARMING_UP:
     case GUEST_UNSEEN:
     case GUEST_STUCK:
         /* It gets no spare memory, which could not be taken back. */
-        claim.low_bytes = max_u64(held_at, max_u64(guest->floor_bytes, guest->undo_bytes));
-        claim.high_bytes = claim.low_bytes;
+        claim.low_bytes = max_u64(held_at, clamp_u64(guest->undo_bytes, wanted, guest->high_bytes));
         break;
     case GUEST_UNMANAGED:
-        claim.low_bytes = claim.high_bytes = guest->max_bytes;
+        claim.low_bytes = guest->max_bytes;
         break;
     case GUEST_PAUSED:
-        return claim;
+    case GUEST_EXEMPT:
+        break;
     }
 
-    if (room_for_all && !guest->stale_bytes)
-        claim.high_bytes = guest->max_bytes;
+    claim.high_bytes = max_u64(claim.high_bytes, claim.low_bytes);
     return claim;
 }
 
-static void make_claims(struct controller *controller, struct guest *const *guests, size_t n_guests,
-                        struct claim *claims)
+/* What it would have if memory were no object. */
+static uint64_t most_bytes(const struct guest *guest, const struct claim *claim)
 {
-    uint64_t maxima = 0;
-    for (size_t i = 0; i < n_guests; i++)
-        maxima += guests[i]->max_bytes;
+    bool stays = guest->mode == GUEST_PAUSED || guest->mode == GUEST_EXEMPT ||
+                 guest->hold.reason != HOLD_NONE || guest->stale_bytes;
 
-    controller->n_scheduled = 0;
-    controller->floors_bytes = 0;
-    for (size_t i = 0; i < n_guests; i++) {
-        claims[i] = make_claim(guests[i], maxima <= controller->pool_bytes);
-        controller->n_scheduled += guests[i]->mode == GUEST_SCHEDULED;
-        if (guests[i]->mode != GUEST_WARMING_UP)
-            controller->floors_bytes += claims[i].low_bytes;
-    }
+    return stays ? claim->high_bytes : max_u64(claim->high_bytes, guest->high_bytes);
 }
 
-static void work_out_guarantee(struct guest *guest, struct claim *claim, double guarantee)
+static void make_claims(enum goal goal, uint64_t pool_bytes, struct guest *const *guests,
+                        size_t n_guests, struct claim *claims)
+{
+    uint64_t maxima = 0;
+
+    for (size_t i = 0; i < n_guests; i++) {
+        claims[i] = make_claim(guests[i], goal);
+        maxima += most_bytes(guests[i], &claims[i]);
+    }
+    for (size_t i = 0; i < n_guests && goal == GOAL_PERFORMANCE && maxima <= pool_bytes; i++)
+        claims[i].high_bytes = most_bytes(guests[i], &claims[i]);
+}
+
+static void work_out_guarantee(const struct guest *guest, struct claim *claim, double guarantee)
 {
     if (evidence_hides_losses(&guest->evidence)) {
-        guest->guaranteed_bytes = claim->guaranteed_bytes = claim->share_bytes;
+        claim->owed_bytes = claim->guaranteed_bytes = claim->share_bytes;
         return;
     }
 
     double allowed = 1 - guarantee;
-    guest->guaranteed_bytes = shares_guaranteed_bytes(claim, guarantee);
+    claim->owed_bytes = shares_guaranteed_bytes(claim, guarantee);
     claim->guaranteed_bytes =
         clamp_u64(claim->size_bytes, shares_guaranteed_bytes(claim, 1 - GUARANTEE_KEPT * allowed),
                   shares_guaranteed_bytes(claim, 1 - GUARANTEE_TAKEN * allowed));
+}
+
+static uint64_t open_pool_bytes(const struct controller *controller)
+{
+    return excess_u64(controller->terms.pool_bytes, controller->reserved_bytes);
+}
+
+int controller_plan(const struct controller *controller, struct guest *const *guests,
+                    size_t n_guests, struct claim *claims)
+{
+    const struct policy *policy = controller->policy;
+    struct terms terms = controller->terms;
+
+    terms.pool_bytes = open_pool_bytes(controller);
+    make_claims(controller->goal, terms.pool_bytes, guests, n_guests, claims);
+    shares_of_pool(terms.pool_bytes, claims, n_guests);
+    for (size_t i = 0; i < n_guests && policy->keeps_guarantee; i++)
+        work_out_guarantee(guests[i], &claims[i], controller->share_guarantee);
+
+    int r = policy->plan(&terms, claims, n_guests);
+    if (r < 0)
+        return r;
+
+    for (struct claim *claim = claims; claim < claims + n_guests; claim++) {
+        claim->planned_bytes = clamp_u64(claim->planned_bytes, claim->low_bytes, claim->high_bytes);
+        if (!policy->keeps_guarantee)
+            claim->owed_bytes = claim->guaranteed_bytes =
+                min_u64(claim->planned_bytes, claim->share_bytes);
+    }
+    return 0;
+}
+
+static void assess(const struct controller *controller, struct guest *guest, double now_s)
+{
+    if (now_s > hold_until_s(&guest->hold, controller->manual_hold_s))
+        guest->hold.reason = HOLD_NONE;
+    if (controller->is_paused)
+        guest_undo_probe(guest, now_s);
+    guest_assess(guest, now_s);
+}
+
+static void add_up(struct controller *controller, struct guest *const *guests, size_t n_guests)
+{
+    controller->n_scheduled = 0;
+    controller->floors_bytes = controller->least_bytes = 0;
+
+    for (size_t i = 0; i < n_guests; i++) {
+        const struct guest *guest = guests[i];
+        if (guest->mode == GUEST_WARMING_UP)
+            continue;
+
+        controller->n_scheduled += guest->mode == GUEST_SCHEDULED;
+        controller->least_bytes += guest->claim.low_bytes;
+        controller->floors_bytes +=
+            guest->mode == GUEST_SCHEDULED ? guest->floor_bytes : guest->claim.low_bytes;
+    }
 }
 
 int controller_step(struct controller *controller, struct guest *const *guests, size_t n_guests,
@@ -109,25 +194,25 @@ int controller_step(struct controller *controller, struct guest *const *guests, 
         return -ENOMEM;
 
     for (size_t i = 0; i < n_guests; i++)
-        guest_assess(guests[i], now_s);
+        assess(controller, guests[i], now_s);
     wait_for_cohorts(guests, n_guests, now_s);
-    make_claims(controller, guests, n_guests, claims);
 
-    shares_of_pool(controller->pool_bytes, claims, n_guests);
-    for (size_t i = 0; i < n_guests; i++)
-        work_out_guarantee(guests[i], &claims[i], controller->share_guarantee);
-
-    int r = controller->policy->plan(controller->pool_bytes, claims, n_guests);
+    int r = controller_plan(controller, guests, n_guests, claims);
     if (r < 0)
         return r;
 
-    for (size_t i = 0; i < n_guests; i++) {
-        struct claim *claim = &claims[i];
-        claim->planned_bytes = clamp_u64(claim->planned_bytes, claim->low_bytes, claim->high_bytes);
-        guests[i]->claim = *claim;
-    }
+    for (size_t i = 0; i < n_guests; i++)
+        guests[i]->claim = claims[i];
+    add_up(controller, guests, n_guests);
 
-    if (!controller->dry_run && !controller->is_discovering)
-        moves_make(controller->pool_bytes, guests, n_guests, now_s);
+    if (!controller->dry_run && !controller->is_paused && !controller->is_discovering)
+        moves_make(&(struct round){
+            .pool_bytes = open_pool_bytes(controller),
+            .guests = guests,
+            .n_guests = n_guests,
+            .now_s = now_s,
+            .host_is_waiting = controller->goal == GOAL_DENSITY,
+            .is_urgent = EXCHANGE(controller->has_new_orders, false),
+        });
     return 0;
 }

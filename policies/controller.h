@@ -3,7 +3,7 @@
  * 1. No guest is taken below its minimum or its floor.
  * 2. Memory is granted only once it has been released. An overdraft is repaid at once, floors
  *    permitting.
- * 3. With room for everyone, everyone gets their maximum.
+ * 3. With room for everyone, everyone gets their maximum, unless the goal is density.
  * 4. A guest that can't be seen is not shrunk, and silence after a shrink undoes it.
  * 5. No step waits for any guest. */
 #pragma once
@@ -12,20 +12,35 @@
 
 struct controller {
     const struct policy *policy;
-    uint64_t pool_bytes;
+    struct terms terms;
+    enum goal goal;
     /* Each guest keeps this much of the throughput that its share would give it. */
     double share_guarantee;
-    /* Plan, but change no target. */
+    /* How long a resize by somebody else is respected. */
+    double manual_hold_s;
+    /* Of the pool, for guests that are about to start. */
+    uint64_t reserved_bytes;
+
+    /* Plan, but change no target. A pause also gives back what is on trial. */
     bool dry_run;
+    bool is_paused;
     /* There are guests yet to be heard of, so the pool only seems to have room. */
     bool is_discovering;
+    /* The operator has changed what guests are owed, so the next step collects it at once. */
+    bool has_new_orders;
 
     /* As of the latest step. */
     size_t n_scheduled;
     /* The floors of the scheduled guests, and all of those that cannot be shrunk. */
     uint64_t floors_bytes;
+    /* The same with the guests' min. */
+    uint64_t least_bytes;
 };
 
-/* Sets the guests' claims and targets. Fails only with -ENOMEM. */
+/* Sets the guests' claims and targets. Both fail only with -ENOMEM. */
 int controller_step(struct controller *controller, struct guest *const *guests, size_t n_guests,
                     double now_s);
+
+/* Fills @claims with the plan for the guests as of the latest step, and changes nothing. */
+int controller_plan(const struct controller *controller, struct guest *const *guests,
+                    size_t n_guests, struct claim *claims);

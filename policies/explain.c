@@ -1,8 +1,10 @@
 #include "policies/explain.h"
 
+#include <math.h>
 #include <stdarg.h>
 #include <string.h>
 
+#include "common/numbers.h"
 #include "common/units.h"
 #include "common/util.h"
 #include "policies/moves.h"
@@ -20,12 +22,38 @@ PRINTF(3, 4) static void say(struct explanation *ret, const char *state, const c
     va_end(arguments);
 }
 
-static void explain_held(const struct guest *guest, double now_s, struct explanation *ret)
+static void explain_hold(const struct controller *controller, const struct guest *guest,
+                         double now_s, struct explanation *ret)
+{
+    const struct balloon *balloon = &guest->balloon;
+    double left_s = hold_until_s(&guest->hold, controller->manual_hold_s) - now_s;
+
+    if (guest->hold.reason == HOLD_CONTESTED)
+        say(ret, "contested", "left alone: another program keeps resizing it; see aerostat doctor");
+    else if (guest->hold.reason == HOLD_RELEASED)
+        say(ret, "held", "released: it gets %s until it restarts, or aerostat resume",
+            SIZE_TEXT(guest->high_bytes));
+    else if (balloon->moving && balloon->target_bytes >= guest->high_bytes)
+        say(ret, "held", "held, but not above its max");
+    else if (balloon->moving && balloon->target_bytes <= guest->low_bytes)
+        say(ret, "held", "held, but not below its min or its floor");
+    else if (guest->hold.reason == HOLD_PAUSED)
+        say(ret, "held", "left at this size until aerostat resume");
+    else if (isinf(left_s))
+        say(ret, "held", "resized by somebody else, so left until aerostat resume");
+    else
+        say(ret, "held", "resized by somebody else, so left for %s, or until aerostat resume",
+            DURATION_TEXT(left_s));
+}
+
+static void explain_unscheduled(const struct guest *guest, double now_s, struct explanation *ret)
 {
     if (guest->mode == GUEST_UNMANAGED)
         say(ret, "unmanaged", "left alone: %s", guest->obstacle);
     else if (guest->mode == GUEST_PAUSED)
         say(ret, "paused", "left alone while it is paused");
+    else if (guest->mode == GUEST_EXEMPT)
+        say(ret, "opted-out", "left alone: its policy says managed=no");
     else if (guest->mode == GUEST_STUCK)
         say(ret, "stuck", "its balloon stopped short of the target; trying again in %.0f s",
             guest->balloon.stuck_until_s - now_s);
@@ -48,15 +76,24 @@ static void explain_starved(const struct controller *controller, const struct gu
     uint64_t enough = stall_curve_size_for(&guest->curve, best_runtime * 1.01);
     const char *outlook = "the others need their memory more";
 
-    if (moves_guest_is_waiting(guest))
-        outlook = controller->dry_run ? "it would be given more" : "memory is being freed for it";
+    if (guest->balloon.target_bytes >= guest->high_bytes)
+        outlook = "its policy's max allows no more";
+    else if (guest->claim.high_bytes <= guest->claim.planned_bytes &&
+             !moves_guest_is_waiting(guest))
+        outlook = "that is within its max_slowdown";
+    else if (moves_guest_is_waiting(guest))
+        outlook = controller->dry_run || controller->is_paused ? "it would be given more"
+                                                               : "memory is being freed for it";
+    else if (!controller->policy->keeps_guarantee)
+        outlook = "the policy gives it no more";
 
     say(ret, "starved", "%s %.2fx as fast with %s; %s",
         guest->evidence.source == EVIDENCE_AGENT_PROBES ? "would run" : "might run",
         1 / best_runtime, SIZE_TEXT(enough), outlook);
 }
 
-static void explain_content(const struct guest *guest, struct explanation *ret)
+static void explain_content(const struct controller *controller, const struct guest *guest,
+                            struct explanation *ret)
 {
     uint64_t size = guest->balloon.target_bytes;
     double lost = 100 * guest->evidence.usual_waiting;
@@ -66,15 +103,31 @@ static void explain_content(const struct guest *guest, struct explanation *ret)
             SIZE_TEXT(guest->claim.planned_bytes));
     else if (size >= guest->max_bytes)
         say(ret, "steady", "has its maximum");
+    else if (size >= guest->high_bytes && guest->wishes.max_bytes >= guest->floor_bytes)
+        say(ret, "steady", "at its policy's max");
+    else if (size <= guest->wishes.min_bytes + size / 64)
+        say(ret, "steady", "at its policy's min");
     else if (size <= guest->floor_bytes + size / 64)
         say(ret, "steady", "at its floor: it cannot give up %s",
             SIZE_TEXT(guest->evidence.pinned_bytes));
+    else if (controller->goal == GOAL_DENSITY && lost < 100 * STARVED_GAIN)
+        say(ret, "steady", "has what it needs to stay within its max_slowdown");
     else if (lost < 100 * STARVED_GAIN)
         say(ret, "steady", "more memory would not make it faster");
     else if (stall_curve_runtime_at(&guest->curve, guest->evidence.held_bytes) > 1 + STARVED_GAIN)
         say(ret, "refilling", "has enough now, and is reading its pages back in");
     else
         say(ret, "steady", "waits for its disks, but more memory would not help");
+}
+
+static const char *why_it_shrinks(const struct controller *controller, const struct guest *guest)
+{
+    if (guest->balloon.target_bytes >= guest->high_bytes)
+        return "it is above its policy's max";
+    if (guest->balloon.target_bytes >= guest->evidence.held_bytes)
+        return "giving up free memory";
+    return controller->reserved_bytes ? "making room for a guest that is about to start"
+                                      : "the pool is overdrawn, or another guest is owed memory";
 }
 
 static void explain_scheduled(const struct controller *controller, const struct guest *guest,
@@ -87,15 +140,18 @@ static void explain_scheduled(const struct controller *controller, const struct 
         say(ret, "probing", "trying it with %s less, which it gets back if it slows down",
             SIZE_TEXT(guest->probe.from_bytes - balloon->target_bytes));
     else if (balloon->moving && balloon->target_bytes < balloon->size_bytes)
-        say(ret, "shrinking", "%s",
-            balloon->target_bytes < guest->evidence.held_bytes ? "the pool is overdrawn"
-                                                               : "giving up free memory");
+        say(ret, "shrinking", "%s", why_it_shrinks(controller, guest));
+    else if (balloon->moving && balloon->target_bytes <= guest->low_bytes)
+        say(ret, "growing", "it is below its %s",
+            guest->low_bytes > guest->floor_bytes ? "policy's min" : "floor");
+    else if (balloon->moving && guest->probe.failed_s >= balloon->asked_s && balloon->asked_s > 0)
+        say(ret, "growing", "gets back what was on trial");
     else if (best_runtime < 1 - STARVED_GAIN)
         explain_starved(controller, guest, best_runtime, ret);
     else if (balloon->moving)
         say(ret, "growing", "taking up memory that has come free");
     else
-        explain_content(guest, ret);
+        explain_content(controller, guest, ret);
 }
 
 static void explain_evidence(const struct evidence *evidence, char *text, size_t size)
@@ -115,8 +171,13 @@ static void explain_evidence(const struct evidence *evidence, char *text, size_t
 void explain_guest(const struct controller *controller, const struct guest *guest, double now_s,
                    struct explanation *ret)
 {
+    if (guest->hold.reason != HOLD_NONE && guest->mode != GUEST_UNMANAGED &&
+        guest->mode != GUEST_PAUSED && !guest->wishes.opts_out) {
+        explain_hold(controller, guest, now_s, ret);
+        return;
+    }
     if (guest->mode != GUEST_SCHEDULED) {
-        explain_held(guest, now_s, ret);
+        explain_unscheduled(guest, now_s, ret);
         return;
     }
 

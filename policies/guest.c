@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "common/units.h"
+#include "common/util.h"
 #include "policies/floor.h"
 
 enum { WARM_UP_EPOCHS = 3 };
@@ -21,6 +22,12 @@ static const double SHRINK_BLAMED_FOR_S = 10;
 
 static const double SILENCE_REMEMBERED_S = 3600;
 
+/* Memory is active if it was used this lately, or if doing without it would cost this much. The
+ * figure falls slowly, so that a pause between two bursts is not taxed. */
+static const double ACTIVE_WITHIN_S = 40;
+static const double ACTIVE_RUNTIME = 1.03;
+static const double ACTIVE_HALF_LIFE_S = 60;
+
 /* After a reset QEMU reports the old size until the guest writes a new one, which its driver does
  * only when it has something to do. */
 static const uint64_t RESET_BALLOON_BYTES = MIB;
@@ -30,17 +37,23 @@ void guest_init(struct guest *guest, uint64_t size_bytes, uint64_t max_bytes, bo
 {
     *guest = (struct guest){
         .max_bytes = max_bytes,
-        .weight = 1,
+        .wishes = {.max_bytes = SIZE_LIMIT, .weight = 1},
         .arrived_s = now_s,
         .booting = booting,
     };
     balloon_init(&guest->balloon, min_u64(size_bytes, max_bytes));
+    guest_assess(guest, now_s);
+}
+
+static bool is_exempt(const struct guest *guest)
+{
+    return guest->wishes.opts_out || guest->hold.reason == HOLD_CONTESTED;
 }
 
 void guest_rebooted(struct guest *guest, double now_s)
 {
     uint64_t whole_bytes = guest->max_bytes - RESET_BALLOON_BYTES;
-    bool was_whole = guest->balloon.size_bytes >= whole_bytes;
+    bool was_whole = guest->balloon.size_bytes >= whole_bytes || guest->balloon.steps.step_bytes;
 
     guest->evidence = (struct evidence){0};
     guest->probe = (struct probe){0};
@@ -50,6 +63,11 @@ void guest_rebooted(struct guest *guest, double now_s)
     guest->warm_s = 0;
     guest->floor_bytes = 0;
     guest->heard_at_bytes = 0;
+    guest->active_bytes = 0;
+    if (is_exempt(guest))
+        return;
+
+    guest->hold = (struct hold){0};
     guest->stale_bytes = was_whole ? guest->stale_bytes : guest->balloon.size_bytes;
 
     /* The old target survives the reset, and would squeeze the guest in the middle of its boot. */
@@ -67,8 +85,11 @@ void guest_set_obstacle(struct guest *guest, const char *obstacle, double now_s)
     guest->obstacle = obstacle;
 }
 
-static void undo_probe(struct guest *guest, double now_s)
+void guest_undo_probe(struct guest *guest, double now_s)
 {
+    if (!guest->probe.from_bytes)
+        return;
+
     evidence_doubt(&guest->evidence);
     balloon_set_target(&guest->balloon, guest->probe.from_bytes, now_s);
     probe_fail(&guest->probe, now_s);
@@ -106,8 +127,8 @@ static void take_evidence(struct guest *guest, enum evidence_source before, bool
         guest->heard_at_bytes = guest->balloon.size_bytes;
 
     /* A probe cannot be judged by another measure than it began with. */
-    if (guest->probe.from_bytes && guest->evidence.source != before)
-        undo_probe(guest, now_s);
+    if (guest->evidence.source != before)
+        guest_undo_probe(guest, now_s);
     if (is_epoch)
         end_epoch(guest, now_s);
 }
@@ -125,10 +146,17 @@ void guest_add_sample(struct guest *guest, const struct sample *reported)
 {
     enum evidence_source source = guest->evidence.source;
     struct sample sample = *reported;
+    uint64_t was_bytes = guest->balloon.size_bytes;
 
     sample.size_bytes = true_size(guest, reported->size_bytes);
     guest->sampled_s = sample.taken_s;
-    balloon_observe(&guest->balloon, sample.size_bytes, sample.paused, sample.taken_s);
+
+    /* A guest that boots goes to the size in its definition. */
+    if (balloon_observe(&guest->balloon, sample.size_bytes, sample.paused, sample.taken_s) &&
+        !(guest->booting && guest->mode == GUEST_WARMING_UP) && !guest->wishes.opts_out) {
+        guest->probe.from_bytes = 0;
+        hold_note_resize(&guest->hold, sample.size_bytes > was_bytes, sample.taken_s);
+    }
     take_evidence(guest, source, evidence_add_sample(&guest->evidence, &sample, guest->max_bytes),
                   sample.taken_s);
 }
@@ -155,13 +183,17 @@ static enum guest_mode find_mode(const struct guest *guest, double now_s)
         return GUEST_UNMANAGED;
     if (answers && guest->evidence.sample.paused)
         return GUEST_PAUSED;
+    if (is_exempt(guest))
+        return GUEST_EXEMPT;
     if (guest->warm_s == 0)
         return now_s - guest->arrived_s < LONGEST_WARM_UP_S ? GUEST_WARMING_UP : GUEST_UNSEEN;
     if (!answers || !evidence_is_fresh(&guest->evidence, now_s))
         return GUEST_UNSEEN;
     if (now_s < guest->warm_s)
         return GUEST_WARMING_UP;
-    return balloon_is_stuck(&guest->balloon, now_s) ? GUEST_STUCK : GUEST_SCHEDULED;
+    if (balloon_is_stuck(&guest->balloon, now_s))
+        return GUEST_STUCK;
+    return guest->hold.reason == HOLD_NONE ? GUEST_SCHEDULED : GUEST_HELD;
 }
 
 static void undo_shrink_if_silenced(struct guest *guest, enum guest_mode was, double now_s)
@@ -174,7 +206,7 @@ static void undo_shrink_if_silenced(struct guest *guest, enum guest_mode was, do
 
     if (guest->mode != GUEST_UNSEEN) {
         guest->undo_bytes = 0;
-    } else if ((was == GUEST_SCHEDULED || was == GUEST_STUCK) &&
+    } else if ((was == GUEST_SCHEDULED || was == GUEST_STUCK || was == GUEST_HELD) &&
                silent_since_s < balloon->shrunk_s + SHRINK_BLAMED_FOR_S) {
         guest->undo_bytes = max_u64(balloon->shrunk_from_bytes, guest->heard_at_bytes);
         guest->safe_bytes = guest->heard_at_bytes;
@@ -186,7 +218,7 @@ static void draw_curve(struct guest *guest)
 {
     struct stall_costs costs = {0};
 
-    if (guest->mode == GUEST_SCHEDULED)
+    if (guest->mode == GUEST_SCHEDULED || guest->mode == GUEST_HELD || guest->mode == GUEST_EXEMPT)
         evidence_cautious_costs(&guest->evidence, 2 * probe_rest_s(&guest->probe), &costs);
 
     stall_curve_draw(&guest->curve, &costs,
@@ -194,8 +226,33 @@ static void draw_curve(struct guest *guest)
                          .low_bytes = guest->floor_bytes,
                          .size_bytes = guest->balloon.target_bytes,
                          .high_bytes = guest->max_bytes,
-                         .in_use_bytes = evidence_in_use_bytes(&guest->evidence),
+                         .in_use_bytes = min_u64(evidence_in_use_bytes(&guest->evidence),
+                                                 guest->active_bytes ?: UINT64_MAX),
                      });
+}
+
+static void find_active(struct guest *guest, double elapsed_s)
+{
+    double best = stall_curve_runtime_at(&guest->curve, guest->max_bytes);
+    uint64_t active =
+        clamp_u64(age_curve_size_for(&guest->ages, ACTIVE_WITHIN_S),
+                  stall_curve_size_for(&guest->curve, best * ACTIVE_RUNTIME), guest->max_bytes);
+
+    guest->active_bytes = active + scale_u64(excess_u64(guest->active_bytes, active),
+                                             exp2(-elapsed_s / ACTIVE_HALF_LIFE_S));
+}
+
+/* The floor comes before any wish, and min before max. */
+static void find_bounds(struct guest *guest)
+{
+    uint64_t least = max_u64(guest->safe_bytes, guest->balloon.steps.least_bytes);
+
+    if (guest->evidence.epochs > 0 && guest->mode != GUEST_UNMANAGED)
+        guest->floor_bytes = floor_bytes(&guest->evidence, guest->balloon.size_bytes,
+                                         guest->max_bytes, guest->floor_bytes);
+    guest->floor_bytes = clamp_u64(guest->floor_bytes, least, guest->max_bytes);
+    guest->low_bytes = clamp_u64(guest->wishes.min_bytes, guest->floor_bytes, guest->max_bytes);
+    guest->high_bytes = clamp_u64(guest->wishes.max_bytes, guest->low_bytes, guest->max_bytes);
 }
 
 void guest_assess(struct guest *guest, double now_s)
@@ -204,15 +261,15 @@ void guest_assess(struct guest *guest, double now_s)
 
     guest->mode = find_mode(guest, now_s);
     undo_shrink_if_silenced(guest, was, now_s);
-    if (guest->probe.from_bytes && guest->mode != GUEST_SCHEDULED)
-        undo_probe(guest, now_s);
+    if (guest->mode != GUEST_SCHEDULED)
+        guest_undo_probe(guest, now_s);
 
-    if (guest->evidence.epochs > 0 && guest->mode != GUEST_UNMANAGED)
-        guest->floor_bytes = floor_bytes(&guest->evidence, guest->balloon.size_bytes,
-                                         guest->max_bytes, guest->floor_bytes);
-    guest->floor_bytes = clamp_u64(guest->floor_bytes, max_u64(guest->min_bytes, guest->safe_bytes),
-                                   guest->max_bytes);
+    find_bounds(guest);
     draw_curve(guest);
+    age_curve_draw(&guest->ages, &guest->evidence);
+    if (guest->evidence.epochs > 0)
+        find_active(guest, now_s - guest->assessed_s);
+    guest->assessed_s = now_s;
 }
 
 void guest_begin_probe(struct guest *guest, uint64_t target_bytes, double now_s)

@@ -3,23 +3,37 @@
 
 #include "model/evidence.h"
 #include "policies/balloon.h"
+#include "policies/hold.h"
 #include "policies/policy.h"
 #include "policies/probe.h"
 
-/* Only a scheduled guest is ever shrunk. */
+/* Only a scheduled guest is ever shrunk, and a held one to its max. An exempt one is not touched.
+ */
 enum guest_mode {
     GUEST_WARMING_UP,
     GUEST_SCHEDULED,
     GUEST_UNSEEN,
     GUEST_PAUSED,
     GUEST_STUCK,
+    GUEST_HELD,
+    GUEST_EXEMPT,
     GUEST_UNMANAGED,
 };
 
-struct guest {
+/* What the operator wants for it. */
+struct wishes {
     uint64_t min_bytes;
     uint64_t max_bytes;
     double weight;
+    double max_slowdown;
+    bool opts_out;
+};
+
+struct guest {
+    /* All of its RAM. */
+    uint64_t max_bytes;
+    struct wishes wishes;
+    struct hold hold;
     /* Why its balloon must be left alone, or NULL. */
     const char *obstacle;
 
@@ -43,15 +57,22 @@ struct guest {
 
     /* Set by guest_assess(). */
     enum guest_mode mode;
+    double assessed_s;
     uint64_t floor_bytes;
+    /* The wishes, as far as the floor and its RAM allow. */
+    uint64_t low_bytes;
+    uint64_t high_bytes;
     /* The size that it had before a shrink that silenced it, or 0. */
     uint64_t undo_bytes;
     struct stall_curve curve;
+    struct age_curve ages;
+    /* What it has lately used, or would with more room. */
+    uint64_t active_bytes;
 
     /* Set by the controller. */
     struct claim claim;
-    uint64_t guaranteed_bytes;
-    double short_since_s;
+    /* When it gets what it is owed without waiting for probes, or 0 while it has that. */
+    double due_s;
 };
 
 void guest_init(struct guest *guest, uint64_t size_bytes, uint64_t max_bytes, bool booting,
@@ -69,7 +90,10 @@ void guest_add_report(struct guest *guest, const struct report *report, double n
 /* Whether its QEMU has been sampled lately. */
 bool guest_answers(const struct guest *guest, double now_s);
 
-/* Brings the mode, the floor and the curve up to date. */
+/* Brings the mode, the bounds and the curves up to date. */
 void guest_assess(struct guest *guest, double now_s);
 
 void guest_begin_probe(struct guest *guest, uint64_t target_bytes, double now_s);
+
+/* Gives back what is on trial, if anything is. */
+void guest_undo_probe(struct guest *guest, double now_s);

@@ -16,13 +16,6 @@ static const uint64_t LARGEST_SHRINK_BYTES = GIB;
  * neighbour cannot keep more than its share by failing every probe. */
 static const double GUARANTEE_DUE_IN_S = 20;
 
-struct round {
-    uint64_t pool_bytes;
-    struct guest *const *guests;
-    size_t n_guests;
-    double now_s;
-};
-
 #define FOR_EACH_GUEST(guest, round)                                                               \
     for (struct guest *const *at_ = (round)->guests, *(guest);                                     \
          at_ < (round)->guests + (round)->n_guests && ((guest) = *at_); at_++)
@@ -42,8 +35,7 @@ static uint64_t target(const struct guest *guest)
     return guest->balloon.target_bytes;
 }
 
-/* What counts against the pool. */
-static uint64_t charged(const struct guest *guest)
+uint64_t moves_charged_bytes(const struct guest *guest)
 {
     if (guest->mode == GUEST_UNMANAGED)
         return guest->max_bytes;
@@ -53,27 +45,46 @@ static uint64_t charged(const struct guest *guest)
 /* What the guest must have, whatever that costs the others. */
 static uint64_t due(const struct round *round, const struct guest *guest)
 {
-    bool overdue =
-        guest->short_since_s > 0 && round->now_s > guest->short_since_s + GUARANTEE_DUE_IN_S;
+    bool overdue = guest->due_s > 0 && round->now_s >= guest->due_s;
 
-    return overdue ? min_u64(guest->guaranteed_bytes, guest->claim.planned_bytes)
+    return overdue ? min_u64(guest->claim.owed_bytes, guest->claim.planned_bytes)
                    : guest->claim.low_bytes;
 }
 
 bool moves_guest_is_waiting(const struct guest *guest)
 {
-    return guest->claim.planned_bytes > target(guest) &&
-           stall_curve_runtime_at(&guest->curve, guest->claim.planned_bytes) < 1 - WORTHWHILE_GAIN;
+    uint64_t planned = guest->claim.planned_bytes;
+
+    return planned > scale_u64(target(guest), 1 + SMALLEST_LEVELLING) ||
+           (planned > target(guest) &&
+            stall_curve_runtime_at(&guest->curve, planned) < 1 - WORTHWHILE_GAIN);
 }
 
 static void track_shortfalls(const struct round *round)
 {
     FOR_EACH_GUEST (guest, round) {
-        if (target(guest) + scale_u64(target(guest), SMALLEST_MOVE) >= guest->guaranteed_bytes)
-            guest->short_since_s = 0;
-        else if (guest->short_since_s == 0)
-            guest->short_since_s = round->now_s;
+        if (target(guest) + scale_u64(target(guest), SMALLEST_MOVE) >= guest->claim.owed_bytes)
+            guest->due_s = 0;
+        else if (round->is_urgent)
+            guest->due_s = round->now_s;
+        else if (guest->due_s == 0)
+            guest->due_s = round->now_s + GUARANTEE_DUE_IN_S;
     }
+}
+
+/* A max is an order, so what lies above it is not on trial. */
+static void keep_below_max(const struct round *round, struct guest *guest)
+{
+    uint64_t size = max_u64(target(guest), guest->probe.from_bytes);
+
+    if ((guest->mode != GUEST_SCHEDULED && guest->mode != GUEST_HELD) || size <= guest->high_bytes)
+        return;
+
+    guest->probe.from_bytes = target(guest) < guest->high_bytes ? guest->high_bytes : 0;
+    if (target(guest) > guest->high_bytes && guest->balloon.size_bytes < size + MIB)
+        balloon_set_target(&guest->balloon,
+                           max_u64(guest->high_bytes, excess_u64(size, LARGEST_SHRINK_BYTES)),
+                           round->now_s);
 }
 
 /* Takes what is owed without probing, from those that the plan wants smaller. Returns whether
@@ -114,7 +125,8 @@ static void shrink(const struct round *round, struct guest *guest, bool is_await
     uint64_t goal = round_up(guest->claim.planned_bytes);
     uint64_t lowest = max_u64(goal, round_up(excess_u64(size, LARGEST_SHRINK_BYTES)));
     uint64_t smallest = scale_u64(size, is_awaited ? SMALLEST_MOVE : SMALLEST_LEVELLING);
-    if (guest->balloon.moving || guest->probe.from_bytes || goal + smallest > size)
+    if (guest->mode != GUEST_SCHEDULED || guest->balloon.moving || guest->probe.from_bytes ||
+        goal + smallest > size)
         return;
 
     /* It has yet to show that it came through the last shrink. */
@@ -138,7 +150,8 @@ static void shrink(const struct round *round, struct guest *guest, bool is_await
 
 static bool can_grow(const struct guest *guest)
 {
-    return guest->mode != GUEST_UNMANAGED && guest->mode != GUEST_PAUSED;
+    return guest->mode != GUEST_UNMANAGED && guest->mode != GUEST_PAUSED &&
+           guest->mode != GUEST_EXEMPT;
 }
 
 /* Raises targets towards @goal, each by the same part of the way if there is not enough. */
@@ -149,8 +162,8 @@ static void grant(const struct round *round,
     uint64_t wanted = 0;
 
     FOR_EACH_GUEST (guest, round) {
-        total += charged(guest);
-        wanted += can_grow(guest) ? excess_u64(goal(round, guest), charged(guest)) : 0;
+        total += moves_charged_bytes(guest);
+        wanted += can_grow(guest) ? excess_u64(goal(round, guest), moves_charged_bytes(guest)) : 0;
     }
 
     uint64_t available = excess_u64(round->pool_bytes, total);
@@ -160,14 +173,15 @@ static void grant(const struct round *round,
             continue;
 
         /* What is already charged to a guest is its own to take back. */
-        uint64_t lacking = excess_u64(size, charged(guest));
+        uint64_t lacking = excess_u64(size, moves_charged_bytes(guest));
         if (wanted > available && lacking > 0)
-            size = charged(guest) + scale_u64(lacking, (double)available / (double)wanted);
-        if (size != guest->claim.low_bytes && size != guest->max_bytes)
+            size =
+                moves_charged_bytes(guest) + scale_u64(lacking, (double)available / (double)wanted);
+        if (size != guest->claim.low_bytes && size != guest->high_bytes)
             size = round_down(size);
 
         bool is_large = size >= target(guest) + scale_u64(target(guest), smallest);
-        if (size > target(guest) && (is_large || size == guest->max_bytes)) {
+        if (size > target(guest) && (is_large || size == guest->high_bytes)) {
             guest->probe.from_bytes = 0;
             balloon_set_target(&guest->balloon, size, round->now_s);
         }
@@ -185,20 +199,21 @@ static uint64_t guaranteed(const struct round *round, const struct guest *guest)
     return min_u64(guest->claim.guaranteed_bytes, planned_unless_probed(round, guest));
 }
 
-void moves_make(uint64_t pool_bytes, struct guest *const *guests, size_t n_guests, double now_s)
+void moves_make(const struct round *round)
 {
-    const struct round round = {pool_bytes, guests, n_guests, now_s};
-    bool is_awaited = false;
+    bool is_awaited = round->host_is_waiting;
 
-    track_shortfalls(&round);
-    FOR_EACH_GUEST (guest, &round)
+    track_shortfalls(round);
+    FOR_EACH_GUEST (guest, round) {
+        keep_below_max(round, guest);
         is_awaited |= moves_guest_is_waiting(guest);
+    }
 
-    if (!repay(&round))
-        FOR_EACH_GUEST (guest, &round)
-            shrink(&round, guest, is_awaited);
+    if (!repay(round))
+        FOR_EACH_GUEST (guest, round)
+            shrink(round, guest, is_awaited);
 
-    grant(&round, due, 0);
-    grant(&round, guaranteed, SMALLEST_MOVE);
-    grant(&round, planned_unless_probed, SMALLEST_MOVE);
+    grant(round, due, 0);
+    grant(round, guaranteed, SMALLEST_MOVE);
+    grant(round, planned_unless_probed, SMALLEST_MOVE);
 }

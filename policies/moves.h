@@ -3,8 +3,22 @@
 
 #include "policies/guest.h"
 
-/* Whether the plan would make the guest faster by enough to take memory from another for it. */
+struct round {
+    uint64_t pool_bytes;
+    struct guest *const *guests;
+    size_t n_guests;
+    double now_s;
+    /* Memory that no guest waits for is worth freeing too. */
+    bool host_is_waiting;
+    /* What guests are owed is due now. */
+    bool is_urgent;
+};
+
+/* Whether the plan gives the guest enough, in speed or in size, to take memory from another. */
 bool moves_guest_is_waiting(const struct guest *guest);
 
+/* What counts against the pool. */
+uint64_t moves_charged_bytes(const struct guest *guest);
+
 /* Sets targets, given each guest's claim with its planned size. */
-void moves_make(uint64_t pool_bytes, struct guest *const *guests, size_t n_guests, double now_s);
+void moves_make(const struct round *round);

@@ -1,15 +1,4 @@
 #include "policies/policy.h"
 
-#include <strings.h>
-
-#include "common/util.h"
-
-static const struct policy *const POLICIES[] = {&POLICY_UTILITY};
-
-const struct policy *policy_find(const char *name)
-{
-    for (size_t i = 0; i < ARRAY_SIZE(POLICIES); i++)
-        if (strcasecmp(POLICIES[i]->name, name) == 0)
-            return POLICIES[i];
-    return NULL;
-}
+const struct policy *const POLICIES[N_POLICIES] = {&POLICY_UTILITY, &POLICY_IDLE_TAX, &POLICY_AGE,
+                                                   &POLICY_FAIR, &POLICY_STATIC};

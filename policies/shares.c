@@ -4,20 +4,22 @@
 
 #include "common/units.h"
 
-static uint64_t size_at_level(const struct claim *claim, double bytes_per_weight)
+void shares_start(struct claim *claims, size_t n_claims)
 {
-    double size = fmin(bytes_per_weight * claim->weight, (double)claim->high_bytes);
-
-    return max_u64((uint64_t)size, claim->planned_bytes);
+    for (size_t i = 0; i < n_claims; i++)
+        claims[i].planned_bytes = claims[i].low_bytes;
 }
 
-void shares_top_up(uint64_t pool_bytes, struct claim *claims, size_t n_claims)
+static uint64_t within_bounds(const struct claim *claim, uint64_t size_bytes)
+{
+    return max_u64(min_u64(size_bytes, claim->high_bytes), claim->planned_bytes);
+}
+
+void shares_raise(uint64_t pool_bytes, struct claim *claims, size_t n_claims, shares_rule *rule,
+                  const void *context)
 {
     double fits = 0;
-    double too_high = 0;
-
-    for (size_t i = 0; i < n_claims; i++)
-        too_high = fmax(too_high, 2 * (double)claims[i].high_bytes / claims[i].weight);
+    double too_high = 1;
 
     /* As many halvings as a double has bits. */
     for (int round = 0; round < 53; round++) {
@@ -25,23 +27,46 @@ void shares_top_up(uint64_t pool_bytes, struct claim *claims, size_t n_claims)
         uint64_t total = 0;
 
         for (size_t i = 0; i < n_claims; i++)
-            total += size_at_level(&claims[i], level);
+            total += within_bounds(&claims[i], rule(context, &claims[i], level));
         if (total <= pool_bytes)
             fits = level;
         else
             too_high = level;
     }
 
+    for (size_t i = 0; i < n_claims && fits > 0; i++)
+        claims[i].planned_bytes = within_bounds(&claims[i], rule(context, &claims[i], fits));
+}
+
+struct charges {
+    double idle_tax;
+    /* For each unit of weight, at the level of 1. */
+    double most_bytes;
+};
+
+static uint64_t size_for_charge(const void *context, const struct claim *claim, double level)
+{
+    const struct charges *charges = context;
+    double charge = level * charges->most_bytes * claim->weight;
+    double idle = fmax(charge - (double)claim->active_bytes, 0);
+
+    return (uint64_t)fmin(charge - charges->idle_tax * idle, SIZE_LIMIT);
+}
+
+void shares_top_up(const struct terms *terms, struct claim *claims, size_t n_claims)
+{
+    struct charges charges = {.idle_tax = terms->idle_tax};
+
     for (size_t i = 0; i < n_claims; i++)
-        claims[i].planned_bytes = size_at_level(&claims[i], fits);
+        charges.most_bytes = fmax(charges.most_bytes, 2 * (double)claims[i].high_bytes /
+                                                          claims[i].weight / (1 - terms->idle_tax));
+    shares_raise(terms->pool_bytes, claims, n_claims, size_for_charge, &charges);
 }
 
 void shares_of_pool(uint64_t pool_bytes, struct claim *claims, size_t n_claims)
 {
-    for (size_t i = 0; i < n_claims; i++)
-        claims[i].planned_bytes = claims[i].low_bytes;
-
-    shares_top_up(pool_bytes, claims, n_claims);
+    shares_start(claims, n_claims);
+    shares_top_up(&(struct terms){.pool_bytes = pool_bytes}, claims, n_claims);
     for (size_t i = 0; i < n_claims; i++)
         claims[i].share_bytes = claims[i].planned_bytes;
 }

@@ -69,7 +69,7 @@ static size_t tabulate(const struct claim *claims, size_t index, uint64_t *amoun
     return n;
 }
 
-static int plan(uint64_t pool_bytes, struct claim *claims, size_t n_claims)
+static int plan(const struct terms *terms, struct claim *claims, size_t n_claims)
 {
     size_t n_points = 1;
     double weights = 0;
@@ -94,7 +94,7 @@ static int plan(uint64_t pool_bytes, struct claim *claims, size_t n_claims)
     int r = knapsack_solve(&(struct knapsack){
         .items = items,
         .n_items = n_claims,
-        .budget = pool_bytes,
+        .budget = terms->pool_bytes,
         .tolerance = TOLERANCE * weights,
         .value_at = utility,
         .context = claims,
@@ -104,8 +104,8 @@ static int plan(uint64_t pool_bytes, struct claim *claims, size_t n_claims)
 
     for (size_t i = 0; i < n_claims; i++)
         claims[i].planned_bytes = items[i].chosen;
-    shares_top_up(pool_bytes, claims, n_claims);
+    shares_top_up(terms, claims, n_claims);
     return 0;
 }
 
-const struct policy POLICY_UTILITY = {.name = "utility", .plan = plan};
+const struct policy POLICY_UTILITY = {.name = "utility", .plan = plan, .keeps_guarantee = true};

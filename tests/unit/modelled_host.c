@@ -1,5 +1,6 @@
 #include "tests/unit/modelled_host.h"
 
+#include "policies/explain.h"
 #include "tests/unit/unit.h"
 
 static const uint64_t MAX_BYTES = 768 * MIB;
@@ -12,8 +13,13 @@ static const double MISS_COST = 6;
 
 void modelled_host_init(struct modelled_host *host, uint64_t pool_bytes)
 {
-    *host = (struct modelled_host){{&POLICY_UTILITY, pool_bytes, .share_guarantee = 0.9},
-                                   .now_s = START_S};
+    *host = (struct modelled_host){
+        .controller = {&POLICY_UTILITY,
+                       {pool_bytes, .idle_tax = 0.75},
+                       .share_guarantee = 0.9,
+                       .manual_hold_s = 3600},
+        .now_s = START_S,
+    };
 }
 
 struct modelled_guest *modelled_host_add(struct modelled_host *host, uint64_t size_bytes,
@@ -108,6 +114,19 @@ static void send_report(struct modelled_guest *model, double waiting, double now
     guest_add_report(&model->guest, &report, now_s);
 }
 
+static void add_ages(const struct modelled_guest *model, struct working_set *set)
+{
+    double room = (double)excess_u64(model->size_bytes, model->pinned_bytes);
+    double bytes = model->pattern == READS_A_STREAM ? 1e18 : (double)model->set_bytes;
+    double rate = (double)model->touched_bytes_per_s;
+
+    for (; set->n_ages < 5; set->n_ages++)
+        set->used_within_bytes[set->n_ages] =
+            (uint64_t)fmin(-bytes * expm1(-rate * age_edge_s(set->n_ages) / bytes), room);
+    if (bytes > room && held_bytes(model) >= model->size_bytes)
+        set->severity_ms = (uint64_t)(-1e3 * bytes / rate * log1p(-room / bytes));
+}
+
 static void send_working_set(struct modelled_guest *model)
 {
     uint64_t set_bytes = scale_u64(model->set_bytes, model->surveyed_share);
@@ -121,6 +140,8 @@ static void send_working_set(struct modelled_guest *model)
                 .reloaded_bytes = scale_u64(DISK_BYTES_PER_S / steps, MISS_COST),
                 .guessed_cost_ns = scale_u64(1000000000 / steps, MISS_COST / 2),
             };
+    if (model->touched_bytes_per_s)
+        add_ages(model, &set);
     evidence_add_working_set(&model->guest.evidence, &set);
 }
 
@@ -201,9 +222,20 @@ static void take_target(struct modelled_host *host, struct modelled_guest *model
 
     if (model->target_bytes < model->size_bytes)
         assert_between(model->target_bytes,
-                       max_u64(model->pinned_bytes + 64 * MIB, model->guest.min_bytes), MAX_BYTES);
+                       max_u64(model->pinned_bytes + 64 * MIB, model->guest.wishes.min_bytes),
+                       MAX_BYTES);
     if (model->target_bytes > had)
-        assert_between(modelled_host_total_bytes(host), 0, host->controller.pool_bytes);
+        assert_between(modelled_host_total_bytes(host), 0, host->controller.terms.pool_bytes);
+}
+
+void assert_explained(const struct modelled_host *host, const struct modelled_guest *model,
+                      const char *state, const char *words)
+{
+    struct explanation why;
+
+    explain_guest(&host->controller, &model->guest, host->now_s, &why);
+    assert_string_equal(why.state, state);
+    assert_contains(why.reason, words);
 }
 
 void modelled_guest_reboot(struct modelled_host *host, struct modelled_guest *model)

@@ -15,6 +15,8 @@ struct modelled_guest {
     bool has_agent;
     /* Its agent also sends a working set, which has this share of the true one. */
     double surveyed_share;
+    /* If not 0, that working set has ages. */
+    uint64_t touched_bytes_per_s;
     bool is_paused;
     /* Its QEMU answers nothing. */
     bool is_hung;
@@ -66,6 +68,9 @@ void modelled_guest_reboot(struct modelled_host *host, struct modelled_guest *mo
 void modelled_host_run(struct modelled_host *host, int seconds);
 
 uint64_t modelled_host_total_bytes(const struct modelled_host *host);
+
+void assert_explained(const struct modelled_host *host, const struct modelled_guest *model,
+                      const char *state, const char *words);
 
 /* A guest's throughput if it were left at this size. */
 double modelled_throughput_at(const struct modelled_guest *model, uint64_t size_bytes);

@@ -20,17 +20,6 @@ static void set_up(struct trio *trio, uint64_t pool_bytes, uint64_t each_bytes)
     trio->stale = modelled_host_add(&trio->host, each_bytes, READS_AT_RANDOM, 48 * MIB);
 }
 
-static void assert_explained(const struct modelled_host *host, const struct modelled_guest *model,
-                             const char *state, const char *words)
-{
-    struct explanation why;
-
-    explain_guest(&host->controller, &model->guest, host->now_s, &why);
-    assert_string_equal(why.state, state);
-    if (!strstr(why.reason, words))
-        fail_msg("'%s' lacks '%s'", why.reason, words);
-}
-
 static void test_the_starved_guest_gets_what_the_others_cannot_use(void **state)
 {
     struct trio t;
@@ -189,7 +178,7 @@ static void test_no_guest_goes_below_its_minimum_or_floor(void **state)
     struct trio t;
 
     set_up(&t, 1200 * MIB, 400 * MIB);
-    t.stream->guest.min_bytes = 350 * MIB;
+    t.stream->guest.wishes.min_bytes = 350 * MIB;
     t.stale->pinned_bytes = 290 * MIB;
     modelled_host_run(&t.host, 300);
     assert_between(t.stream->smallest_bytes, 350 * MIB, 355 * MIB);

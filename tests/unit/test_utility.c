@@ -83,7 +83,9 @@ static void plan(struct instance *instance)
     for (size_t i = 0; i < instance->n; i++)
         instance->claims[i].guaranteed_bytes =
             shares_guaranteed_bytes(&instance->claims[i], instance->guarantee);
-    assert_int_equal(POLICY_UTILITY.plan(instance->pool_bytes, instance->claims, instance->n), 0);
+    assert_int_equal(POLICY_UTILITY.plan(&(struct terms){.pool_bytes = instance->pool_bytes},
+                                         instance->claims, instance->n),
+                     0);
 }
 
 static double throughput(const struct claim *claim, uint64_t size_bytes)

@@ -93,7 +93,7 @@ static void test_a_working_set_is_read_as_documented(void **state)
     assert_int_equal(wire_decode(frame.bytes, frame.length, &got).result, WIRE_WORKING_SET);
     assert_memory_equal(
         &got.working_set,
-        (&(struct working_set){1500, 1, {20 * MIB}, 90 * MIB, 2, {{1, 2, 3}, {4, 5, 6}}, 7}),
+        (&(struct working_set){1500, 1, {20 * MIB}, 0, 90 * MIB, 2, {{1, 2, 3}, {4, 5, 6}}, 7}),
         sizeof got.working_set);
 
     put(&frame, 4, 2);

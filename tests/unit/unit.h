@@ -7,6 +7,7 @@
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+#include <string.h>
 
 #include <cmocka.h>
 
@@ -26,6 +27,12 @@ static inline void check_between(double value, double low, double high, const ch
         return;
     print_error("%s is %.9g, not from %.9g to %.9g\n", name, value, low, high);
     _fail(file, line);
+}
+
+static inline void assert_contains(const char *text, const char *words)
+{
+    if (!strstr(text, words))
+        fail_msg("'%s' lacks '%s'", text, words);
 }
 
 /* SplitMix64: the same numbers on every machine. */

@@ -1,0 +1,322 @@
+#include "hostd/config.h"
+
+#include <dirent.h>
+#include <errno.h>
+#include <fnmatch.h>
+#include <grp.h>
+#include <limits.h>
+#include <math.h>
+#include <stdarg.h>
+#include <string.h>
+
+#include <ini.h>
+
+#include "common/spelling.h"
+#include "common/text.h"
+#include "hostd/config_text.h"
+
+struct section {
+    /* A guest's name, its UUID or a glob. NULL for [host]. */
+    char *pattern;
+    struct settings settings;
+};
+
+struct config {
+    char **files;
+    size_t n_files;
+    struct section *sections;
+    size_t n_sections;
+};
+
+/* One file on its way through inih. */
+struct reading {
+    struct config *config;
+    struct setting_source place;
+    char *rest;
+    struct section *section;
+    /* The first, and its line. */
+    struct config_error *error;
+    unsigned error_line;
+};
+
+PRINTF(2, 3) static int fail(struct reading *reading, const char *format, ...)
+{
+    char cause[512];
+    va_list arguments;
+
+    va_start(arguments, format);
+    vsnprintf(cause, sizeof cause, format, arguments);
+    va_end(arguments);
+
+    snprintf(reading->error->text, sizeof reading->error->text, "%.400s:%u: %s",
+             reading->place.name, reading->place.line, cause);
+    reading->error_line = reading->place.line;
+    return -EINVAL;
+}
+
+static bool is_same_pattern(const char *a, const char *b)
+{
+    return a && b ? strcmp(a, b) == 0 : a == b;
+}
+
+static int add_section(struct reading *reading, const char *pattern)
+{
+    struct config *config = reading->config;
+    struct section *sections =
+        reallocarray(config->sections, config->n_sections + 1, sizeof *sections);
+    if (!sections)
+        return fail(reading, "out of memory");
+
+    config->sections = sections;
+    reading->section = &sections[config->n_sections++];
+    *reading->section = (struct section){.pattern = pattern ? strdup(pattern) : NULL};
+    return pattern && !reading->section->pattern ? fail(reading, "out of memory") : 0;
+}
+
+/* A glob can have brackets of its own, and so can a comment. */
+static char *end_of_title(char *line)
+{
+    for (char *end = line; (end = strchr(end + 1, ']'));)
+        if (strchr("#;", end[1 + strspn(end + 1, " ")]))
+            return end;
+    return NULL;
+}
+
+/* Not left to inih, which cuts a long title short and ends one at its first bracket. */
+static int begin_section(struct reading *reading, char *line)
+{
+    static const char *const KINDS[] = {"host", "guest"};
+    char *end = end_of_title(line);
+    char hint[64];
+    if (!end)
+        return fail(reading,
+                    "a section's title is like [host] or [guest NAME], on a line of its own");
+
+    *end = '\0';
+    char *pattern = config_text_trim(line + 1);
+    const char *kind = strsep(&pattern, " :");
+
+    pattern = pattern ? config_text_trim(pattern) : NULL;
+    if (strcasecmp(kind, "host") == 0)
+        return pattern ? fail(reading, "[host] takes no name") : add_section(reading, NULL);
+    if (strcasecmp(kind, "guest") != 0)
+        return fail(reading, "there is no section '%.60s': %s", kind,
+                    spelling_suggest(hint, sizeof hint, kind, KINDS, ARRAY_SIZE(KINDS)));
+
+    if (pattern && !strpbrk(pattern, "#;"))
+        pattern = config_text_unquote(pattern);
+    if (!pattern || !pattern[0])
+        return fail(reading, "[guest] needs a name, or * for all");
+    if (!config_text_is_utf8(pattern))
+        return fail(reading, "the guest's name is not UTF-8: save the file as UTF-8");
+    return add_section(reading, pattern);
+}
+
+/* inih gets no indented line, which it would join to the one before. */
+static char *next_line(char *buffer, int size, void *context)
+{
+    struct reading *reading = context;
+    if (!reading->rest || reading->error_line)
+        return NULL;
+
+    char *line = config_text_trim(strsep(&reading->rest, "\n"));
+    bool is_key = !strchr("#;[", line[0]);
+
+    reading->place.line++;
+    if (line[0] == '[')
+        begin_section(reading, line);
+
+    /* A comment may be cut short, but nothing before it. */
+    if (is_key && strcspn(line, "#;") + 2 >= (size_t)size)
+        fail(reading, "the line is longer than %d bytes", size - 3);
+    snprintf(buffer, (size_t)size, "%.*s", size - 3, is_key ? line : "");
+    return buffer;
+}
+
+/* Within a file a repeat may be an oversight, and there is no telling which value was meant. */
+static const struct setting *earlier_setting(const struct reading *reading, int key)
+{
+    for (const struct section *section = reading->config->sections; section <= reading->section;
+         section++)
+        if (is_same_pattern(section->pattern, reading->section->pattern) &&
+            section->settings.of[key].source.name == reading->place.name)
+            return &section->settings.of[key];
+    return NULL;
+}
+
+static int take_key(struct reading *reading, const char *name, const char *value)
+{
+    struct section *section = reading->section;
+    struct complaint why;
+
+    if (!section)
+        return fail(reading, "'%.60s' is in no section: put [host] or [guest NAME] above it", name);
+
+    int key = setting_find(section->pattern ? SCOPE_GUEST : SCOPE_HOST, name, &why);
+    if (key < 0)
+        return fail(reading, "%s", why.text);
+
+    struct setting earlier = *(earlier_setting(reading, key) ?: &(struct setting){0});
+    const struct setting *setting = &section->settings.of[key];
+
+    if (!settings_set(&section->settings, (enum setting_key)key, value, reading->place, &why) ||
+        !settings_check(&section->settings, 0, &why))
+        return fail(reading, "%s", why.text);
+    if (earlier.source.name && strcmp(earlier.text, setting->text) != 0)
+        return fail(reading, "%s is already %s, on line %u: remove one of the two",
+                    setting_name((enum setting_key)key), earlier.text, earlier.source.line);
+    if (key == SETTING_SOCKET_GROUP && !isnan(setting->number) && !getgrnam(setting->text))
+        return fail(reading, "socket_group: there is no group '%s'", setting->text);
+    return 0;
+}
+
+static int on_key(void *context, const char *section, const char *name, const char *value)
+{
+    char plain_name[INI_MAX_LINE];
+    char plain_value[INI_MAX_LINE];
+
+    snprintf(plain_name, sizeof plain_name, "%s", name);
+    snprintf(plain_value, sizeof plain_value, "%s", value ?: "");
+    config_text_plain_signs(plain_value);
+    return take_key(context, config_text_unquote(plain_name), config_text_unquote(plain_value)) ==
+           0;
+}
+
+static const char *remember_file(struct config *config, const char *path)
+{
+    char **files = reallocarray(config->files, config->n_files + 1, sizeof *files);
+    if (!files)
+        return NULL;
+
+    config->files = files;
+    return files[config->n_files++] = strdup(path);
+}
+
+static int load_file(struct config *config, const char *path, struct config_error *error)
+{
+    AUTO_FREE(memory) char *text = NULL;
+    struct complaint why = {"out of memory"};
+    int r = config_text_read(path, &text, &why);
+    struct reading reading = {
+        config, {r < 0 ? NULL : remember_file(config, path), 0}, text, .error = error};
+
+    if (!reading.place.name) {
+        snprintf(error->text, sizeof error->text, "cannot read %.400s: %s", path, why.text);
+        return r ?: -ENOMEM;
+    }
+
+    int line = ini_parse_stream(next_line, &reading, on_key, &reading);
+    if (line != 0 && (reading.error_line == 0 || (unsigned)line < reading.error_line)) {
+        reading.place.line = (unsigned)line;
+        return fail(&reading, "this is not 'key = value', a [section] or a # comment");
+    }
+    return reading.error_line ? -EINVAL : 0;
+}
+
+static int is_drop_in(const struct dirent *entry)
+{
+    return fnmatch("*.conf", entry->d_name, FNM_PERIOD | FNM_CASEFOLD) == 0;
+}
+
+static int load_drop_ins(struct config *config, const char *path, struct config_error *error)
+{
+    AUTO_FREE(memory) struct dirent **entries = NULL;
+    char name[PATH_MAX];
+    int r = 0;
+
+    snprintf(name, sizeof name, "%s.d", path);
+    int n = scandir(name, &entries, is_drop_in, alphasort);
+    if (n < 0 && errno != ENOENT && errno != ENOTDIR) {
+        snprintf(error->text, sizeof error->text, "cannot read %.400s: %m", name);
+        return -EIO;
+    }
+
+    for (int i = 0; i < n; i++) {
+        snprintf(name, sizeof name, "%s.d/%s", path, entries[i]->d_name);
+        r = r ?: load_file(config, name, error);
+        free(entries[i]);
+    }
+    return r;
+}
+
+int config_load(const char *path, bool must_exist, struct config **ret, struct config_error *error)
+{
+    AUTO_FREE(config) struct config *config = calloc(1, sizeof *config);
+    if (!config) {
+        snprintf(error->text, sizeof error->text, "out of memory");
+        return -ENOMEM;
+    }
+
+    int r = load_file(config, path, error);
+    if (r == 0 || (r == -ENOENT && !must_exist))
+        r = load_drop_ins(config, path, error);
+    if (r == 0)
+        *ret = STEAL(config);
+    return r;
+}
+
+void config_free(struct config *config)
+{
+    for (size_t i = 0; i < config->n_files; i++)
+        free(config->files[i]);
+    for (size_t i = 0; i < config->n_sections; i++)
+        free(config->sections[i].pattern);
+    free(config->files);
+    free(config->sections);
+    free(config);
+}
+
+void config_host(const struct config *config, struct settings *ret)
+{
+    settings_defaults(ret);
+    for (size_t i = 0; i < config->n_sections; i++)
+        if (!config->sections[i].pattern)
+            settings_overlay(ret, &config->sections[i].settings);
+}
+
+enum match { MATCH_NONE, MATCH_GLOB, MATCH_BUT_FOR_CASE, MATCH_EXACT };
+
+static bool is_glob(const char *pattern)
+{
+    return strpbrk(pattern, "*?[");
+}
+
+static enum match match(const char *pattern, const char *name, const char *uuid)
+{
+    if (strcmp(pattern, name) == 0 || strcasecmp(pattern, uuid) == 0)
+        return MATCH_EXACT;
+    if (strcasecmp(pattern, name) == 0)
+        return MATCH_BUT_FOR_CASE;
+    return is_glob(pattern) && fnmatch(pattern, name, FNM_CASEFOLD) == 0 ? MATCH_GLOB : MATCH_NONE;
+}
+
+void config_guest(const struct config *config, const char *name, const char *uuid,
+                  struct settings *ret)
+{
+    settings_defaults(ret);
+    for (enum match kind = MATCH_GLOB; kind <= MATCH_EXACT; kind++)
+        for (size_t i = 0; i < config->n_sections; i++)
+            if (config->sections[i].pattern &&
+                match(config->sections[i].pattern, name, uuid) == kind)
+                settings_overlay(ret, &config->sections[i].settings);
+}
+
+void config_print(const struct config *config)
+{
+    char pattern[1024];
+
+    for (size_t i = 0; i < config->n_sections; i++) {
+        const struct section *section = &config->sections[i];
+
+        printf("%s[%s%s]\n", i > 0 ? "\n" : "", section->pattern ? "guest " : "host",
+               text_printable(pattern, sizeof pattern, section->pattern ?: ""));
+        for (enum setting_key key = 0; key < N_SETTINGS; key++)
+            if (section->settings.of[key].source.name)
+                printf("%s = %s\n", setting_name(key), section->settings.of[key].text);
+    }
+}
+
+bool config_has_files(const struct config *config)
+{
+    return config->n_files > 0;
+}

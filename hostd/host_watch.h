@@ -1,0 +1,22 @@
+/* Keeps the pool in step with the host. Its files are read on a thread, since a host that is short
+ * of memory can be slow to answer. */
+#pragma once
+
+#include "balloon-driver/mailbox.h"
+#include "hostd/host_memory.h"
+
+struct daemon;
+
+/* Starts zeroed. */
+struct host_watch {
+    struct mailbox *mailbox;
+    bool is_reading;
+    bool has_read;
+    struct host_memory memory;
+    struct pool_sum sum;
+};
+
+/* To be called once a second. The pool changes when the reading is done. */
+void host_watch_tend(struct daemon *daemon);
+
+void host_watch_stop(struct host_watch *watch);
