@@ -26,22 +26,25 @@ PROGRAMS = aerostatd aerostat aerostat-agent
 UNIT_TESTS = $(patsubst %.c,build/sanitized/%,$(wildcard tests/unit/test_*.c))
 UNIT_HELPERS = $(patsubst %.c,build/sanitized/%.o, \
 	$(filter-out tests/unit/test_%,$(wildcard tests/unit/*.c)))
+UNIT_SUBJECTS = $(patsubst %,build/sanitized/%.o, \
+	hostd/config hostd/config_text hostd/host_memory balloon-driver/virtio_mem)
+MAN_PAGES = $(patsubst docs/man/%.scd,build/man/%,$(wildcard docs/man/*.scd))
 
 .PHONY: all lab page-idle-kernel deps deps-lab deps-check demo check lint unit lab-tests bench format clean
 .SECONDARY:
 .DELETE_ON_ERROR:
 
-all: $(addprefix build/,$(PROGRAMS))
+all: $(addprefix build/,$(PROGRAMS)) $(MAN_PAGES)
 
 build/aerostatd: $(call objects,obj,hostd balloon-driver policies model common)
-build/aerostat: $(call objects,obj,cli common)
+build/aerostat: $(call objects,obj,cli policies model common)
 build/aerostat-agent: $(call objects,obj,guest-agent model common)
 build/workload: $(call objects,obj,tests/lab/guest common)
 build/show-ram: $(call objects,obj,tests/lab/tools common) build/obj/hostd/guest_ram.o
 build/sanitized/aerostatd: $(call objects,sanitized,hostd balloon-driver policies model common)
 
-%/aerostatd: LIBS = -lvirt -lxml2 -lev -ljson-c -pthread
-%/aerostat: LIBS = -ljson-c
+%/aerostatd: LIBS = -lvirt -lxml2 -lev -ljson-c -linih -pthread
+%/aerostat: LIBS = -ljson-c -lncursesw -ltinfo
 %/aerostat-agent: LIBS = -static -Wl,--gc-sections -lbpf -lelf -lz
 %/workload: LIBS = -static -pthread
 
@@ -52,8 +55,12 @@ build/sanitized/aerostatd:
 	$(CC) $(SANITIZE) -o $@ $^ $(LIBS) -lm
 
 build/sanitized/tests/unit/test_%: build/sanitized/tests/unit/test_%.o $(UNIT_HELPERS) \
-		$(call objects,sanitized,policies model common)
-	$(CC) $(SANITIZE) -o $@ $^ -lcmocka -lm
+		$(call objects,sanitized,policies model common) $(UNIT_SUBJECTS)
+	$(CC) $(SANITIZE) -o $@ $^ -lcmocka -linih -lm
+
+build/man/%: docs/man/%.scd
+	@mkdir -p $(@D)
+	scdoc <$< >$@
 
 build/obj/%.o: %.c
 	@mkdir -p $(@D)
@@ -77,7 +84,7 @@ build/bpf/%.skel.h: guest-agent/%.bpf.c guest-agent/%_abi.h guest-agent/sampling
 lab: all build/workload build/show-ram
 
 BUILD_PACKAGES = gcc libc6-dev pkg-config clang bpftool libbpf-dev libelf-dev zlib1g-dev \
-	libvirt-dev libxml2-dev libev-dev libjson-c-dev
+	libvirt-dev libxml2-dev libev-dev libjson-c-dev libinih-dev libncurses-dev scdoc
 LAB_PACKAGES = libvirt-daemon libvirt-daemon-driver-qemu libvirt-clients qemu-system-x86 nbdkit \
 	busybox-static cpio kmod e2fsprogs python3-libvirt
 CHECK_PACKAGES = libcmocka-dev clang-format clang-tidy shellcheck flake8 mypy python3-pytest \
@@ -117,7 +124,8 @@ lint: build/bpf/probes.skel.h build/bpf/accesses.skel.h
 	printf '%s\n' $(call sources,$(C_FOLDERS)) | \
 		xargs -P $(shell nproc) -I{} clang-tidy --quiet {} -- $(LANGUAGE) -fno-caret-diagnostics
 	clang-tidy --quiet guest-agent/*.bpf.c -- $(BPF_LANGUAGE) -fno-caret-diagnostics
-	shellcheck .ci/run scripts/* tests/lab/run tests/lab/guest/init tests/lab/guest/program
+	shellcheck .ci/run scripts/* tests/lab/run tests/lab/guest/init tests/lab/guest/program \
+		conf/libvirt-hook conf/aerostat.bash
 	$(PYTHON) -m flake8 tests
 	$(PYTHON) -m mypy
 

@@ -5,13 +5,44 @@
 #include <string.h>
 #include <sys/socket.h>
 
+#include "common/control_error.h"
 #include "common/control_socket.h"
-#include "common/log.h"
+#include "common/text.h"
 
 enum { TIMEOUT_S = 10 };
 
-static int connect_to_daemon(const char *path)
+json_object *client_request(const char *command, const char *guest)
 {
+    json_object *request = json_object_new_object();
+
+    json_add_text(request, "command", command);
+    if (guest)
+        json_object_object_add(request, "guest", json_object_new_string(guest));
+    return request;
+}
+
+static json_object *talk(int fd, json_object *request)
+{
+    AUTO_FREE(memory) char *line = NULL;
+    int length = asprintf(&line, "%s\n", json_object_to_json_string(request));
+    if (length < 0)
+        return control_error("out of memory");
+
+    setsockopt(fd, SOL_SOCKET, SO_RCVTIMEO, &(struct timeval){.tv_sec = TIMEOUT_S},
+               sizeof(struct timeval));
+    if (send(fd, line, (size_t)length, MSG_NOSIGNAL) != length)
+        return control_error("cannot write to aerostatd: %m");
+
+    AUTO_FREE(json) json_object *reply = json_object_from_fd(fd);
+    if (!json_object_is_type(reply, json_type_object))
+        return control_error("no answer from aerostatd: it has stopped, or is not on that socket");
+    return STEAL(reply);
+}
+
+json_object *client_exchange(const struct invocation *invocation, json_object *request)
+{
+    AUTO_FREE(json) json_object *taken = request;
+    const char *path = invocation->socket_path;
     char default_path[PATH_MAX];
 
     if (!path) {
@@ -19,40 +50,49 @@ static int connect_to_daemon(const char *path)
         path = access(default_path, F_OK) == 0 ? default_path : CONTROL_SYSTEM_SOCKET;
     }
 
-    int fd = unix_connect(path, 0);
+    AUTO_CLOSE int fd = unix_connect(path, 0);
     if (fd == -EACCES)
-        return log_error(fd, "cannot open %s: run as the user that aerostatd runs as", path);
+        return control_with_code(
+            CONTROL_DENIED,
+            control_error("cannot open %s: run as aerostatd's user, or join its socket_group",
+                          path));
     if (fd < 0)
-        return log_error(fd, "cannot reach aerostatd at %s: %s; start it, or give its --socket",
-                         path, strerror(-fd));
-
-    setsockopt(fd, SOL_SOCKET, SO_RCVTIMEO, &(struct timeval){.tv_sec = TIMEOUT_S},
-               sizeof(struct timeval));
-    return fd;
+        return control_error("cannot reach aerostatd at %s: %s; start it, or give its --socket",
+                             path, strerror(-fd));
+    return talk(fd, taken);
 }
 
-int client_ask(const char *socket_path, json_object *request, json_object **ret)
+int client_check(json_object *reply)
 {
-    AUTO_FREE(memory) char *line = NULL;
-    int length = asprintf(&line, "%s\n", json_object_to_json_string(request));
-    if (length < 0)
-        return log_error(-ENOMEM, "out of memory");
+    const char *code = json_text(reply, "code");
 
-    AUTO_CLOSE int fd = connect_to_daemon(socket_path);
-    if (fd < 0)
-        return fd;
-    if (send(fd, line, (size_t)length, MSG_NOSIGNAL) != length)
-        return log_error(-EIO, "cannot write to aerostatd: %m");
+    if (!json_object_object_get(reply, "error"))
+        return EXIT_SUCCESS;
 
-    AUTO_FREE(json) json_object *reply = json_object_from_fd(fd);
-    if (!json_object_is_type(reply, json_type_object))
-        return log_error(-EBADMSG,
-                         "no answer from aerostatd: it has stopped, or is not on that socket");
+    log_line("%s", json_text(reply, "error"));
+    if (strcmp(code, CONTROL_NO_ROOM) == 0 || strcmp(code, CONTROL_NOT_YET) == 0)
+        return EXIT_NO_ROOM;
+    return strcmp(code, CONTROL_DENIED) == 0 ? EXIT_DENIED : EXIT_FAILURE;
+}
 
-    json_object *error = json_object_object_get(reply, "error");
-    if (error)
-        return log_error(-EINVAL, "%s", json_object_get_string(error));
+int client_show(const struct invocation *invocation, json_object *reply,
+                void (*print)(json_object *reply))
+{
+    int status = client_check(reply);
 
-    *ret = STEAL(reply);
-    return 0;
+    if (status == EXIT_SUCCESS && invocation->json)
+        text_print_json(json_object_to_json_string_ext(reply, JSON_C_TO_STRING_PRETTY |
+                                                                  JSON_C_TO_STRING_SPACED |
+                                                                  JSON_C_TO_STRING_NOSLASHESCAPE));
+    else if (status == EXIT_SUCCESS)
+        print(reply);
+    return status;
+}
+
+int client_run(const struct invocation *invocation, json_object *request,
+               void (*print)(json_object *reply))
+{
+    AUTO_FREE(json) json_object *reply = client_exchange(invocation, request);
+
+    return client_show(invocation, reply, print);
 }

@@ -1,7 +1,22 @@
 /* Asking the daemon. */
 #pragma once
 
+#include "cli/cli.h"
 #include "common/json.h"
 
-/* @socket_path is NULL for the default. Logs its errors, the daemon's too. */
-int client_ask(const char *socket_path, json_object *request, json_object **ret);
+/* @guest can be NULL. */
+json_object *client_request(const char *command, const char *guest);
+
+/* Takes @request. A failure to reach the daemon comes back as a reply with an "error" too. */
+json_object *client_exchange(const struct invocation *invocation, json_object *request);
+
+/* Logs a reply's error, if it has one, and returns the exit status. */
+int client_check(json_object *reply);
+
+/* Prints a reply as JSON if that was asked for, or else with @print. Returns the exit status. */
+int client_show(const struct invocation *invocation, json_object *reply,
+                void (*print)(json_object *reply));
+
+/* All of it. Takes @request. */
+int client_run(const struct invocation *invocation, json_object *request,
+               void (*print)(json_object *reply));

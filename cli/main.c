@@ -3,106 +3,181 @@
 #include <errno.h>
 #include <getopt.h>
 #include <locale.h>
-#include <stdbool.h>
+#include <stdint.h>
 #include <string.h>
 
-#include "cli/client.h"
-#include "cli/status.h"
-#include "cli/what_if.h"
+#include "cli/cli.h"
 #include "common/control_socket.h"
-#include "common/log.h"
-#include "common/text.h"
-#include "common/units.h"
+#include "common/numbers.h"
+#include "common/spelling.h"
 #include "common/version.h"
 
-static const char HELP[] =
-    "Usage: aerostat [--socket PATH] COMMAND [--json]\n\n"
-    "Commands:\n"
-    "  status             each guest's size, target and state, and the reason\n"
-    "  what-if VM [SIZE]  its runtime at a size such as 8G, +2G or -25%, or at several\n"
-    "  curve VM           its runtime and miss ratio at every size, plotted\n\n"
-    "Options:\n"
-    "      --socket PATH  where aerostatd listens (default: " CONTROL_SYSTEM_SOCKET ")\n"
-    "      --json         print JSON\n"
-    "      --csv          print a curve as CSV\n"
-    "  -h, --help         show this help\n"
-    "      --version      show the version\n";
+static const double DEFAULT_TIMEOUT_S = 60;
 
-enum { MAX_OPERANDS = 2 };
+static const struct option OPTIONS[] = {
+    {"socket", required_argument, NULL, 's'}, {"json", no_argument, NULL, 'j'},
+    {"csv", no_argument, NULL, 'c'},          {"once", no_argument, NULL, 'o'},
+    {"for", required_argument, NULL, 'f'},    {"timeout", required_argument, NULL, 't'},
+    {"cancel", no_argument, NULL, 'C'},       {"help", no_argument, NULL, 'h'},
+    {"version", no_argument, NULL, 'V'},      {0},
+};
 
 static const struct command {
     const char *name;
-    const char *usage;
-    /* The operands' keys in the request. */
-    const char *keys[MAX_OPERANDS + 1];
-    size_t n_required;
-    void (*print)(json_object *reply);
-    void (*print_csv)(json_object *reply);
+    const char *operands;
+    size_t least_words;
+    size_t most_words;
+    /* Of those that not every command has. */
+    const char *options;
+    command_runner *run;
+    const char *summary;
+    const char *details;
 } COMMANDS[] = {
-    {"status", "status", {NULL}, 0, status_print, NULL},
-    {"what-if", "what-if VM [SIZE]", {"guest", "size"}, 1, what_if_print, NULL},
-    {"curve", "curve VM", {"guest"}, 1, curve_print, curve_print_csv},
+    {"status", "", 0, 0, "", run_status, "each guest's size, target and state, and the reason",
+     "Example:\n  aerostat status --json | jq '.guests[] | select(.state == \"starved\").name'\n"},
+    {"top", "", 0, 0, "o", run_top, "a live view of sizes, working sets, stalls and curves",
+     "  --once  print one frame, as it does when its output is no terminal\n\n"
+     "Example:\n  aerostat top --once\n"},
+    {"explain", "VM", 1, 1, "", run_explain, "its last moves, as predicted and as measured",
+     "Example:\n  aerostat explain db\n"},
+    {"doctor", "", 0, 0, "", run_doctor, "check the host and each guest, and say what mends a gap",
+     "Example:\n  aerostat doctor || echo 'something to mend'\n"},
+    {"what-if", "VM [SIZE]", 1, 2, "", run_what_if, "its runtime at another size, or at several",
+     "Examples:\n  aerostat what-if db 8G\n  aerostat what-if db +2G\n  aerostat what-if db "
+     "-25%\n"},
+    {"curve", "VM", 1, 1, "c", run_curve, "its runtime and miss ratio at every size, plotted",
+     "  --csv  print the points as CSV\n\nExample:\n  aerostat curve db --csv >db.csv\n"},
+    {"policy", "get|set|unset", 1, SIZE_MAX, "", run_policy, "show or change what a guest may have",
+     "  get [VM]             each value and where it came from; the host's without VM\n"
+     "  set VM KEY=VALUE...  write keys to its libvirt metadata, running or not\n"
+     "  unset VM [KEY...]    remove those keys, or all\n\n"
+     "Keys:\n"
+     "  min, max      its bounds, such as 2G or 50%\n"
+     "  nice          from -20 to 19; lower gets more\n"
+     "  shares        1000 by default, or low, normal or high\n"
+     "  max_slowdown  what it may lose under goal = density; 2% by default\n"
+     "  managed       no leaves it alone\n\n"
+     "Examples:\n  aerostat policy set db min=4G nice=-5\n  aerostat policy unset db nice\n"},
+    {"make-room", "SIZE", 0, 1, "ftC", run_make_room,
+     "free and keep memory for a guest about to start",
+     "  --for VM        keep it for this guest, rather than for the next to start\n"
+     "  --timeout TIME  how long to wait for the memory (default: 60s)\n"
+     "  --cancel        give back what is kept\n\n"
+     "Example:\n  aerostat make-room 8G --for db && virsh start db\n"},
+    {"release", "VM", 1, 1, "t", run_release, "give it all its memory, until it restarts",
+     "  --timeout TIME  how long to wait for the memory (default: 60s)\n\n"
+     "Example:\n  aerostat release db && virsh reboot db\n"},
+    {"pause", "[VM]", 0, 1, "", run_pause, "stop resizing all guests, or one",
+     "Example:\n  aerostat pause db\n"},
+    {"resume", "[VM]", 0, 1, "", run_resume, "end a pause, or any hold on one guest",
+     "Example:\n  aerostat resume db\n"},
 };
 
 struct arguments {
-    const char *socket_path;
-    bool json;
-    bool csv;
+    struct invocation invocation;
     const struct command *command;
-    size_t n_operands;
-    json_object *request;
+    bool wants_help;
+    bool is_given[ARRAY_SIZE(OPTIONS)];
 };
+
+static void print_help(const struct command *command)
+{
+    if (command) {
+        printf("Usage: aerostat %s %s%s[--json]\n\n%c%s.\n\n%s", command->name, command->operands,
+               command->operands[0] ? " " : "", toupper(command->summary[0]), command->summary + 1,
+               command->details);
+        return;
+    }
+
+    puts("Usage: aerostat [--socket PATH] COMMAND [--json]\n\nCommands:");
+    for (command = COMMANDS; command < COMMANDS + ARRAY_SIZE(COMMANDS); command++)
+        printf("  %s %-*s  %s\n", command->name, 19 - (int)strlen(command->name), command->operands,
+               command->summary);
+    puts("\nOptions:\n"
+         "      --socket PATH  where aerostatd listens (default: " CONTROL_SYSTEM_SOCKET ")\n"
+         "      --json         print JSON\n"
+         "  -h, --help         show this help, or a command's own\n"
+         "      --version      show the version\n\n"
+         "Examples:\n"
+         "  aerostat doctor\n"
+         "  aerostat what-if db +2G\n"
+         "  aerostat policy set db min=4G nice=-5\n\n"
+         "Exit status: 0 done, 1 failed, 2 bad argument, 3 not permitted,\n"
+         "4 not enough memory in time, 5 doctor found gaps.");
+}
 
 static int take_command(const char *word, struct arguments *ret)
 {
-    for (size_t i = 0; i < ARRAY_SIZE(COMMANDS); i++)
-        if (strcmp(word, COMMANDS[i].name) == 0)
-            ret->command = &COMMANDS[i];
-    if (!ret->command)
-        return log_error(-EINVAL, "unknown command '%s': see --help", word);
+    const char *names[ARRAY_SIZE(COMMANDS)];
+    char hint[160];
 
-    json_add_text(ret->request, "command", word);
+    for (size_t i = 0; i < ARRAY_SIZE(COMMANDS); i++) {
+        names[i] = COMMANDS[i].name;
+        ret->command = strcmp(word, names[i]) == 0 ? &COMMANDS[i] : ret->command;
+    }
+    if (strcmp(word, "help") == 0)
+        ret->wants_help = true;
+    else if (!ret->command)
+        return log_error(-EINVAL, "unknown command '%s': %s", word,
+                         spelling_suggest(hint, sizeof hint, word, names, ARRAY_SIZE(names)));
     return 1;
 }
 
 static int take_word(const char *word, struct arguments *ret)
 {
-    if (!ret->command)
+    const struct command *command = ret->command;
+
+    if (!command)
         return take_command(word, ret);
+    if (ret->invocation.n_words == command->most_words)
+        return log_error(-EINVAL, "unexpected argument '%s': see 'aerostat %s --help'", word,
+                         command->name);
 
-    const char *key = ret->command->keys[ret->n_operands++];
-    if (!key)
-        return log_error(-EINVAL, "unexpected argument '%s': use 'aerostat %s'", word,
-                         ret->command->usage);
-
-    const char *problem = strcmp(key, "size") ? NULL : size_parse_change(word, 0, &(uint64_t){0});
-    if (problem)
-        return log_error(-EINVAL, "'%s' %s", word, problem);
-
-    json_object_object_add(ret->request, key, json_object_new_string(word));
+    ret->invocation.words[ret->invocation.n_words++] = word;
     return 1;
+}
+
+/* A bare number is in seconds, as for timeout(1). */
+static int take_timeout(const char *text, double *ret_s)
+{
+    const char *end = text;
+    const char *problem =
+        number_read(&end, ret_s, &(bool){false}) && !*end ? NULL : duration_parse(text, ret_s);
+
+    return problem ? log_error(-EINVAL, "--timeout: '%s' %s", text, problem) : 1;
 }
 
 static int take_option(int option, char **argv, struct arguments *ret)
 {
+    struct invocation *invocation = &ret->invocation;
+
+    for (size_t i = 0; OPTIONS[i].name; i++)
+        ret->is_given[i] |= OPTIONS[i].val == option;
+    invocation->json |= option == 'j';
+    invocation->csv |= option == 'c';
+    invocation->once |= option == 'o';
+    invocation->cancels |= option == 'C';
+    ret->wants_help |= option == 'h';
+
     switch (option) {
     case 1:
         return take_word(optarg, ret);
     case 's':
-        ret->socket_path = optarg;
+        invocation->socket_path = optarg;
         return 1;
-    case 'j':
-        ret->json = true;
+    case 'f':
+        invocation->for_guest = optarg;
         return 1;
-    case 'c':
-        ret->csv = true;
-        return 1;
-    case 'h':
+    case 't':
+        return take_timeout(optarg, &invocation->timeout_s);
     case 'V':
-        fputs(option == 'h' ? HELP : "aerostat " AEROSTAT_VERSION "\n", stdout);
+        puts("aerostat " AEROSTAT_VERSION);
         return 0;
-    default:
+    case '?':
+    case ':':
         return log_bad_option(option, argv);
+    default:
+        return 1;
     }
 }
 
@@ -115,23 +190,29 @@ static int check_arguments(const struct arguments *arguments)
 {
     const struct command *command = arguments->command;
 
+    if (arguments->wants_help) {
+        print_help(command);
+        return 0;
+    }
     if (!command)
         return log_error(-EINVAL, "a command is needed: try 'aerostat status' or --help");
-    if (arguments->n_operands < command->n_required)
-        return log_error(-EINVAL, "a guest is needed: use 'aerostat %s'", command->usage);
-    if (arguments->csv && (arguments->json || !command->print_csv))
-        return log_error(-EINVAL, "--csv goes only with curve, and not with --json");
+    if (arguments->invocation.n_words < command->least_words)
+        return log_error(-EINVAL, "%s is needed: use 'aerostat %s %s'",
+                         command->operands[0] == 'V' ? "a guest" : "more", command->name,
+                         command->operands);
+
+    for (size_t i = 0; OPTIONS[i].name; i++)
+        if (arguments->is_given[i] && !strchr("sj", OPTIONS[i].val) &&
+            !strchr(command->options, OPTIONS[i].val))
+            return log_error(-EINVAL, "--%s does not go with %s", OPTIONS[i].name, command->name);
+    if (arguments->invocation.csv && arguments->invocation.json)
+        return log_error(-EINVAL, "--csv does not go with --json");
     return 1;
 }
 
 /* Returns 1 to run, and 0 if there is nothing more to do. */
 static int parse_arguments(int argc, char **argv, struct arguments *ret)
 {
-    static const struct option OPTIONS[] = {
-        {"socket", required_argument, NULL, 's'}, {"json", no_argument, NULL, 'j'},
-        {"csv", no_argument, NULL, 'c'},          {"help", no_argument, NULL, 'h'},
-        {"version", no_argument, NULL, 'V'},      {0},
-    };
     bool options_ended = false;
     int r = 1;
 
@@ -151,27 +232,18 @@ static int parse_arguments(int argc, char **argv, struct arguments *ret)
 
 int main(int argc, char **argv)
 {
-    AUTO_FREE(json) json_object *request = json_object_new_object();
-    struct arguments arguments = {.request = request};
+    AUTO_FREE(memory) const char **words = calloc((size_t)argc + 1, sizeof *words);
+    struct arguments arguments = {.invocation = {.timeout_s = DEFAULT_TIMEOUT_S, .words = words}};
+    if (!words)
+        return log_error(EXIT_FAILURE, "out of memory");
+
     int r = parse_arguments(argc, argv, &arguments);
     if (r <= 0)
         return r < 0 ? EXIT_USAGE : EXIT_SUCCESS;
 
-    /* For the width of names, which libvirt keeps in UTF-8 whatever the locale. */
-    setlocale(LC_CTYPE, "C.UTF-8");
+    /* libvirt keeps names in UTF-8 whatever the locale. Only top draws, and so asks the user's. */
+    setlocale(LC_CTYPE, arguments.command->run == run_top ? "" : "C.UTF-8");
 
-    AUTO_FREE(json) json_object *reply = NULL;
-    if (client_ask(arguments.socket_path, request, &reply) < 0)
-        return EXIT_FAILURE;
-
-    if (arguments.json)
-        text_print_json(json_object_to_json_string_ext(reply, JSON_C_TO_STRING_PRETTY |
-                                                                  JSON_C_TO_STRING_SPACED |
-                                                                  JSON_C_TO_STRING_NOSLASHESCAPE));
-    else if (arguments.csv)
-        arguments.command->print_csv(reply);
-    else
-        arguments.command->print(reply);
-
-    return fflush(stdout) == 0 ? EXIT_SUCCESS : log_error(EXIT_FAILURE, "cannot write: %m");
+    int status = arguments.command->run(&arguments.invocation);
+    return fflush(stdout) == 0 ? status : log_error(EXIT_FAILURE, "cannot write: %m");
 }

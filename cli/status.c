@@ -1,96 +1,71 @@
 #include "cli/status.h"
 
-#include <string.h>
-#include <wchar.h>
-
-#include "common/json.h"
-#include "common/text.h"
+#include "cli/client.h"
+#include "cli/terminal.h"
 #include "common/units.h"
 
-enum { TEXT_MAX = 1024 };
-
-struct text {
-    char text[TEXT_MAX];
-};
-
-/* Empty where the key is missing or null. */
-static struct text text_at(json_object *object, const char *key)
-{
-    struct text result;
-
-    text_printable(result.text, sizeof result.text, json_text(object, key));
-    return result;
-}
-
-static int columns_of(const char *text)
-{
-    wchar_t wide[TEXT_MAX];
-    size_t n = mbstowcs(wide, text, ARRAY_SIZE(wide));
-    int columns = n == (size_t)-1 ? -1 : wcswidth(wide, n);
-
-    return columns < 0 ? (int)strlen(text) : columns;
-}
-
-static void print_row(int name_columns, const char *name, const char *size, const char *target,
-                      const char *severity, const char *state, const char *reason)
-{
-    printf("%s%*s  %9s  %9s  %8s  %-10s  %s\n", name, name_columns - columns_of(name), "", size,
-           target, severity, state, reason);
-}
-
-static struct text severity_of(json_object *guest)
-{
-    double seconds = json_number(guest, "severity_s");
-    struct text result = {"-"};
-
-    if (seconds >= 120)
-        snprintf(result.text, sizeof result.text, "%.0f min", seconds / 60);
-    else if (seconds >= 0)
-        snprintf(result.text, sizeof result.text, "%.*f s", seconds < 10, seconds);
-    return result;
-}
-
-static void print_guest(json_object *guest, int name_columns)
-{
-    struct text problem = text_at(guest, "problem");
-
-    print_row(name_columns, text_at(guest, "name").text, SIZE_TEXT(json_bytes(guest, "size_bytes")),
-              SIZE_TEXT(json_bytes(guest, "target_bytes")), severity_of(guest).text,
-              text_at(guest, "state").text, text_at(guest, "reason").text);
-    if (problem.text[0])
-        print_row(name_columns, "", "", "", "", "", problem.text);
-}
-
-void status_print(json_object *status)
+void status_print_summary(FILE *out, json_object *status)
 {
     json_object *guests = json_object_object_get(status, "guests");
     size_t n = json_length(guests);
-    struct text problem = text_at(status, "problem");
-    int name_columns = columns_of("GUEST");
     uint64_t total = 0;
 
-    for (size_t i = 0; i < n; i++) {
-        json_object *guest = json_object_array_get_idx(guests, i);
-        int columns = columns_of(text_at(guest, "name").text);
-
-        name_columns = columns > name_columns ? columns : name_columns;
+    FOR_EACH_JSON (guest, guests)
         total += json_bytes(guest, "size_bytes");
-    }
 
-    printf("Pool %s, of which %zu guest%s %s. Policy %s.\n",
-           SIZE_TEXT(json_bytes(status, "pool_bytes")), n, n == 1 ? " has" : "s have",
-           SIZE_TEXT(total), text_at(status, "policy").text);
-    if (json_object_get_boolean(json_object_object_get(status, "dry_run")))
-        puts("Dry run: the targets are the plan, and nothing is resized.");
+    fprintf(out, "Pool %s, of which %zu guest%s %s. Policy %s, for %s.\n",
+            SIZE_TEXT(json_bytes(status, "pool_bytes")), n, n == 1 ? " has" : "s have",
+            SIZE_TEXT(total), TEXT_AT(status, "policy"), TEXT_AT(status, "goal"));
+    if (json_bytes(status, "reserved_bytes"))
+        fprintf(out, "%s is kept for guests that are about to start.\n",
+                SIZE_TEXT(json_bytes(status, "reserved_bytes")));
+    if (json_truth(status, "dry_run"))
+        fputs("Dry run: the targets are the plan, and nothing is resized.\n", out);
+    if (json_truth(status, "paused"))
+        fputs("Paused: nothing is resized until aerostat resume.\n", out);
+    if (json_text(status, "problem")[0])
+        fprintf(out, "Problem: %s\n", TEXT_AT(status, "problem"));
+    if (json_text(status, "config_problem")[0])
+        fprintf(out, "The old configuration holds: %s\n", TEXT_AT(status, "config_problem"));
+}
+
+static void print_row(int columns, const char *name, const char *size, const char *target,
+                      const char *severity, const char *state, const char *reason)
+{
+    printf("%s%*s  %9s  %9s  %8s  %-10s  %s\n", name, columns - text_columns(name), "", size,
+           target, severity, state, reason);
+}
+
+static void print_guest(json_object *guest, int columns)
+{
+    static const char *const PROBLEMS[] = {"problem", "policy_problem"};
+
+    print_row(columns, TEXT_AT(guest, "name"), size_at(guest, "size_bytes").text,
+              size_at(guest, "target_bytes").text, duration_at(guest, "severity_s").text,
+              TEXT_AT(guest, "state"), TEXT_AT(guest, "reason"));
+    for (size_t i = 0; i < ARRAY_SIZE(PROBLEMS); i++)
+        if (json_text(guest, PROBLEMS[i])[0])
+            print_row(columns, "", "", "", "", "", TEXT_AT(guest, PROBLEMS[i]));
+}
+
+static void print_status(json_object *status)
+{
+    json_object *guests = json_object_object_get(status, "guests");
+    int columns = name_columns(guests, "GUEST");
+
+    status_print_summary(stdout, status);
     if (json_text(status, "sampler_problem")[0])
-        printf("Accessed bits are not sampled: %s.\n", text_at(status, "sampler_problem").text);
-    if (problem.text[0])
-        printf("Problem: %s\n", problem.text);
-    if (n == 0)
+        printf("Accessed bits are not sampled: %s.\n", TEXT_AT(status, "sampler_problem"));
+    if (json_length(guests) == 0)
         return;
 
     putchar('\n');
-    print_row(name_columns, "GUEST", "SIZE", "TARGET", "SEVERITY", "STATE", "REASON");
-    for (size_t i = 0; i < n; i++)
-        print_guest(json_object_array_get_idx(guests, i), name_columns);
+    print_row(columns, "GUEST", "SIZE", "TARGET", "SEVERITY", "STATE", "REASON");
+    FOR_EACH_JSON (guest, guests)
+        print_guest(guest, columns);
+}
+
+int run_status(const struct invocation *invocation)
+{
+    return client_run(invocation, client_request("status", NULL), print_status);
 }

@@ -1,6 +1,6 @@
+/* The lines above a table of guests, in status and in top. */
 #pragma once
 
-#include <json-c/json.h>
+#include "common/json.h"
 
-/* Prints the daemon's reply to "status" as a table. */
-void status_print(json_object *status);
+void status_print_summary(FILE *out, json_object *status);

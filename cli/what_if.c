@@ -1,9 +1,9 @@
-#include "cli/what_if.h"
-
+/* aerostat what-if and curve. */
 #include <string.h>
 
+#include "cli/client.h"
 #include "cli/plot.h"
-#include "common/text.h"
+#include "cli/terminal.h"
 #include "common/units.h"
 #include "common/what_if.h"
 
@@ -30,14 +30,12 @@ static void read_summary(json_object *reply, struct what_if *ret)
 
 static void print_summary(json_object *reply, const struct what_if *what_if)
 {
-    char name[1024];
-
-    what_if_print_summary(what_if, text_printable(name, sizeof name, json_text(reply, "name")));
+    what_if_print_summary(what_if, TEXT_AT(reply, "name"));
     if (strcmp(json_text(reply, "evidence"), "agent") != 0)
         puts("It has no agent with probes, so little is known of it.");
 }
 
-void what_if_print(json_object *reply)
+static void print_what_if(json_object *reply)
 {
     json_object *points = json_object_object_get(reply, "points");
     uint64_t max_bytes = json_bytes(reply, "max_bytes");
@@ -54,7 +52,7 @@ void what_if_print(json_object *reply)
         printf("\nIts maximum is %s.\n", SIZE_TEXT(max_bytes));
 }
 
-void curve_print(json_object *reply)
+static void print_curve(json_object *reply)
 {
     json_object *points = json_object_object_get(reply, "points");
     size_t n = json_length(points);
@@ -88,7 +86,7 @@ void curve_print(json_object *reply)
     }
 }
 
-void curve_print_csv(json_object *reply)
+static void print_csv(json_object *reply)
 {
     static const char *const COLUMNS[] = {"size_bytes", "runtime_ratio", "runtime_ratio_low",
                                           "runtime_ratio_high", "miss_ratio"};
@@ -108,4 +106,23 @@ void curve_print_csv(json_object *reply)
         }
         putchar('\n');
     }
+}
+
+int run_what_if(const struct invocation *invocation)
+{
+    const char *size = invocation->words[1];
+    const char *problem = size ? size_parse_change(size, 0, &(uint64_t){0}) : NULL;
+    if (problem)
+        return log_error(EXIT_USAGE, "'%s' %s", size, problem);
+
+    json_object *request = client_request("what-if", invocation->words[0]);
+    if (size)
+        json_add_text(request, "size", size);
+    return client_run(invocation, request, print_what_if);
+}
+
+int run_curve(const struct invocation *invocation)
+{
+    return client_run(invocation, client_request("curve", invocation->words[0]),
+                      invocation->csv ? print_csv : print_curve);
 }

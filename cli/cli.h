@@ -1,0 +1,31 @@
+/* What every command of aerostat is given, and how it ends. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+
+#include "common/log.h"
+
+/* After EXIT_FAILURE and EXIT_USAGE. docs/commands.md lists them. */
+enum { EXIT_DENIED = 3, EXIT_NO_ROOM = 4, EXIT_GAPS = 5 };
+
+struct invocation {
+    /* NULL for the default. */
+    const char *socket_path;
+    bool json;
+    bool csv;
+    bool once;
+    bool cancels;
+    const char *for_guest;
+    double timeout_s;
+
+    /* What follows the command's name, and then NULL. */
+    const char **words;
+    size_t n_words;
+};
+
+/* Returns the exit status, and has logged why if that is not 0. */
+typedef int command_runner(const struct invocation *invocation);
+
+command_runner run_status, run_top, run_explain, run_doctor, run_what_if, run_curve, run_policy,
+    run_make_room, run_release, run_pause, run_resume;

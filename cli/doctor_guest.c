@@ -1,0 +1,152 @@
+/* The doctor's checks of one guest. */
+#include <string.h>
+
+#include "balloon-driver/obstacles.h"
+#include "cli/findings.h"
+#include "cli/terminal.h"
+#include "common/wire.h"
+
+struct patient {
+    json_object *findings;
+    json_object *guest;
+    json_object *devices;
+    bool is_libvirts;
+    /* Both ready for a shell. */
+    struct text name;
+    struct text uri;
+};
+
+static void add(const struct patient *patient, const char *check, enum verdict verdict,
+                const char *text, const char *remedy)
+{
+    findings_add(patient->findings, &(struct finding){json_text(patient->guest, "name"), check,
+                                                      verdict, text, remedy});
+}
+
+static bool has(json_object *object, const char *key, const char *text)
+{
+    return strcmp(json_text(object, key), text) == 0;
+}
+
+static void check_balloon(const struct patient *patient)
+{
+    bool has_balloon = json_truth(patient->devices, "balloon");
+
+    if (has(patient->devices, "obstacle", OBSTACLE_NO_BALLOON))
+        add(patient, "balloon", VERDICT_GAP, OBSTACLE_NO_BALLOON "; add one, and start it again",
+            patient->is_libvirts ? FORMAT("virt-xml -c %s %s --edit --memballoon model=virtio",
+                                          patient->uri.text, patient->name.text)
+                                 : "qemu-system-x86_64 ... -device virtio-balloon");
+    else if (has(patient->guest, "state", "stuck") || has(patient->guest, "state", "unseen"))
+        add(patient, "balloon", VERDICT_GAP, json_text(patient->guest, "reason"),
+            FORMAT("sudo modprobe %s  # in the guest",
+                   has_balloon ? "virtio_balloon" : "virtio_mem"));
+    else if (has(patient->guest, "state", "warming-up"))
+        add(patient, "balloon", VERDICT_NOTE, "still being measured: ask again in a minute", NULL);
+    else if (json_truth(patient->devices, "virtio_mem"))
+        add(patient, "balloon", VERDICT_OK, has_balloon ? "virtio-mem and a balloon" : "virtio-mem",
+            NULL);
+    else
+        add(patient, "balloon", VERDICT_OK, "virtio", NULL);
+}
+
+static void check_passthrough(const struct patient *patient)
+{
+    const char *obstacle = json_text(patient->devices, "obstacle");
+
+    if (!obstacle[0] || strcmp(obstacle, OBSTACLE_NO_BALLOON) == 0)
+        add(patient, "passthrough", VERDICT_OK, "nothing pins its memory", NULL);
+    else
+        add(patient, "passthrough", VERDICT_GAP, FORMAT("%s; change that, or opt it out", obstacle),
+            patient->is_libvirts
+                ? FORMAT("aerostat policy set %s managed=no", patient->name.text)
+                : "sudoedit /etc/aerostat.conf  # managed = no, under its [guest]");
+}
+
+static void check_channel(const struct patient *patient)
+{
+    bool can_plug = json_truth(patient->devices, "serial_bus");
+
+    if (json_truth(patient->devices, "channel"))
+        add(patient, "channel", VERDICT_OK, WIRE_CHANNEL_NAME, NULL);
+    else if (patient->is_libvirts)
+        add(patient, "channel", VERDICT_GAP,
+            can_plug ? "it has no channel for the agent"
+                     : "it has no channel for the agent; add one, and start it again",
+            FORMAT("echo \"<channel type='unix'><target type='virtio' name='" WIRE_CHANNEL_NAME
+                   "'/></channel>\" | virsh -c %s attach-device %s /dev/stdin %s",
+                   patient->uri.text, patient->name.text, can_plug ? "--persistent" : "--config"));
+    else
+        add(patient, "channel", VERDICT_GAP, "it has no channel for the agent",
+            "qemu-system-x86_64 ... -device virtio-serial "
+            "-chardev socket,id=aerostat,path=PATH,server=on,wait=off "
+            "-device virtserialport,chardev=aerostat,name=" WIRE_CHANNEL_NAME);
+}
+
+static void check_agent(const struct patient *patient)
+{
+    const char *problem = json_text(patient->guest, "problem");
+
+    if (has(patient->guest, "evidence", "agent"))
+        add(patient, "agent", VERDICT_OK, "reporting", NULL);
+    else if (has(patient->guest, "evidence", "agent-counters"))
+        add(patient, "agent", VERDICT_GAP, "its probes do not load, which takes root and BTF",
+            "sudo AEROSTAT_DEBUG=1 aerostat-agent  # in the guest, to see why");
+    else
+        add(patient, "agent", VERDICT_GAP, problem[0] ? problem : "no agent reports",
+            "sudo ./aerostat-agent &  # in the guest, once you have copied it there");
+}
+
+static void check_policy(const struct patient *patient)
+{
+    if (json_text(patient->guest, "policy_problem")[0])
+        add(patient, "policy", VERDICT_GAP, json_text(patient->guest, "policy_problem"),
+            patient->is_libvirts ? FORMAT("virsh -c %s metadata %s urn:aerostat:policy:1 --key "
+                                          "aerostat --edit --live --config",
+                                          patient->uri.text, patient->name.text)
+                                 : FORMAT("aerostat policy get %s", patient->name.text));
+    else if (json_bytes(patient->guest, "size_bytes") > json_bytes(patient->guest, "high_bytes") &&
+             json_truth(patient->guest, "managed"))
+        add(patient, "policy", VERDICT_NOTE, "it has yet to come down to its max", NULL);
+
+    if (has(patient->guest, "state", "contested"))
+        add(patient, "managers", VERDICT_GAP,
+            "another program keeps resizing it, so Aerostat leaves it alone; stop that one first",
+            FORMAT("aerostat resume %s", patient->name.text));
+    else if (has(patient->guest, "state", "held"))
+        add(patient, "hold", VERDICT_NOTE, json_text(patient->guest, "reason"),
+            FORMAT("aerostat resume %s", patient->name.text));
+}
+
+/* A name that cannot be shown as it is, or that looks like an option, cannot be typed back. */
+static const char *typable_name(json_object *guest)
+{
+    const char *name = json_text(guest, "name");
+    bool is_plain = name[0] != '-' && strcmp(name, TEXT_AT(guest, "name")) == 0;
+
+    return is_plain || !json_text(guest, "uuid")[0] ? name : json_text(guest, "uuid");
+}
+
+void check_guest(json_object *findings, json_object *status, json_object *guest)
+{
+    json_object *devices = json_object_object_get(guest, "devices");
+    const struct patient patient = {
+        .findings = findings,
+        .guest = guest,
+        .devices = devices,
+        .is_libvirts = has(devices, "driver", "libvirt"),
+        .name = text_quoted(typable_name(guest)),
+        .uri = text_quoted(json_text(status, "uri")),
+    };
+
+    check_policy(&patient);
+    if (!json_truth(guest, "managed")) {
+        add(&patient, "policy", VERDICT_NOTE, "it has opted out, and is left alone", NULL);
+        return;
+    }
+
+    check_balloon(&patient);
+    check_passthrough(&patient);
+    check_channel(&patient);
+    check_agent(&patient);
+}

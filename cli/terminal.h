@@ -1,0 +1,32 @@
+/* Text from the daemon, made fit for a terminal. */
+#pragma once
+
+#include "common/json.h"
+
+enum { TEXT_MAX = 1024 };
+
+struct text {
+    char text[TEXT_MAX];
+};
+
+/* Empty where the key is missing or null. */
+struct text text_at(json_object *object, const char *key);
+
+/* A string that lives to the end of the enclosing statement. */
+#define TEXT_AT(object, key) (text_at(object, key).text)
+
+/* "-" where the key is null. */
+struct text size_at(json_object *object, const char *key);
+struct text duration_at(json_object *object, const char *key);
+struct text ratio_at(json_object *object, const char *key);
+
+int text_columns(const char *text);
+
+/* Of the widest "name" in a list, and at least of @heading. */
+int name_columns(json_object *list, const char *heading);
+
+/* As one word for a shell. */
+struct text text_quoted(const char *text);
+
+/* Standard output is a terminal, and NO_COLOR is not set. */
+bool terminal_has_colour(void);

@@ -1,0 +1,46 @@
+aerostat-agent(8)
+
+# NAME
+
+aerostat-agent - measure what memory is worth to this guest
+
+# SYNOPSIS
+
+*aerostat-agent*
+
+*aerostat-agent what-if* [_seconds_]
+
+# DESCRIPTION
+
+Run as root in a Linux guest, the agent reports to *aerostatd*(8) on the host, through the
+virtio-serial port *org.aerostat.agent.0*. It waits for the port and for the daemon, so they can
+start in any order. It is one static file.
+
+With *what-if* it needs no host. It watches for 60 s unless told otherwise, and prints this
+machine's predicted runtime at other sizes.
+
+Its probes need a kernel with BTF. Where they do not load it uses the counters in _/proc_.
+
+# OPTIONS
+
+*--help*, *--version*
+	Print that, and exit.
+
+# ENVIRONMENT
+
+*AEROSTAT_DEBUG*
+	Set to 1, shows why the probes do not load.
+
+# EXAMPLE
+
+The guest's definition needs this device:
+
+```
+<channel type='unix'>
+  <target type='virtio' name='org.aerostat.agent.0'/>
+</channel>
+```
+
+# SEE ALSO
+
+*aerostat*(1), *aerostatd*(8)

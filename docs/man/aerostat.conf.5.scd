@@ -1,0 +1,75 @@
+aerostat.conf(5)
+
+# NAME
+
+aerostat.conf - configuration of aerostatd, and guests' policies
+
+# DESCRIPTION
+
+_/etc/aerostat.conf_ is an INI file, and may be missing. Files in _/etc/aerostat.conf.d_ that end in
+_.conf_ are read after it, in order of name. Comments begin with *#* or *;*. Case does not matter.
+
+A size needs a unit, as in 512M, 1.5GiB or 1,5 GB. Every unit is a power of 1024.
+
+# [host]
+
+*pool* = _size_ | _percent_ | *auto*
+	The sum of the guests' sizes. By default it follows what the host can spare.
+
+*reserve* = _size_ | _percent_ | *auto*
+	What the host keeps for itself under *pool = auto*: by default 5%, and at least 512M.
+
+*goal* = *performance* | *density*
+	Hand out the whole pool, or take each guest down to its *max_slowdown*.
+
+*policy* = *utility* | *idle-tax* | *age* | *fair* | *static*
+	Divide the pool for the most speed, by shares with a tax on idle memory, by the age of pages,
+	for equal slowdown, or by shares alone.
+
+*idle_tax* = 75%
+	An idle page is charged as 1 / (1 - tax) active ones.
+
+*share_guarantee* = 90%
+	Under *utility*, each guest keeps this much of the throughput that its share would give it.
+
+*self_paging_bias* = 0
+	Under *age*, a guest that grows past its share is niced down by this much.
+
+*manual_hold* = 1h
+	How long a guest is left at a size that somebody else gave it. May be *0* or *forever*.
+
+*socket_group* = _group_ | *auto*
+	Who may read from the control socket. By default the daemon's own group.
+
+# [guest NAME]
+
+_NAME_ is a name, a UUID or a glob. A name comes before any glob, and a later section before an
+earlier one.
+
+*min* = 0, *max* = 100%
+	Its bounds, as a size or a share of its RAM. It is never taken below what it cannot give up.
+
+*nice* = 0
+	From -20 to 19. Each step down multiplies its weight by 1.25.
+
+*shares* = 1000
+	Its weight, in thousandths. Also *low*, *normal* and *high*: 500, 1000 and 2000.
+
+*max_slowdown* = 2%
+	How much longer its work may take under *goal = density*.
+
+*managed* = *yes* | *no*
+	*no* leaves it at whatever size it has.
+
+# METADATA
+
+The same keys in a guest's libvirt metadata come before the configuration's, and travel with it:
+
+```
+virsh metadata db urn:aerostat:policy:1 --key aerostat --live --config \\
+    --set '<policy min="512M" max="4G" nice="5"/>'
+```
+
+# SEE ALSO
+
+*aerostat*(1), *aerostatd*(8)
