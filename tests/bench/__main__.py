@@ -7,7 +7,7 @@ from typing import Callable, Iterable, NamedTuple
 
 from lab import LabError, images
 
-from . import Row, agent_cost, hot_sets, overhead, rebalancing, what_if, what_if_summary
+from . import Row, agent_cost, control, hot_sets, overhead, rebalancing, what_if, what_if_summary
 
 
 class Benchmark(NamedTuple):
@@ -20,6 +20,7 @@ class Benchmark(NamedTuple):
 BENCHMARKS = {
     **{name: Benchmark(rebalancing.HEADINGS, functools.partial(rebalancing.measure, name))
        for name in rebalancing.TARGETS},
+    **{name: Benchmark(control.HEADINGS, measure) for name, measure in control.TRIALS.items()},
     "agent": Benchmark(agent_cost.HEADINGS, agent_cost.measure),
     "overhead": Benchmark(overhead.HEADINGS, overhead.measure),
     "what-if": Benchmark(what_if.HEADINGS, what_if.measure, summarise=what_if_summary.summarise),

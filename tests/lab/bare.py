@@ -32,6 +32,11 @@ class BareMachine(Machine):
         for device, path in disks.items():
             options += ["-drive", f"file=nbd:unix:{path},format=raw,if=virtio,"
                         f"readonly={'on' if device == 'vda' else 'off'}"]
+        if self.spec.virtio_mem:
+            base, more = (self.spec.max - self.spec.virtio_mem) // MIB, self.spec.virtio_mem // MIB
+            options += ["-m", f"{base}M,maxmem={base + more}M",
+                        "-object", f"memory-backend-ram,id=more,size={more}M",
+                        "-device", f"virtio-mem-pci,id=plug,memdev=more,requested-size={more}M"]
         self.qemu = self.host.spawn([
             *qemu_command(self.spec.name, self.spec.max, files, self.host.share(kernel), initramfs),
             "-smp", str(self.spec.cpus), "-serial", f"unix:{files}.shell,server=on,wait=off",
@@ -49,4 +54,5 @@ class BareMachine(Machine):
                 return next(reply for reply in map(json.loads, lines) if "id" in reply)["return"]
 
     def size(self) -> int:
-        return int(self.ask("query-balloon")["actual"])
+        return int(self.ask("query-balloon")["actual"]) + sum(
+            int(device["data"]["size"]) for device in self.ask("query-memory-devices"))

@@ -1,6 +1,8 @@
 """What moves the balloons in a run: Aerostat, nothing, or an outside command."""
 
 import json
+import os
+import signal
 import subprocess
 from pathlib import Path
 from typing import Any
@@ -45,16 +47,32 @@ class Command(Controller):
 
 
 class Aerostat(Controller):
-    def __init__(self, *flags: str, program: Path = BUILD / "aerostatd") -> None:
+    def __init__(self, *flags: str, program: Path = BUILD / "aerostatd", config: str = "") -> None:
+        self.first_config = config
         self.flags = flags
         self.program = program
 
     def start(self, host: Host, pool: int, machines: list[Machine]) -> None:
         self.socket = host.folder / f"control-{id(self):x}"
+        self.config = self.socket.with_suffix(".conf")
+        self.config.write_text(self.first_config)
+        self.config.chmod(0o644)
         self.process = host.spawn([
-            str(host.share(self.program)), "--pool", f"{pool}B",
+            str(host.share(self.program)), "--config", str(self.config),
+            *["--pool", f"{pool}B"] * (pool > 0),
             "--socket", str(self.socket), *self.flags])
         wait_for("aerostatd", lambda: self.ask("status").returncode == 0)
+
+    def reload(self, config: str) -> None:
+        def reloads() -> int:
+            assert self.process
+            return self.process.output().count("reloaded")
+
+        before = reloads()
+        self.config.write_text(config)
+        assert self.process
+        os.kill(self.process.pid, signal.SIGHUP)
+        wait_for("the reload", lambda: reloads() > before)
 
     def ask(self, *arguments: str) -> "subprocess.CompletedProcess[str]":
         self.check_alive()

@@ -103,6 +103,9 @@ class Host:
             raise LabError(f"{argv[0]} failed: {process.output().strip()}")
         return process.output()
 
+    def virsh(self, *arguments: str) -> str:
+        return self.wait_ok(["virsh", *arguments])
+
     def share(self, file: Path) -> Path:
         """Copy a file to where the lab's user can read it."""
         copy = self.folder / file.name
@@ -111,9 +114,12 @@ class Host:
             copy.chmod(0o755)
         return copy
 
-    def start_libvirt(self) -> None:
+    def start_libvirt(self, hooks: Path | None = None) -> None:
+        """libvirt has its hooks in /etc, so to have any it needs a mount namespace of its own."""
+        wrapper = ["unshare", "--map-current-user", "--mount", "--keep-caps", "sh", "-c",
+                   'mount --bind "$0" /etc/libvirt && exec "$@"', str(hooks)] if hooks else []
         libvirt.registerErrorHandler(lambda *_: None, None)
-        self.libvirtd = self.spawn(["libvirtd"])
+        self.libvirtd = self.spawn([*wrapper, "libvirtd"])
         self.connection: libvirt.virConnect = wait_for("libvirtd", self._connect)
         self.has_kvm = "<domain type='kvm'" in self.connection.getCapabilities()
 

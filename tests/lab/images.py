@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 import tempfile
+import zlib
 from pathlib import Path
 from typing import Callable
 
@@ -16,7 +17,7 @@ KERNELS = {"6.1": "linux-image-amd64", "6.12": "linux-image-6.12-amd64"}
 PAGE_IDLE = "page-idle"
 # By folder. Only a nested host has the second.
 MODULES = {"modules": ["virtio_pci", "virtio_blk", "virtio_console", "virtio_balloon", "xfs",
-                       "crc32c_generic", "ext4"],
+                       "crc32c_generic", "ext4", "virtio_mem"],
            "kvm": ["kvm_amd"]}
 CACHE = BUILD / "lab"
 
@@ -87,7 +88,9 @@ def cached(name: str, file: str, make: Callable[[Path], None]) -> Path:
 
 
 def kernel(version: str) -> Path:
-    return cached(version, f"vmlinuz-{version}", lambda image: download_kernel(version, image))
+    """A download is kept for as long as the same modules are wanted of it."""
+    name = version if version == PAGE_IDLE else f"{version}-{zlib.crc32(str(MODULES).encode()):x}"
+    return cached(name, f"vmlinuz-{version}", lambda image: download_kernel(version, image))
 
 
 def add_guest_files(root: Path, version: str) -> None:

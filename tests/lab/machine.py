@@ -20,7 +20,18 @@ DISK = """<disk type='network' device='disk'>
   <target dev='{device}' bus='virtio'/>{access}
 </disk>"""
 
-COMMAND_LINE = "console=ttyS0 loglevel=4 mitigations=off no_timer_check tsc=reliable"
+NUMA = """<maxMemory slots='1' unit='b'>{max}</maxMemory>
+<cpu><numa><cell id='0' cpus='0-{last_cpu}' memory='{base}' unit='b'/></numa></cpu>"""
+
+VIRTIO_MEM = """<memory model='virtio-mem'><target>
+  <size unit='b'>{size}</size><node>0</node><block unit='MiB'>2</block>
+  <requested unit='b'>{size}</requested>
+</target></memory>"""
+
+NAMESPACE = "urn:aerostat:policy:1"
+
+COMMAND_LINE = ("console=ttyS0 loglevel=4 mitigations=off no_timer_check tsc=reliable "
+                "memhp_default_state=online_movable")
 
 # Larger than any run can stream, so that a stream never reads a block again.
 DATA_DISK_SIZE = "4T"
@@ -46,13 +57,22 @@ class Machine:
 
     def _launch(self, kernel: str, disks: dict[str, Path]) -> None:
         host, spec = self.host, self.spec
-        host.connection.createXML((SOURCE / "guest/domain.xml").read_text().format(
+        devices = [DISK.format(socket=path, device=device, access="<readonly/>" * (device == "vda"))
+                   for device, path in disks.items()]
+        devices += [f"<memballoon model='{'virtio' if spec.balloon else 'none'}'"
+                    + " freePageReporting='on'" * spec.reporting + "/>"]
+        more = f"<metadata><a:policy xmlns:a='{NAMESPACE}' {spec.policy}/></metadata>" * bool(
+            spec.policy)
+        if spec.virtio_mem:
+            devices += [VIRTIO_MEM.format(size=spec.virtio_mem)]
+            more += NUMA.format(max=spec.max, last_cpu=spec.cpus - 1,
+                                base=spec.max - spec.virtio_mem)
+
+        host.connection.defineXML((SOURCE / "guest/domain.xml").read_text().format(
             accelerator="kvm" if host.has_kvm else "qemu", name=escape(spec.name),
             max_bytes=spec.max, cpus=spec.cpus, kernel=host.share(images.kernel(kernel)),
             initramfs=images.initramfs(kernel, host.folder), command_line=COMMAND_LINE,
-            files=self._files, disks="".join(
-                DISK.format(socket=path, device=device, access="<readonly/>" * (device == "vda"))
-                for device, path in disks.items())))
+            files=self._files, devices="".join(devices), more=more)).create()
 
     def _serve_disk(self, device: str, *plugin: str) -> Path:
         path = self._files.with_suffix(f".{device}")
@@ -129,11 +149,25 @@ class Machine:
         return wait_for(f"{self.spec.name}'s workload", self.progress, 300)
 
     def size(self) -> int:
-        return int(self.domain.memoryStats()["actual"]) * 1024
+        if not self.spec.virtio_mem:
+            return int(self.domain.memoryStats()["actual"]) * 1024
+        base = self.spec.max - self.spec.virtio_mem
+        plugged = ElementTree.fromstring(self.domain.XMLDesc()).findtext(".//target/current", "0")
+        return (int(self.domain.memoryStats().get("actual", base // 1024)) + int(plugged)) * 1024
 
     def resize(self, size: int) -> None:
-        self.domain.setMemory(size // 1024)
-        wait_for(f"{self.spec.name}'s balloon", lambda: abs(self.size() - size) < MIB)
+        """By virtio-mem alone where it has that, so in steps of 2 MiB."""
+        if self.spec.virtio_mem:
+            plugged = size - self.spec.max + self.spec.virtio_mem
+            self.host.virsh("update-memory-device", self.spec.name, "--live",
+                            "--requested-size", f"{plugged}b")
+        else:
+            self.domain.setMemory(size // 1024)
+        wait_for(f"{self.spec.name}'s size", lambda: abs(self.size() - size) < MIB)
+
+    def set_policy(self, attributes: str) -> None:
+        self.host.virsh("metadata", self.spec.name, NAMESPACE, "--key", "aerostat", "--live",
+                        "--config", "--set", f"<policy {attributes}/>")
 
     def oom_kills(self) -> int:
         return int(self.run("grep ^oom_kill /proc/vmstat").split()[1])

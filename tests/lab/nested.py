@@ -74,8 +74,8 @@ class NestedHost(BareMachine):
 
     def start_daemon(self, pool: int, guests: list[str], *flags: str) -> None:
         monitors = [f"--qmp=/tmp/{name}.qmp" for name in guests]
-        self.run(shlex.join(["aerostatd", f"--pool={pool}B", "--socket=/tmp/control", *monitors,
-                             *flags]) + " >/dev/console 2>&1 &")
+        self.run(shlex.join(["aerostatd", f"--pool={f'{pool}B' if pool else 'auto'}",
+                             "--socket=/tmp/control", *monitors, *flags]) + " >/dev/console 2>&1 &")
         wait_for("aerostatd", lambda: self.run("aerostat --socket /tmp/control status "
                                                "2>/dev/null; true"))
 

@@ -18,6 +18,10 @@ class GuestSpec:
     latency: float = 0.002
     agent: bool = True
     programs: bool = False
+    balloon: bool = True
+    reporting: bool = False
+    virtio_mem: int = 0
+    policy: str = ""
     phases: list[str] = field(default_factory=list)
 
 
@@ -59,7 +63,9 @@ def lines(text: str) -> list[str]:
 Readers = dict[str, Callable[[str], Any]]
 LAB_KEYS: Readers = {"pool": size, "phase": seconds, "measure": seconds}
 GUEST_KEYS: Readers = {"max": size, "swap": size, "cpus": int, "latency": seconds,
-                       "agent": yes_or_no, "programs": yes_or_no, "phases": lines}
+                       "agent": yes_or_no, "programs": yes_or_no, "phases": lines,
+                       "balloon": yes_or_no, "reporting": yes_or_no, "virtio_mem": size,
+                       "policy": str}
 
 
 def fill(target: object, section: configparser.SectionProxy, readers: Readers) -> None:

@@ -16,8 +16,8 @@ def start_daemon():
     """Starts daemons built with the sanitizers. Those still running must then end cleanly."""
     daemons = []
 
-    def start(host, pool, *flags):
-        daemons.append(Aerostat(*flags, program=BUILD / "sanitized/aerostatd"))
+    def start(host, pool, *flags, config=""):
+        daemons.append(Aerostat(*flags, program=BUILD / "sanitized/aerostatd", config=config))
         daemons[-1].start(host, pool, [])
         return daemons[-1]
 

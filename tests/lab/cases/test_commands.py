@@ -3,30 +3,12 @@
 import json
 import socket
 import stat
-import subprocess
 
 import pytest
 
-from lab import BUILD, MIB
+from helpers import assert_one_line, create_empty_guest, run
+from lab import MIB
 from lab.waiting import wait_for
-
-BALLOON = "<memballoon model='virtio'/>"
-
-
-def run(program, *arguments):
-    return subprocess.run([BUILD / program, *arguments], text=True, capture_output=True, timeout=60,
-                          env={"LIBVIRT_DEFAULT_URI": "qemu+unix:///session?socket=/nonexistent"})
-
-
-def assert_one_line(result, code, words):
-    assert (result.returncode, result.stdout) == (code, "")
-    assert result.stderr.count("\n") == 1 and words in result.stderr
-
-
-def create_empty_guest(host, name, devices=BALLOON):
-    return host.connection.createXML(
-        f"<domain type='qemu'><name>{name}</name><memory unit='MiB'>64</memory>"
-        f"<os><type arch='x86_64'>hvm</type></os><devices>{devices}</devices></domain>")
 
 
 @pytest.mark.parametrize("command, words", [
@@ -36,14 +18,20 @@ def create_empty_guest(host, name, devices=BALLOON):
     ("sanitized/aerostatd --pool 1200", "'1200' has no unit"),
     ("sanitized/aerostatd --pool 0G", "too small"),
     ("sanitized/aerostatd --pool \x1b[2J", r"'\x1b[2J' is not a size"),
-    ("sanitized/aerostatd --policy best", "there is no 'best'"),
+    ("sanitized/aerostatd --policy best", "--policy: 'best' is not known: use utility, "),
     ("sanitized/aerostatd --qmp /a --qmp /a", "'/a' is given twice"),
     ("sanitized/aerostatd --qmp /" + "long" * 30, "name too long"),
     ("sanitized/aerostatd 4G", "unexpected argument '4G'"),
     ("aerostat", "a command is needed"),
     ("aerostat stats", "unknown command 'stats'"),
     ("aerostat status --yaml", "unknown option '--yaml'"),
-    ("aerostat status --csv", "--csv goes only with curve"),
+    ("aerostat status --csv", "--csv does not go with status"),
+    ("aerostat policy put db", "unknown command 'policy put'"),
+    ("aerostat policy set db nise=1", "did you mean nice?"),
+    ("aerostat policy set db nice", "nice has no value"),
+    ("aerostat policy set db min=2G max 1G", "min (2048 MiB) is above max (1024 MiB)"),
+    ("aerostat make-room", "use 'aerostat make-room SIZE'"),
+    ("aerostat make-room 2G --timeout soon", "'soon' is not a time"),
     ("aerostat what-if", "a guest is needed"),
     ("aerostat what-if db -25", "'-25' has no unit"),
     ("aerostat what-if db 2G 4G", "unexpected argument '4G'"),
@@ -87,7 +75,7 @@ def test_the_daemon_waits_for_libvirt(host, start_daemon):
 
 def test_a_second_daemon_is_refused_and_a_dead_ones_socket_reused(host, start_daemon):
     first = start_daemon(host, 512 * MIB)
-    assert stat.S_IMODE(first.socket.stat().st_mode) == 0o600
+    assert stat.S_IMODE(first.socket.stat().st_mode) == 0o660
     assert_one_line(run("aerostatd", "--socket", first.socket), 1, "another daemon")
 
     first.process.stop(9)

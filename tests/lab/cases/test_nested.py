@@ -54,6 +54,29 @@ def test_a_damon_in_use_is_left_alone_and_a_crashed_daemons_is_not(nested):
         assert nested.run(f"cat {KDAMONDS}/nr_kdamonds") == left_behind
 
 
+def test_the_pool_follows_huge_pages_and_the_guests_cgroup(nested):
+    def wait_for_pool(what, low, high):
+        wait_for(what, lambda: low < nested.status()["pool_bytes"] < high)
+
+    if nested.sampler != "damon":
+        pytest.skip("this kernel has no cgroups")
+    group = "/sys/fs/cgroup/guests"
+    nested.run(f"mount -t cgroup2 none /sys/fs/cgroup && mkdir -p {group}/calm && "
+               f"echo +memory >{group}/../cgroup.subtree_control && "
+               f"pidof qemu-system-x86_64 >{group}/calm/cgroup.procs")
+    nested.start_daemon(0, ["calm"], "--dry-run", "--sampler=none")
+    wait_for("a sample", lambda: nested.guest("calm").get("evidence") == "statistics")
+    pool = nested.status()["pool_bytes"]
+
+    nested.run("echo 100 >/proc/sys/vm/nr_hugepages")
+    wait_for_pool("200 MiB less, and a smaller reserve", pool - 200 * MIB, pool - 110 * MIB)
+    nested.run(f"echo 0 >/proc/sys/vm/nr_hugepages && echo 400M >{group}/memory.max")
+    wait_for("the limit", lambda: nested.status()["host"]["cgroup_limit_bytes"] == 400 * MIB)
+    wait_for_pool("the limit less a quarter", 250 * MIB, 320 * MIB)
+    nested.run(f"echo max >{group}/memory.max")
+    wait_for_pool("all of it again", pool - 50 * MIB, pool + 50 * MIB)
+
+
 def test_the_hot_set_is_found_and_the_rest_is_called_unused(nested):
     nested.start_daemon(SIZE, ["calm"], "--dry-run")
     assert nested.hot_bytes("calm") == pytest.approx(HOT, rel=0.1)

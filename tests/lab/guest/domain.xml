@@ -2,6 +2,7 @@
   <name>{name}</name>
   <memory unit='b'>{max_bytes}</memory>
   <vcpu>{cpus}</vcpu>
+  {more}
   <os>
     <type arch='x86_64' machine='pc'>hvm</type>
     <kernel>{kernel}</kernel>
@@ -12,7 +13,7 @@
     <acpi/>
   </features>
   <devices>
-    {disks}
+    {devices}
     <serial type='file'>
       <source path='{files}.console'/>
     </serial>
@@ -23,6 +24,5 @@
       <target type='virtio' name='org.aerostat.agent.0'/>
     </channel>
     <controller type='usb' model='none'/>
-    <memballoon model='virtio'/>
   </devices>
 </domain>
