@@ -69,7 +69,11 @@ int metadata_read(virDomainPtr domain, unsigned which, struct attributes *ret)
 int metadata_adopt_saved(virDomainPtr domain)
 {
     AUTO_FREE(memory) char *xml = NULL;
+    int is_saved = virDomainIsPersistent(domain);
 
+    /* virsh undefine takes the definition away, and not the policy. */
+    if (is_saved <= 0)
+        return is_saved;
     return read_xml(domain, VIR_DOMAIN_AFFECT_CONFIG, &xml)
                ?: write_xml(domain, VIR_DOMAIN_AFFECT_LIVE, xml);
 }

@@ -11,9 +11,10 @@ struct patient {
     json_object *guest;
     json_object *devices;
     bool is_libvirts;
-    /* Both ready for a shell. */
+    /* Ready for a shell. */
     struct text name;
     struct text uri;
+    struct text config;
 };
 
 static void add(const struct patient *patient, const char *check, enum verdict verdict,
@@ -28,6 +29,11 @@ static bool has(json_object *object, const char *key, const char *text)
     return strcmp(json_text(object, key), text) == 0;
 }
 
+static bool is_between_times(const struct patient *patient)
+{
+    return has(patient->guest, "state", "warming-up") || has(patient->guest, "state", "paused");
+}
+
 static void check_balloon(const struct patient *patient)
 {
     bool has_balloon = json_truth(patient->devices, "balloon");
@@ -37,12 +43,12 @@ static void check_balloon(const struct patient *patient)
             patient->is_libvirts ? FORMAT("virt-xml -c %s %s --edit --memballoon model=virtio",
                                           patient->uri.text, patient->name.text)
                                  : "qemu-system-x86_64 ... -device virtio-balloon");
-    else if (has(patient->guest, "state", "stuck") || has(patient->guest, "state", "unseen"))
+    else if (has_balloon && strstr(json_text(patient->guest, "reason"), "no statistics"))
         add(patient, "balloon", VERDICT_GAP, json_text(patient->guest, "reason"),
-            FORMAT("sudo modprobe %s  # in the guest",
-                   has_balloon ? "virtio_balloon" : "virtio_mem"));
-    else if (has(patient->guest, "state", "warming-up"))
-        add(patient, "balloon", VERDICT_NOTE, "still being measured: ask again in a minute", NULL);
+            "sudo modprobe virtio_balloon  # in the guest");
+    else if (has(patient->guest, "state", "stuck") || has(patient->guest, "state", "unseen") ||
+             is_between_times(patient))
+        add(patient, "balloon", VERDICT_NOTE, json_text(patient->guest, "reason"), NULL);
     else if (json_truth(patient->devices, "virtio_mem"))
         add(patient, "balloon", VERDICT_OK, has_balloon ? "virtio-mem and a balloon" : "virtio-mem",
             NULL);
@@ -58,9 +64,9 @@ static void check_passthrough(const struct patient *patient)
         add(patient, "passthrough", VERDICT_OK, "nothing pins its memory", NULL);
     else
         add(patient, "passthrough", VERDICT_GAP, FORMAT("%s; change that, or opt it out", obstacle),
-            patient->is_libvirts
-                ? FORMAT("aerostat policy set %s managed=no", patient->name.text)
-                : "sudoedit /etc/aerostat.conf  # managed = no, under its [guest]");
+            patient->is_libvirts ? FORMAT("aerostat policy set %s managed=no", patient->name.text)
+                                 : FORMAT("printf '[guest \"%%s\"]\\nmanaged = no\\n' %s >>%s",
+                                          patient->name.text, patient->config.text));
 }
 
 static void check_channel(const struct patient *patient)
@@ -92,6 +98,9 @@ static void check_agent(const struct patient *patient)
     else if (has(patient->guest, "evidence", "agent-counters"))
         add(patient, "agent", VERDICT_GAP, "its probes do not load, which takes root and BTF",
             "sudo AEROSTAT_DEBUG=1 aerostat-agent  # in the guest, to see why");
+    else if (is_between_times(patient))
+        add(patient, "agent", VERDICT_NOTE, "none reports yet: ask again once the guest runs",
+            NULL);
     else
         add(patient, "agent", VERDICT_GAP, problem[0] ? problem : "no agent reports",
             "sudo ./aerostat-agent &  # in the guest, once you have copied it there");
@@ -101,10 +110,10 @@ static void check_policy(const struct patient *patient)
 {
     if (json_text(patient->guest, "policy_problem")[0])
         add(patient, "policy", VERDICT_GAP, json_text(patient->guest, "policy_problem"),
-            patient->is_libvirts ? FORMAT("virsh -c %s metadata %s urn:aerostat:policy:1 --key "
-                                          "aerostat --edit --live --config",
-                                          patient->uri.text, patient->name.text)
-                                 : FORMAT("aerostat policy get %s", patient->name.text));
+            strstr(json_text(patient->guest, "policy_problem"), "in its metadata")
+                ? FORMAT("aerostat policy get %s && aerostat policy unset %s  # and set it again",
+                         patient->name.text, patient->name.text)
+                : FORMAT("aerostat policy get %s", patient->name.text));
     else if (json_bytes(patient->guest, "size_bytes") > json_bytes(patient->guest, "high_bytes") &&
              json_truth(patient->guest, "managed"))
         add(patient, "policy", VERDICT_NOTE, "it has yet to come down to its max", NULL);
@@ -118,11 +127,13 @@ static void check_policy(const struct patient *patient)
             FORMAT("aerostat resume %s", patient->name.text));
 }
 
-/* A name that cannot be shown as it is, or that looks like an option, cannot be typed back. */
+/* A name that cannot be shown as it is, or that looks like an option or a domain's id, cannot be
+ * typed back. */
 static const char *typable_name(json_object *guest)
 {
     const char *name = json_text(guest, "name");
-    bool is_plain = name[0] != '-' && strcmp(name, TEXT_AT(guest, "name")) == 0;
+    bool is_plain = name[0] != '-' && name[strspn(name, "0123456789")] &&
+                    strcmp(name, TEXT_AT(guest, "name")) == 0;
 
     return is_plain || !json_text(guest, "uuid")[0] ? name : json_text(guest, "uuid");
 }
@@ -137,6 +148,7 @@ void check_guest(json_object *findings, json_object *status, json_object *guest)
         .is_libvirts = has(devices, "driver", "libvirt"),
         .name = text_quoted(typable_name(guest)),
         .uri = text_quoted(json_text(status, "uri")),
+        .config = text_quoted(json_text(status, "config")),
     };
 
     check_policy(&patient);

@@ -15,10 +15,13 @@ static void add(json_object *findings, const char *check, enum verdict verdict, 
 
 static void check_config(json_object *findings, json_object *status)
 {
+    const struct text config = text_quoted(json_text(status, "config"));
+
     if (json_text(status, "config_problem")[0])
         add(findings, "config", VERDICT_GAP, json_text(status, "config_problem"),
-            FORMAT("sudoedit %s && sudo pkill -HUP -x aerostatd",
-                   text_quoted(json_text(status, "config")).text));
+            FORMAT("aerostatd --config %s --check-config && pkill -HUP -x aerostatd  # as its "
+                   "user, once that line is mended",
+                   config.text));
     else
         add(findings, "config", VERDICT_OK, "no errors", NULL);
 }
@@ -31,7 +34,10 @@ static void check_pool(json_object *findings, json_object *status)
     uint64_t spare = json_bytes(host, "spare_bytes");
 
     if (strstr(problem, "cannot reach libvirt"))
-        add(findings, "libvirt", VERDICT_GAP, problem, "sudo systemctl start libvirtd");
+        add(findings, "libvirt", VERDICT_GAP, problem,
+            strstr(json_text(status, "uri"), "/session")
+                ? "virsh -c qemu:///session list  # starts it"
+                : "sudo systemctl start libvirtd");
     else if (strstr(problem, "floors"))
         add(findings, "pool", VERDICT_GAP, problem,
             "aerostat policy get  # shows where the pool is set");
@@ -66,6 +72,8 @@ static void check_sampler(json_object *findings, json_object *status)
         remedy = "sudo aerostatd";
     else if (strstr(problem, "in use"))
         remedy = "sudo damo stop  # only if you can do without that monitor";
+    else if (!strstr(problem, "the kernel has no DAMON"))
+        remedy = "aerostatd --sampler none  # to do without";
 
     if (problem[0])
         add(findings, "sampler", verdict, problem, remedy);

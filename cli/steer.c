@@ -30,9 +30,10 @@ static bool is_accepted(json_object *reply)
     return !json_object_object_get(reply, "error");
 }
 
+/* Balloons move by pages, so the last few can be missing. */
 static bool has_room(json_object *status)
 {
-    return json_bytes(status, "free_bytes") >= json_bytes(status, "reserved_bytes");
+    return json_bytes(status, "free_bytes") + MIB > json_bytes(status, "reserved_bytes");
 }
 
 static void print_costs(json_object *reply)
@@ -92,12 +93,16 @@ int run_make_room(const struct invocation *invocation)
     AUTO_FREE(json)
     json_object *status =
         keep_asking(invocation, client_request("status", NULL), has_room, deadline_s);
+    bool is_kept = json_bytes(status, "reserved_bytes") >= json_bytes(reply, "size_bytes");
+    if (is_accepted(status) && !is_kept)
+        return log_error(EXIT_NO_ROOM,
+                         "the room was taken, cancelled or ran out before it was free");
     json_add_truth(reply, "ready", has_room(status));
 
     int result = client_check(status) ?: client_show(invocation, reply, print_room);
     if (result == EXIT_SUCCESS && !has_room(status))
         return log_error(
-            EXIT_NO_ROOM, "%s is still to be freed, which goes on unless you --cancel",
+            EXIT_NO_ROOM, "%s is still to be freed, which goes on; --cancel before you ask again",
             SIZE_TEXT(json_bytes(status, "reserved_bytes") - json_bytes(status, "free_bytes")));
     return result;
 }

@@ -94,17 +94,18 @@ static int begin_section(struct reading *reading, char *line)
 
     *end = '\0';
     char *pattern = config_text_trim(line + 1);
-    const char *kind = strsep(&pattern, " :");
+    const char *kind = strsep(&pattern, " :=");
 
-    pattern = pattern ? config_text_trim(pattern) : NULL;
+    pattern = pattern ? config_text_trim(pattern + strspn(pattern, " :=")) : NULL;
     if (strcasecmp(kind, "host") == 0)
         return pattern ? fail(reading, "[host] takes no name") : add_section(reading, NULL);
     if (strcasecmp(kind, "guest") != 0)
         return fail(reading, "there is no section '%.60s': %s", kind,
                     spelling_suggest(hint, sizeof hint, kind, KINDS, ARRAY_SIZE(KINDS)));
 
-    if (pattern && !strpbrk(pattern, "#;"))
-        pattern = config_text_unquote(pattern);
+    if (pattern && !strchr("\"'", pattern[0]) && strpbrk(pattern, ",#;"))
+        return fail(reading, "a section takes one name or glob, in quotes if it has , # or ;");
+    pattern = pattern ? config_text_unquote(pattern) : NULL;
     if (!pattern || !pattern[0])
         return fail(reading, "[guest] needs a name, or * for all");
     if (!config_text_is_utf8(pattern))
@@ -162,7 +163,8 @@ static int take_key(struct reading *reading, const char *name, const char *value
     if (!settings_set(&section->settings, (enum setting_key)key, value, reading->place, &why) ||
         !settings_check(&section->settings, 0, &why))
         return fail(reading, "%s", why.text);
-    if (earlier.source.name && strcmp(earlier.text, setting->text) != 0)
+    if (earlier.source.name &&
+        (strcmp(earlier.text, setting->text) != 0 || fabs(earlier.number - setting->number) > 0))
         return fail(reading, "%s is already %s, on line %u: remove one of the two",
                     setting_name((enum setting_key)key), earlier.text, earlier.source.line);
     if (key == SETTING_SOCKET_GROUP && !isnan(setting->number) && !getgrnam(setting->text))

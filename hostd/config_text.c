@@ -32,7 +32,10 @@ static int read_bytes(const char *path, char **ret, size_t *ret_size, struct com
         return complain(why, -EFBIG, "it is larger than 4 MiB");
 
     *ret = calloc((size_t)status.st_size + 4, 1);
-    ssize_t n = *ret ? read(fd, *ret, (size_t)status.st_size) : -1;
+    if (!*ret)
+        return complain(why, -ENOMEM, NULL);
+
+    ssize_t n = read(fd, *ret, (size_t)status.st_size);
     if (n < 0)
         return complain(why, -errno, NULL);
 
@@ -89,8 +92,8 @@ int config_text_read(const char *path, char **ret, struct complaint *why)
     AUTO_FREE(memory) char *text = NULL;
     size_t size = 0;
     int r = read_bytes(path, &text, &size, why);
-    if (r < 0)
-        return r;
+    if (r < 0 || !text)
+        return r ?: -EIO;
 
     const char *encoding = encoding_of(text, size);
     if (encoding) {

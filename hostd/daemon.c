@@ -124,7 +124,8 @@ static void *on_found(void *context, struct driver *driver, struct driver_guest 
     hosted->guest.obstacle = info->obstacle;
     hosted->guest.balloon.steps = virtio_mem_steps(&info->memory);
     hosted->info = *info;
-    hosted->serial = ++daemon->last_serial;
+    hosted->process = (struct qemu_process){.serial = ++daemon->last_serial, .pid = info->pid};
+    memcpy(hosted->process.uuid, info->uuid, sizeof info->uuid);
     hosted->daemon = daemon;
     hosted->driver = driver;
     hosted->handle = handle;
@@ -141,7 +142,7 @@ static void *on_found(void *context, struct driver *driver, struct driver_guest 
     log_line("%s: found, with %s of at most %s", info->name, SIZE_TEXT(info->size_bytes),
              SIZE_TEXT(info->max_bytes));
     orders_take_policy(hosted, &info->policy);
-    if (rooms_take(&daemon->rooms, info->name))
+    if (rooms_take(&daemon->rooms, info->name, info->uuid))
         log_line("%s: takes the room that was kept for it", info->name);
     return hosted;
 }

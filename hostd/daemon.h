@@ -31,11 +31,7 @@ struct hosted_guest {
     bool had_good_metadata;
     struct complaint policy_problem;
 
-    /* Never given to another guest. */
-    uint64_t serial;
-    bool was_sought;
-    bool has_cgroup;
-    struct cgroup_path cgroup;
+    struct qemu_process process;
 };
 
 struct daemon {

@@ -44,7 +44,8 @@ static json_object *hold_guest(struct daemon *daemon, const struct control_reque
     if (objection)
         return control_error("%s is not resized: %s", hosted->info.name, objection);
 
-    hosted->guest.hold = (struct hold){.reason = reason};
+    if (reason != HOLD_PAUSED || hosted->guest.hold.reason != HOLD_CONTESTED)
+        hosted->guest.hold = (struct hold){.reason = reason};
     log_line("%s: %s, on request", hosted->info.name, request->command);
     return describe(daemon, hosted);
 }

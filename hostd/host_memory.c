@@ -122,6 +122,15 @@ int host_memory_read(const char *root, const struct cgroup_path *cgroup, struct 
     return r;
 }
 
+/* libvirt gives each guest a cgroup, whose limit says nothing of what the others may have. */
+static void leave_own_cgroup(struct cgroup_path *cgroup)
+{
+    char *own = strstr(cgroup->text, "/machine-qemu") ?: strstr(cgroup->text, "/qemu-");
+
+    if (own)
+        *own = '\0';
+}
+
 /* A line is "0::PATH" in version 2. Where version 1 has the controller, it is "N:memory:PATH". */
 int host_memory_find_cgroup(const char *root, pid_t pid, struct cgroup_path *ret)
 {
@@ -140,6 +149,20 @@ int host_memory_find_cgroup(const char *root, pid_t pid, struct cgroup_path *ret
         else if (strncmp(line, "0::", 3) == 0 && !ret->text[0])
             snprintf(ret->text, sizeof ret->text, "%s", line + 3);
     }
+    leave_own_cgroup(ret);
+    return r;
+}
+
+int host_memory_read_rss(const char *root, pid_t pid, uint64_t *ret_bytes)
+{
+    char text[TEXT_BYTES];
+    char name[32];
+    uint64_t kib = 0;
+
+    snprintf(name, sizeof name, "proc/%d/status", pid);
+    int r = read_text(root, name, text);
+    procfile_parse(text, &(struct procfile_field){"VmRSS", &kib}, 1);
+    *ret_bytes = kib * KIB;
     return r;
 }
 

@@ -13,6 +13,8 @@ struct cgroup_path {
 /* Counts the limits of @cgroup and those above it. */
 int host_memory_read(const char *root, const struct cgroup_path *cgroup, struct host_memory *ret);
 
+/* Both of a QEMU. */
+int host_memory_read_rss(const char *root, pid_t pid, uint64_t *ret_bytes);
 int host_memory_find_cgroup(const char *root, pid_t pid, struct cgroup_path *ret);
 
 /* Cuts @cgroup back to the folder that holds @other too. */

@@ -7,72 +7,61 @@
 #include "hostd/guest_ram.h"
 
 /* Finding one guest's QEMU takes a walk of /proc. */
-enum { GUESTS_AT_ONCE = 8 };
+enum { SOUGHT_AT_ONCE = 8 };
 
 struct reading {
     struct letter letter;
     struct daemon *daemon;
-    /* The cgroup of all the guests whose own is known, if any is. */
-    bool has_cgroup;
-    struct cgroup_path cgroup;
-
-    size_t n_guests;
-    struct unplaced_guest {
-        uint64_t serial;
-        pid_t pid;
-        char uuid[sizeof((struct guest_info *)NULL)->uuid];
-        bool is_found;
-        struct cgroup_path cgroup;
-    } guests[GUESTS_AT_ONCE];
-
     int result;
     struct host_memory memory;
+
+    /* In the order of the daemon's guests when it began. */
+    size_t n_processes;
+    struct qemu_process processes[];
 };
 
-static void count_cgroup(struct reading *reading, const struct cgroup_path *cgroup)
+static void seek(struct qemu_process *process)
 {
-    if (EXCHANGE(reading->has_cgroup, true))
-        cgroup_path_keep_common(&reading->cgroup, cgroup);
-    else
-        reading->cgroup = *cgroup;
+    process->was_sought = true;
+    process->pid = process->pid ?: guest_ram_find_process(process->uuid);
+    process->has_cgroup =
+        process->pid > 0 && host_memory_find_cgroup("", process->pid, &process->cgroup) == 0;
 }
 
 static void read_host(struct letter *letter)
 {
     struct reading *reading = (struct reading *)letter;
+    struct qemu_process *end = reading->processes + reading->n_processes;
+    struct cgroup_path common = {""};
+    bool has_common = false;
+    unsigned sought = 0;
 
-    for (size_t i = 0; i < reading->n_guests; i++) {
-        struct unplaced_guest *guest = &reading->guests[i];
-        pid_t pid = guest->pid ?: guest_ram_find_process(guest->uuid);
-
-        guest->is_found = pid > 0 && host_memory_find_cgroup("", pid, &guest->cgroup) == 0;
-        if (guest->is_found)
-            count_cgroup(reading, &guest->cgroup);
+    for (struct qemu_process *process = reading->processes; process < end; process++) {
+        if (!process->was_sought && sought++ < SOUGHT_AT_ONCE)
+            seek(process);
+        if (process->has_cgroup && !EXCHANGE(has_common, true))
+            common = process->cgroup;
+        if (process->has_cgroup)
+            cgroup_path_keep_common(&common, &process->cgroup);
     }
-    reading->result = host_memory_read("", &reading->cgroup, &reading->memory);
+
+    for (struct qemu_process *process = reading->processes; process < end; process++)
+        if (process->pid > 0)
+            host_memory_read_rss("", process->pid, &process->rss_bytes);
+    reading->result = host_memory_read("", &common, &reading->memory);
 }
 
-static void place_guest(struct hosted_guest *hosted, const struct reading *reading)
-{
-    for (size_t i = 0; i < reading->n_guests; i++) {
-        if (reading->guests[i].serial == hosted->serial) {
-            hosted->was_sought = true;
-            hosted->has_cgroup = reading->guests[i].is_found;
-            hosted->cgroup = reading->guests[i].cgroup;
-        }
-    }
-}
-
-/* Until its first sample, a guest that has just started holds nothing, and any other holds all. */
+/* With nothing known of it, a guest that has just started holds nothing, and any other holds all.
+ */
 static void count_guest(struct pool_guests *guests, const struct hosted_guest *hosted)
 {
     const struct guest *guest = &hosted->guest;
-    uint64_t rss_bytes = guest->evidence.sample.rss_bytes;
+    uint64_t rss_bytes = hosted->process.rss_bytes ?: guest->evidence.sample.rss_bytes;
 
     if (hosted->info.on_huge_pages)
         guests->huge_page_bytes += guest->max_bytes;
-    else if (guest->sampled_s > 0 || !guest->booting)
-        pool_count_guest(guests, guest->balloon.size_bytes, guest->max_bytes,
+    else if (rss_bytes || guest->sampled_s > 0 || !guest->booting)
+        pool_count_guest(guests, guest->balloon.committed_bytes, guest->max_bytes,
                          rss_bytes ?: SAMPLE_UNKNOWN);
 }
 
@@ -91,8 +80,11 @@ static void take_reading(struct letter *letter)
     }
 
     for (size_t i = 0; i < daemon->n_guests; i++) {
-        place_guest(daemon_guest(daemon, i), reading);
-        count_guest(&guests, daemon_guest(daemon, i));
+        struct hosted_guest *hosted = daemon_guest(daemon, i);
+
+        if (i < reading->n_processes && reading->processes[i].serial == hosted->process.serial)
+            hosted->process = reading->processes[i];
+        count_guest(&guests, hosted);
     }
     watch->memory = reading->memory;
     watch->has_read = true;
@@ -106,24 +98,17 @@ void host_watch_tend(struct daemon *daemon)
 
     watch->mailbox = watch->mailbox ?: mailbox_new(daemon->loop);
     struct reading *reading =
-        watch->mailbox && !watch->is_reading ? calloc(1, sizeof *reading) : NULL;
+        watch->mailbox && !watch->is_reading
+            ? calloc(1, sizeof *reading + daemon->n_guests * sizeof *reading->processes)
+            : NULL;
     if (!reading)
         return;
 
     reading->letter = (struct letter){.work = read_host, .deliver = take_reading};
     reading->daemon = daemon;
-    for (size_t i = 0; i < daemon->n_guests; i++) {
-        const struct hosted_guest *hosted = daemon_guest(daemon, i);
-
-        if (hosted->has_cgroup)
-            count_cgroup(reading, &hosted->cgroup);
-        if (!hosted->was_sought && reading->n_guests < GUESTS_AT_ONCE) {
-            struct unplaced_guest *guest = &reading->guests[reading->n_guests++];
-
-            *guest = (struct unplaced_guest){hosted->serial, hosted->info.pid, .is_found = false};
-            memcpy(guest->uuid, hosted->info.uuid, sizeof guest->uuid);
-        }
-    }
+    reading->n_processes = daemon->n_guests;
+    for (size_t i = 0; i < daemon->n_guests; i++)
+        reading->processes[i] = daemon_guest(daemon, i)->process;
 
     watch->is_reading = mailbox_run(watch->mailbox, &reading->letter) == 0;
     if (!watch->is_reading)

@@ -2,10 +2,24 @@
  * of memory can be slow to answer. */
 #pragma once
 
-#include "balloon-driver/mailbox.h"
+#include "balloon-driver/driver.h"
 #include "hostd/host_memory.h"
 
 struct daemon;
+
+/* A guest's QEMU, as far as it has been found. */
+struct qemu_process {
+    /* Never given to another guest. */
+    uint64_t serial;
+    char uuid[sizeof((struct guest_info *)NULL)->uuid];
+    pid_t pid;
+
+    bool was_sought;
+    bool has_cgroup;
+    struct cgroup_path cgroup;
+    /* From the same moment as the host's figures, or 0. */
+    uint64_t rss_bytes;
+};
 
 /* Starts zeroed. */
 struct host_watch {

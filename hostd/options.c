@@ -14,7 +14,7 @@ static const char HELP[] =
     "Usage: aerostatd [OPTION]...\n\n"
     "Move the balloons of this host's guests to where memory saves the most time.\n\n"
     "      --config FILE    read FILE and FILE.d/*.conf, and again on SIGHUP\n"
-    "                       (default: " SYSTEM_CONFIG ")\n"
+    "                       (default: " SYSTEM_CONFIG ", or ~/.config/aerostat.conf if not root)\n"
     "      --check-config   check the configuration, and exit\n"
     "      --connect URI    the libvirt to manage (default: as for virsh)\n"
     "      --qmp SOCKET     a QEMU to manage through its monitor; repeat it for more.\n"
@@ -33,7 +33,7 @@ static const char HELP[] =
     "Examples:\n"
     "  aerostatd --dry-run                  see what it would do, with aerostat top\n"
     "  aerostatd --pool 48G --policy fair   slow every guest down alike\n"
-    "  aerostatd --check-config && pkill -HUP aerostatd\n";
+    "  sudo aerostatd --check-config && sudo pkill -HUP -x aerostatd\n";
 
 static const struct option OPTIONS[] = {
     {"config", required_argument, NULL, 'f'},

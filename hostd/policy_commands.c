@@ -129,14 +129,19 @@ static bool apply_edit(json_object *edit, struct attributes *policy, struct comp
     return true;
 }
 
+/* Bounds that clash are no reason to refuse another key. */
 static bool check_policy(const struct daemon *daemon, const struct guest_info *info,
-                         struct complaint *why)
+                         json_object *set, struct complaint *why)
 {
     struct settings metadata;
     struct settings settings;
 
     if (!settings_from_attributes(&metadata, &info->policy, why) ||
-        !orders_for_guest(daemon, info, &metadata, &settings, why))
+        !settings_check(&metadata, info->max_bytes, why))
+        return false;
+    if (!json_object_object_get(set, "min") && !json_object_object_get(set, "max"))
+        return true;
+    if (!orders_for_guest(daemon, info, &metadata, &settings, why))
         return false;
 
     const struct setting *min = &metadata.of[SETTING_MIN];
@@ -150,10 +155,11 @@ static bool check_policy(const struct daemon *daemon, const struct guest_info *i
 static json_object *start_write(struct policy_job *job)
 {
     struct guest_info *info = &job->errand.guest;
+    json_object *set = json_object_object_get(job->edit, "set");
     struct complaint why;
 
     if (!apply_edit(job->edit, &info->policy, &why) ||
-        (json_object_object_get(job->edit, "set") && !check_policy(job->daemon, info, &why)))
+        (set && !check_policy(job->daemon, info, set, &why)))
         return control_error("%s is unchanged: %s", info->name, why.text);
     if (info->policy.problem[0])
         return control_error("%s is unchanged: %s; unset the whole policy, or use virsh",

@@ -99,7 +99,7 @@ static json_object *describe_guest(const struct hosted_guest *hosted, double now
                            describe_ages(host_ages->used_within_bytes, page_ages_known(host_ages)));
     json_add_text(object, "problem", hosted->channel.problem);
     json_add_number(object, "stall", is_fresh ? guest->evidence.usual_waiting : NAN);
-    json_add_known_bytes(object, "working_set_bytes", is_fresh ? guest->active_bytes : 0);
+    json_add_known_bytes(object, "working_set_bytes", is_fresh ? guest->working_set_bytes : 0);
     describe_policy(object, hosted);
     json_object_object_add(object, "devices", describe_devices(hosted));
     return object;

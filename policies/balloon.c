@@ -26,13 +26,22 @@ void balloon_init(struct balloon *balloon, uint64_t size_bytes)
     };
 }
 
+uint64_t balloon_round_down(const struct balloon *balloon, uint64_t bytes)
+{
+    uint64_t above = excess_u64(bytes, balloon->steps.least_bytes);
+
+    return balloon->steps.least_bytes + above - above % (balloon->steps.step_bytes ?: MIB);
+}
+
+uint64_t balloon_round_up(const struct balloon *balloon, uint64_t bytes)
+{
+    return balloon_round_down(balloon, bytes + (balloon->steps.step_bytes ?: MIB) - 1);
+}
+
 static uint64_t whole_steps_towards(const struct balloon *balloon, uint64_t target_bytes)
 {
-    uint64_t from = balloon->target_bytes;
-    uint64_t way = distance_u64(from, max_u64(target_bytes, balloon->steps.least_bytes));
-
-    way -= way % balloon->steps.step_bytes;
-    return target_bytes > from ? from + way : from - way;
+    return target_bytes > balloon->target_bytes ? balloon_round_down(balloon, target_bytes)
+                                                : balloon_round_up(balloon, target_bytes);
 }
 
 void balloon_set_target(struct balloon *balloon, uint64_t target_bytes, double now_s)
@@ -53,7 +62,7 @@ void balloon_set_target(struct balloon *balloon, uint64_t target_bytes, double n
     balloon->needs_sending = true;
     balloon->moving = true;
     balloon->samples_at_target = 0;
-    balloon->was_overruled = false;
+    balloon->is_astray = balloon->was_overruled = false;
     balloon->asked_s = balloon->progress_s = now_s;
 }
 
@@ -79,6 +88,7 @@ static void follow_move(struct balloon *balloon, uint64_t was_away, bool paused,
     if (away <= ARRIVED_WITHIN_BYTES) {
         balloon->moving = false;
         balloon->times_stuck = 0;
+        balloon->samples_at_target = SAMPLES_TO_TURN;
     } else if (paused || away + MIB / 4 <= was_away) {
         balloon->progress_s = now_s;
     } else if (now_s - balloon->progress_s > STUCK_AFTER_S) {
@@ -98,14 +108,16 @@ bool balloon_observe(struct balloon *balloon, uint64_t size_bytes, bool paused, 
     }
 
     /* Somebody else has resized it, or it has taken memory back to save itself. */
-    bool has_strayed = distance_u64(size_bytes, target) >
-                       ARRIVED_WITHIN_BYTES + (balloon->moving ? was_away + MIB : 0);
-    bool is_foreign = ++balloon->samples_at_target >= SAMPLES_TO_TURN && has_strayed;
+    uint64_t away = distance_u64(size_bytes, target);
+    bool is_astray = away > ARRIVED_WITHIN_BYTES + (balloon->moving ? was_away + MIB : 0) ||
+                     (balloon->is_astray && away >= was_away);
+    bool is_foreign = ++balloon->samples_at_target >= SAMPLES_TO_TURN && is_astray;
 
     if (is_foreign && EXCHANGE(balloon->moving, false))
-        balloon->was_overruled = size_bytes > was_bytes;
-    if (!balloon->moving && has_strayed)
+        balloon->was_overruled = size_bytes > target;
+    if (!balloon->moving && is_astray)
         balloon->target_bytes = size_bytes;
+    balloon->is_astray = balloon->moving && is_astray;
     balloon->committed_bytes = max_u64(size_bytes, balloon->target_bytes);
 
     if (balloon->moving)

@@ -21,6 +21,8 @@ struct balloon {
     double asked_s;
     double progress_s;
     unsigned samples_at_target;
+    /* It has gone the wrong way, and not yet turned. */
+    bool is_astray;
     /* It grew against a target that QEMU may still have. */
     bool was_overruled;
 
@@ -34,6 +36,10 @@ struct balloon {
 
 /* Keeps the steps. */
 void balloon_init(struct balloon *balloon, uint64_t size_bytes);
+
+/* To a whole step, or a whole MiB. */
+uint64_t balloon_round_down(const struct balloon *balloon, uint64_t bytes);
+uint64_t balloon_round_up(const struct balloon *balloon, uint64_t bytes);
 
 /* A target between two steps falls short, and may then be no move at all. */
 void balloon_set_target(struct balloon *balloon, uint64_t target_bytes, double now_s);

@@ -116,6 +116,36 @@ static void make_claims(enum goal goal, uint64_t pool_bytes, struct guest *const
         claims[i].high_bytes = most_bytes(guests[i], &claims[i]);
 }
 
+static uint64_t sum_of_lows(const struct claim *claims, size_t n_claims)
+{
+    uint64_t bytes = 0;
+
+    for (size_t i = 0; i < n_claims; i++)
+        bytes += claims[i].low_bytes;
+    return bytes;
+}
+
+/* A hold gives way where another guest would otherwise lack its floor or its min. */
+static void loosen_holds(uint64_t pool_bytes, struct guest *const *guests, size_t n_guests,
+                         struct claim *claims)
+{
+    uint64_t lacking = excess_u64(sum_of_lows(claims, n_guests), pool_bytes);
+    uint64_t held = 0;
+
+    for (size_t i = 0; i < n_guests; i++)
+        held += guests[i]->mode == GUEST_HELD ? claims[i].low_bytes - guests[i]->low_bytes : 0;
+
+    double kept = (double)excess_u64(held, lacking) / fmax((double)held, 1);
+    for (size_t i = 0; i < n_guests && lacking > 0; i++) {
+        uint64_t low = guests[i]->low_bytes;
+
+        if (guests[i]->mode == GUEST_HELD)
+            claims[i].high_bytes = claims[i].low_bytes =
+                max_u64(low, balloon_round_down(&guests[i]->balloon,
+                                                low + scale_u64(claims[i].low_bytes - low, kept)));
+    }
+}
+
 static void work_out_guarantee(const struct guest *guest, struct claim *claim, double guarantee)
 {
     if (evidence_hides_losses(&guest->evidence)) {
@@ -130,9 +160,22 @@ static void work_out_guarantee(const struct guest *guest, struct claim *claim, d
                   shares_guaranteed_bytes(claim, 1 - GUARANTEE_TAKEN * allowed));
 }
 
-static uint64_t open_pool_bytes(const struct controller *controller)
+/* So does the room that is kept for new guests. */
+static uint64_t open_pool_bytes(const struct controller *controller, const struct claim *claims,
+                                size_t n_claims)
 {
-    return excess_u64(controller->terms.pool_bytes, controller->reserved_bytes);
+    uint64_t pool = controller->terms.pool_bytes;
+
+    return clamp_u64(excess_u64(pool, controller->reserved_bytes), sum_of_lows(claims, n_claims),
+                     pool);
+}
+
+/* A size that the guest can really be given, so that the sizes add up as the plan does. */
+static uint64_t settle_plan(const struct guest *guest, const struct claim *claim)
+{
+    if (claim->planned_bytes >= claim->high_bytes)
+        return claim->high_bytes;
+    return max_u64(balloon_round_down(&guest->balloon, claim->planned_bytes), claim->low_bytes);
 }
 
 int controller_plan(const struct controller *controller, struct guest *const *guests,
@@ -141,8 +184,10 @@ int controller_plan(const struct controller *controller, struct guest *const *gu
     const struct policy *policy = controller->policy;
     struct terms terms = controller->terms;
 
-    terms.pool_bytes = open_pool_bytes(controller);
-    make_claims(controller->goal, terms.pool_bytes, guests, n_guests, claims);
+    make_claims(controller->goal, excess_u64(terms.pool_bytes, controller->reserved_bytes), guests,
+                n_guests, claims);
+    loosen_holds(terms.pool_bytes, guests, n_guests, claims);
+    terms.pool_bytes = open_pool_bytes(controller, claims, n_guests);
     shares_of_pool(terms.pool_bytes, claims, n_guests);
     for (size_t i = 0; i < n_guests && policy->keeps_guarantee; i++)
         work_out_guarantee(guests[i], &claims[i], controller->share_guarantee);
@@ -152,7 +197,7 @@ int controller_plan(const struct controller *controller, struct guest *const *gu
         return r;
 
     for (struct claim *claim = claims; claim < claims + n_guests; claim++) {
-        claim->planned_bytes = clamp_u64(claim->planned_bytes, claim->low_bytes, claim->high_bytes);
+        claim->planned_bytes = settle_plan(guests[claim - claims], claim);
         if (!policy->keeps_guarantee)
             claim->owed_bytes = claim->guaranteed_bytes =
                 min_u64(claim->planned_bytes, claim->share_bytes);
@@ -207,11 +252,12 @@ int controller_step(struct controller *controller, struct guest *const *guests, 
 
     if (!controller->dry_run && !controller->is_paused && !controller->is_discovering)
         moves_make(&(struct round){
-            .pool_bytes = open_pool_bytes(controller),
+            .pool_bytes = open_pool_bytes(controller, claims, n_guests),
             .guests = guests,
             .n_guests = n_guests,
             .now_s = now_s,
             .host_is_waiting = controller->goal == GOAL_DENSITY,
+            .has_guarantee = controller->policy->keeps_guarantee,
             .is_urgent = EXCHANGE(controller->has_new_orders, false),
         });
     return 0;

@@ -33,8 +33,8 @@ static void explain_hold(const struct controller *controller, const struct guest
     else if (guest->hold.reason == HOLD_RELEASED)
         say(ret, "held", "released: it gets %s until it restarts, or aerostat resume",
             SIZE_TEXT(guest->high_bytes));
-    else if (balloon->moving && balloon->target_bytes >= guest->high_bytes)
-        say(ret, "held", "held, but not above its max");
+    else if (balloon->moving && balloon->target_bytes < balloon->size_bytes)
+        say(ret, "held", "held, but not above its max, nor at the cost of another guest's floor");
     else if (balloon->moving && balloon->target_bytes <= guest->low_bytes)
         say(ret, "held", "held, but not below its min or its floor");
     else if (guest->hold.reason == HOLD_PAUSED)
@@ -78,6 +78,8 @@ static void explain_starved(const struct controller *controller, const struct gu
 
     if (guest->balloon.target_bytes >= guest->high_bytes)
         outlook = "its policy's max allows no more";
+    else if (guest->balloon.moving && !moves_guest_is_waiting(guest))
+        outlook = "it is getting more";
     else if (guest->claim.high_bytes <= guest->claim.planned_bytes &&
              !moves_guest_is_waiting(guest))
         outlook = "that is within its max_slowdown";

@@ -22,6 +22,12 @@ static const double SHRINK_BLAMED_FOR_S = 10;
 
 static const double SILENCE_REMEMBERED_S = 3600;
 
+/* Under deflate-on-oom a guest takes back less than this share of its size at a time. */
+static const double SELF_RESCUE = 1.0 / 32;
+
+/* A balloon driver finishes the batch that it has begun. */
+static const uint64_t OVERRUN_BYTES = 2 * MIB;
+
 /* Memory is active if it was used this lately, or if doing without it would cost this much. The
  * figure falls slowly, so that a pause between two bursts is not taxed. */
 static const double ACTIVE_WITHIN_S = 40;
@@ -78,7 +84,8 @@ void guest_rebooted(struct guest *guest, double now_s)
 
 void guest_set_obstacle(struct guest *guest, const char *obstacle, double now_s)
 {
-    if (obstacle && !guest->obstacle && guest->balloon.target_bytes < guest->max_bytes) {
+    if (obstacle && !guest->obstacle && !is_exempt(guest) &&
+        guest->balloon.target_bytes < guest->max_bytes) {
         guest->probe.from_bytes = 0;
         balloon_set_target(&guest->balloon, guest->max_bytes, now_s);
     }
@@ -142,21 +149,37 @@ static uint64_t true_size(struct guest *guest, uint64_t reported_bytes)
     return min_u64(reported_bytes, guest->max_bytes);
 }
 
+/* One that saves itself stays scheduled, since it may well need more. */
+static void note_resize(struct guest *guest, uint64_t was_target_bytes, double now_s)
+{
+    uint64_t size = guest->balloon.size_bytes;
+    bool grew = size > was_target_bytes;
+    uint64_t small = grew ? scale_u64(size, SELF_RESCUE) : OVERRUN_BYTES;
+
+    guest->probe.from_bytes = 0;
+    if (guest->hold.reason != HOLD_NONE || distance_u64(size, was_target_bytes) > small) {
+        hold_note_resize(&guest->hold, grew, now_s);
+    } else if (grew) {
+        guest->safe_bytes = size;
+        guest->safe_until_s = now_s + SILENCE_REMEMBERED_S;
+    }
+}
+
 void guest_add_sample(struct guest *guest, const struct sample *reported)
 {
     enum evidence_source source = guest->evidence.source;
     struct sample sample = *reported;
-    uint64_t was_bytes = guest->balloon.size_bytes;
+    uint64_t was_target_bytes = guest->balloon.target_bytes;
+    bool is_booting = guest->booting && (guest->warm_s == 0 || sample.taken_s < guest->warm_s);
 
     sample.size_bytes = true_size(guest, reported->size_bytes);
     guest->sampled_s = sample.taken_s;
 
-    /* A guest that boots goes to the size in its definition. */
-    if (balloon_observe(&guest->balloon, sample.size_bytes, sample.paused, sample.taken_s) &&
-        !(guest->booting && guest->mode == GUEST_WARMING_UP) && !guest->wishes.opts_out) {
-        guest->probe.from_bytes = 0;
-        hold_note_resize(&guest->hold, sample.size_bytes > was_bytes, sample.taken_s);
-    }
+    /* A guest that boots follows no target until its driver loads, and then its definition's. */
+    if (balloon_observe(&guest->balloon, sample.size_bytes,
+                        sample.paused || (is_booting && guest->warm_s == 0), sample.taken_s) &&
+        !is_booting && !guest->wishes.opts_out)
+        note_resize(guest, was_target_bytes, sample.taken_s);
     take_evidence(guest, source, evidence_add_sample(&guest->evidence, &sample, guest->max_bytes),
                   sample.taken_s);
 }
@@ -234,12 +257,14 @@ static void draw_curve(struct guest *guest)
 static void find_active(struct guest *guest, double elapsed_s)
 {
     double best = stall_curve_runtime_at(&guest->curve, guest->max_bytes);
-    uint64_t active =
-        clamp_u64(age_curve_size_for(&guest->ages, ACTIVE_WITHIN_S),
-                  stall_curve_size_for(&guest->curve, best * ACTIVE_RUNTIME), guest->max_bytes);
+    uint64_t needed = stall_curve_size_for(&guest->curve, best * ACTIVE_RUNTIME);
+    uint64_t used = age_curve_size_for(&guest->ages, ACTIVE_WITHIN_S);
+    uint64_t active = clamp_u64(used, needed, guest->max_bytes);
+    uint64_t was_active = min_u64(guest->active_bytes, evidence_filled_bytes(&guest->evidence));
 
-    guest->active_bytes = active + scale_u64(excess_u64(guest->active_bytes, active),
-                                             exp2(-elapsed_s / ACTIVE_HALF_LIFE_S));
+    guest->working_set_bytes = max_u64(min_u64(used, guest->balloon.size_bytes), needed);
+    guest->active_bytes =
+        active + scale_u64(excess_u64(was_active, active), exp2(-elapsed_s / ACTIVE_HALF_LIFE_S));
 }
 
 /* The floor comes before any wish, and min before max. */
@@ -251,8 +276,14 @@ static void find_bounds(struct guest *guest)
         guest->floor_bytes = floor_bytes(&guest->evidence, guest->balloon.size_bytes,
                                          guest->max_bytes, guest->floor_bytes);
     guest->floor_bytes = clamp_u64(guest->floor_bytes, least, guest->max_bytes);
-    guest->low_bytes = clamp_u64(guest->wishes.min_bytes, guest->floor_bytes, guest->max_bytes);
-    guest->high_bytes = clamp_u64(guest->wishes.max_bytes, guest->low_bytes, guest->max_bytes);
+
+    uint64_t low = max_u64(guest->wishes.min_bytes, guest->floor_bytes);
+    uint64_t high = guest->wishes.max_bytes < guest->max_bytes
+                        ? balloon_round_down(&guest->balloon, guest->wishes.max_bytes)
+                        : guest->max_bytes;
+
+    guest->low_bytes = min_u64(balloon_round_up(&guest->balloon, low), guest->max_bytes);
+    guest->high_bytes = clamp_u64(high, guest->low_bytes, guest->max_bytes);
 }
 
 void guest_assess(struct guest *guest, double now_s)

@@ -51,7 +51,8 @@ struct guest {
     uint64_t stale_bytes;
     /* Its size when it last spoke. */
     uint64_t heard_at_bytes;
-    /* After a shrink has silenced it, that size is its floor for a time. */
+    /* After a shrink has silenced it, or it has taken memory back, that size is its floor for a
+     * time. */
     uint64_t safe_bytes;
     double safe_until_s;
 
@@ -66,7 +67,9 @@ struct guest {
     uint64_t undo_bytes;
     struct stall_curve curve;
     struct age_curve ages;
-    /* What it has lately used, or would with more room. */
+    /* What it uses now, or would run faster with. */
+    uint64_t working_set_bytes;
+    /* What it has lately used, or would use with more room. */
     uint64_t active_bytes;
 
     /* Set by the controller. */

@@ -16,7 +16,9 @@ void hold_note_resize(struct hold *hold, bool grew, double now_s)
 
     if (since_s > CLOSE_TOGETHER_S)
         hold->resizes = 0;
-    hold->resizes += hold->resizes == 0 || grew != hold->grew || since_s > SAME_RESIZE_S;
+
+    /* A guest that grows again and again may only be running out of memory. */
+    hold->resizes += hold->resizes == 0 || grew != hold->grew || (!grew && since_s > SAME_RESIZE_S);
     hold->resized_s = now_s;
     hold->grew = grew;
 

@@ -67,7 +67,7 @@ static void track_shortfalls(const struct round *round)
             guest->due_s = 0;
         else if (round->is_urgent)
             guest->due_s = round->now_s;
-        else if (guest->due_s == 0)
+        else if (guest->due_s == 0 && (round->has_guarantee || moves_guest_is_waiting(guest)))
             guest->due_s = round->now_s + GUARANTEE_DUE_IN_S;
     }
 }
@@ -111,7 +111,7 @@ static bool repay(const struct round *round)
         guest->probe.from_bytes = 0;
         if (owed > 0 && surplus > 0) {
             uint64_t part = round_up(scale_u64(surplus, (double)owed / (double)takeable) + 1);
-            uint64_t size = round_down(excess_u64(target(guest), part));
+            uint64_t size = balloon_round_down(&guest->balloon, excess_u64(target(guest), part));
             balloon_set_target(&guest->balloon, max_u64(size, guest->claim.planned_bytes),
                                round->now_s);
         }

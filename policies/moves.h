@@ -10,6 +10,8 @@ struct round {
     double now_s;
     /* Memory that no guest waits for is worth freeing too. */
     bool host_is_waiting;
+    /* Any shortfall falls due, and not only one that is worth a move. */
+    bool has_guarantee;
     /* What guests are owed is due now. */
     bool is_urgent;
 };

@@ -23,7 +23,7 @@ static bool drop_first_for(struct rooms *rooms, const char *guest)
 bool rooms_add(struct rooms *rooms, const struct room *room)
 {
     if (room->guest[0])
-        drop_first_for(rooms, room->guest);
+        rooms_take(rooms, room->guest, room->guest);
     if (rooms->n == MAX_ROOMS)
         return false;
 
@@ -31,9 +31,9 @@ bool rooms_add(struct rooms *rooms, const struct room *room)
     return true;
 }
 
-bool rooms_take(struct rooms *rooms, const char *guest)
+bool rooms_take(struct rooms *rooms, const char *name, const char *uuid)
 {
-    return drop_first_for(rooms, guest) || drop_first_for(rooms, "");
+    return drop_first_for(rooms, name) || drop_first_for(rooms, uuid) || drop_first_for(rooms, "");
 }
 
 void rooms_cancel(struct rooms *rooms, const char *guest)

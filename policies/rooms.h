@@ -19,11 +19,12 @@ struct rooms {
     } items[MAX_ROOMS];
 };
 
-/* Replaces a room for the same guest. Returns false if there are too many. */
+/* A guest's room replaces its earlier one, or else one that was anybody's. Returns false if there
+ * are too many. */
 bool rooms_add(struct rooms *rooms, const struct room *room);
 
 /* The guest's own, or else the oldest that is anybody's. Returns whether there was one. */
-bool rooms_take(struct rooms *rooms, const char *guest);
+bool rooms_take(struct rooms *rooms, const char *name, const char *uuid);
 
 /* Those of @guest, or all if it is empty. */
 void rooms_cancel(struct rooms *rooms, const char *guest);

@@ -60,7 +60,10 @@ static bool read_size(const struct key *key, const char *text, struct setting *r
 
     if (!ret->is_share) {
         ret->number = (double)bytes;
-        SPELL(ret, "%s", SIZE_TEXT(bytes));
+        if (bytes % MIB == 0 && bytes > 0 && bytes % GIB != 0)
+            SPELL(ret, "%.0f MiB", ret->number / MIB);
+        else
+            SPELL(ret, "%s", SIZE_TEXT(bytes));
     }
     return (ret->is_share ? ret->number * TIB : ret->number) >= key->least ||
            COMPLAIN(why, "is too small for any guest");
@@ -74,9 +77,10 @@ static bool read_size_or_auto(const struct key *key, const char *text, struct se
     return strcasecmp(text, "auto") == 0 || read_size(key, text, ret, why);
 }
 
-/* Without its sign, a number up to 1 is a fraction and any other is a percentage. */
-static bool read_share(const struct key *key, const char *text, struct setting *ret,
-                       struct complaint *why)
+/* Without its sign, a number above 1 is a percentage. Any other is a fraction, unless that is more
+ * than @surely: a max_slowdown of 0.5 makes sense both ways, and one of them would hurt. */
+static bool read_bare_share(const struct key *key, const char *text, double surely,
+                            struct setting *ret, struct complaint *why)
 {
     const char *end = text;
     char percent[32];
@@ -84,19 +88,24 @@ static bool read_share(const struct key *key, const char *text, struct setting *
 
     if (!number_read(&end, &number, &(bool){false}) || *end)
         return read_percent(key, text, ret, why);
+    if (number > surely && number <= 1)
+        return COMPLAIN(why, "needs a percent sign: write %g%%, or %g%%", number,
+                        100 * fmin(number, key->most));
 
     snprintf(percent, sizeof percent, "%.4f%%", fmin(number > 1 ? number : 100 * number, 1e6));
     return read_percent(key, percent, ret, why);
 }
 
-/* Here both readings of 0.5 make sense, and one of them would hurt. */
+static bool read_share(const struct key *key, const char *text, struct setting *ret,
+                       struct complaint *why)
+{
+    return read_bare_share(key, text, key->most, ret, why);
+}
+
 static bool read_slowdown(const struct key *key, const char *text, struct setting *ret,
                           struct complaint *why)
 {
-    if (!read_share(key, text, ret, why))
-        return false;
-    return strchr(text, '%') || ret->number < 0.1 ||
-           COMPLAIN(why, "needs a percent sign: write %s if you mean that much", ret->text);
+    return read_bare_share(key, text, 0.099, ret, why);
 }
 
 static bool read_integer(const struct key *key, const char *text, struct setting *ret,
@@ -191,7 +200,12 @@ static bool read_duration(const struct key *key, const char *text, struct settin
     if (!passes(duration_parse(text, &ret->number), why))
         return false;
 
-    SPELL(ret, "%s", isinf(ret->number) ? "forever" : DURATION_TEXT(ret->number));
+    if (isinf(ret->number))
+        SPELL(ret, "forever");
+    else if (ret->number >= 60)
+        SPELL(ret, "%g min", ret->number / 60);
+    else
+        SPELL(ret, "%g s", ret->number);
     return true;
 }
 

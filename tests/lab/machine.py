@@ -163,7 +163,10 @@ class Machine:
                             "--requested-size", f"{plugged}b")
         else:
             self.domain.setMemory(size // 1024)
-        wait_for(f"{self.spec.name}'s size", lambda: abs(self.size() - size) < MIB)
+        try:
+            wait_for(f"{self.spec.name}'s size", lambda: abs(self.size() - size) < MIB)
+        except LabError as error:
+            raise LabError(f"{error}. Its console ends:\n{self.console()[-4000:]}") from None
 
     def set_policy(self, attributes: str) -> None:
         self.host.virsh("metadata", self.spec.name, NAMESPACE, "--key", "aerostat", "--live",

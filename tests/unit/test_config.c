@@ -38,7 +38,7 @@ static void test_a_file_means_the_same_however_it_was_typed(void **state)
     static const char *const FILES[] = {
         "[host]\npool=1.5G\npolicy=idle-tax\nidle_tax=50%\n[guest größe]\nnice=-2\nshares=2000",
         "\xef\xbb\xbf[HOST]\r\nPool = 1,5 GB\r\nPOLICY = Idle_Tax\r\nIdle-Tax: 0,5\r\n\r\n"
-        "[Guest \"größe\"]\r\nNICE = \u22122\r\nShares = 2,000\r\n\x1a",
+        "[Guest : \"größe\"]\r\nNICE = \u22122\r\nShares = 2,000\r\n\x1a",
         "; caf\xe9\r [ host ] # [mine]\r\tpool\t=\t'1536 MiB' ; plenty\r  policy = \"idle tax\"#x\r"
         "  idle tax = 50 # percent\r[guest\u00a0gr*]\r  nice = \u201c-2\u201d\r  shares = High\r",
     };
@@ -70,6 +70,7 @@ static void test_an_error_gives_its_line_its_cause_and_what_was_meant(void **sta
         {"[guest a]\npool = 1G", ":2: pool is a key of the host"},
         {"[host]\npolicy = utilty", "policy: 'utilty' is not known: did you mean utility?"},
         {"[hots]", ":1: there is no section 'hots': did you mean host?"},
+        {"[guest a, b]", ":1: a section takes one name or glob"},
         {"[guest]", ":1: [guest] needs a name"},
         {"[host\npool = 1G", ":1: a section's title"},
         {"pool = 1G", ":1: 'pool' is in no section"},
@@ -86,7 +87,7 @@ static void test_an_error_gives_its_line_its_cause_and_what_was_meant(void **sta
         {"[guest a]\nnice = 20", "is not from -20 to 19"},
         {"[guest a]\nnice = 1.5", "is not a whole number"},
         {"[guest a]\nshares = 0", "set managed to no"},
-        {"[guest a]\nmax_slowdown = 0.5", "needs a percent sign"},
+        {"[guest a]\nmax_slowdown = 0.5", "needs a percent sign: write 0.5%, or 50%"},
         {"[guest a]\nmanaged = maybe", "is neither yes nor no"},
         {"[guest caf\xe9]", ":1: the guest's name is not UTF-8"},
     };

@@ -188,16 +188,20 @@ static void test_a_resize_by_hand_is_kept_for_its_time(void **state)
 
 static void test_a_resize_by_hand_wins_over_one_of_ours(void **state)
 {
-    struct pair p;
+    for (int delay = 0; delay < 6; delay++) {
+        struct pair p;
 
-    set_up(&p, &POLICY_UTILITY, 1536, 100, 100);
-    p.left->balloon_bytes_per_s = 20 * MIB;
-    p.host.controller.terms.pool_bytes = 1000 * MIB;
-    modelled_host_run(&p.host, 10);
-    p.left->target_bytes = 740 * MIB;
-    modelled_host_run(&p.host, 100);
-    assert_near(mib(p.left), 740, 0);
-    assert_between(mib(p.right), 250, 260);
+        set_up(&p, &POLICY_UTILITY, 1536, 100, 100);
+        modelled_host_run(&p.host, 10);
+        p.left->balloon_bytes_per_s = 60 * MIB;
+        p.host.controller.terms.pool_bytes = 1000 * MIB;
+        modelled_host_run(&p.host, 2 + delay);
+        p.left->balloon_bytes_per_s = 500 * MIB;
+        p.left->target_bytes = 740 * MIB;
+        modelled_host_run(&p.host, 100);
+        assert_near(mib(p.left), 740, 0);
+        assert_between(mib(p.right), 250, 260);
+    }
 }
 
 static void test_another_manager_is_not_fought_even_over_a_min(void **state)
@@ -212,6 +216,39 @@ static void test_another_manager_is_not_fought_even_over_a_min(void **state)
         assert_true(round < 5 || p.left->resizes == 0);
     }
     assert_explained(&p.host, p.left, "contested", "another program");
+}
+
+static void test_a_guest_that_saves_itself_is_not_held_but_keeps_what_it_took(void **state)
+{
+    struct pair p;
+
+    set_up(&p, &POLICY_UTILITY, 800, 16, 600);
+    modelled_host_run(&p.host, 60);
+    for (int round = 0; round < 6; round++) {
+        p.left->target_bytes += 4 * MIB;
+        modelled_host_run(&p.host, 20);
+        assert_int_equal(p.left->resizes, 0);
+    }
+    p.left->set_bytes = 400 * MIB;
+    modelled_host_run(&p.host, 60);
+    assert_between(mib(p.left), 350, 768);
+}
+
+static void test_holds_and_rooms_give_way_to_a_rising_floor(void **state)
+{
+    for (int is_room = 0; is_room <= 1; is_room++) {
+        struct pair p;
+
+        set_up(&p, &POLICY_UTILITY, 800, 16, 16);
+        modelled_host_run(&p.host, 10);
+        p.left->guest.hold.reason = is_room ? HOLD_NONE : HOLD_RELEASED;
+        p.host.controller.reserved_bytes = is_room ? 460 * MIB : 0;
+        modelled_host_run(&p.host, 20);
+        assert_between(mib(p.right), 164, 180);
+        p.right->pinned_bytes = 150 * MIB;
+        modelled_host_run(&p.host, 5);
+        assert_between(mib(p.right), 214, 240);
+    }
 }
 
 static void test_a_guest_that_opts_out_counts_as_it_is(void **state)
@@ -283,6 +320,8 @@ int main(void)
         cmocka_unit_test(test_a_resize_by_hand_is_kept_for_its_time),
         cmocka_unit_test(test_a_resize_by_hand_wins_over_one_of_ours),
         cmocka_unit_test(test_another_manager_is_not_fought_even_over_a_min),
+        cmocka_unit_test(test_a_guest_that_saves_itself_is_not_held_but_keeps_what_it_took),
+        cmocka_unit_test(test_holds_and_rooms_give_way_to_a_rising_floor),
         cmocka_unit_test(test_a_guest_that_opts_out_counts_as_it_is),
         cmocka_unit_test(test_room_comes_from_the_guest_that_misses_it_least),
         cmocka_unit_test(test_a_pause_gives_back_what_is_on_trial_and_moves_nothing_more),

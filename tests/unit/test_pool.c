@@ -48,6 +48,8 @@ static void test_the_tightest_cgroup_above_the_guests_binds(void **state)
     scratch_write(state, "sys/fs/cgroup/machine.slice/memory.stat", "inactive_file 2147483648\n");
     scratch_write(state, "sys/fs/cgroup/machine.slice/vm/memory.max", "max\n");
     assert_near(pool_gib(state, "0::/machine.slice/vm\n"), 80 - 70 + 2 + 60 - 4, 0.01);
+    scratch_write(state, "sys/fs/cgroup/machine.slice/machine-qemu-1.scope/memory.max", "1024\n");
+    assert_near(pool_gib(state, "0::/machine.slice/machine-qemu-1.scope/libvirt\n"), 68, 0.01);
     assert_near(pool_gib(state, "0::/user.slice\n"), 85, 0.01);
 
     scratch_write(state, "sys/fs/cgroup/memory/memory.limit_in_bytes", "9223372036854771712\n");

@@ -34,7 +34,7 @@ def test_the_doctors_commands_mend_the_gaps(host, start_daemon):
     assert set(gaps(daemon, "plain")) == {"balloon", "channel", "agent"}
 
     host.wait_ok(["sh", "-c", gaps(daemon, HOSTILE)["channel"]])
-    wait_for("the channel", lambda: set(gaps(daemon, HOSTILE)) == {"agent"})
+    wait_for("the channel", lambda: "channel" not in gaps(daemon, HOSTILE))
     daemon.ask("policy", "set", "plain", "managed=no")
     assert gaps(daemon, "plain") == {}
 

@@ -93,6 +93,18 @@ def test_virsh_edit_takes_effect_on_a_running_guest_and_outlives_the_daemon(host
     assert policy(daemon, "db")["nice"] == ("4", "metadata")
 
 
+def test_a_guest_that_is_undefined_while_it_runs_keeps_its_policy(host, db):
+    domain, daemon = db
+    set_metadata(host, '<policy nice="1"/>')
+    wait_for_value(daemon, "nice", "1")
+    domain.undefine()
+    host.virsh("desc", "db", "--live", "this makes the daemon look again")
+    domain.attachDevice("<controller type='virtio-serial'/>")
+    wait_for("a new look", lambda: daemon.guest("db")["devices"]["serial_bus"])
+    assert daemon.ask("policy", "set", "db", "shares=low").returncode == 0
+    assert metadata(domain, libvirt.VIR_DOMAIN_AFFECT_LIVE) == '<policy nice="1" shares="low"/>'
+
+
 def test_policy_set_and_unset_write_what_virsh_reads(host, db):
     domain, daemon = db
     assert daemon.ask("policy", "set", "db", "nice", "-10", "Max=48M").returncode == 0

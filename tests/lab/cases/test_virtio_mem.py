@@ -48,3 +48,9 @@ def test_beside_a_balloon_it_goes_first_and_comes_back_last(host, start_daemon, 
         assert least <= ballooned() <= most
         floors.append(daemon.guest("both")["floor_bytes"])
     assert max(floors) - min(floors) < 32 * MIB
+
+    daemon.reload("[host]\npool = 300M")
+    wait_for("a squeeze", lambda: guest.size() == 300 * MIB)
+    guest.ask("system_reset") if kind is BareMachine else guest.domain.reset()
+    guest.wait_until_booted()
+    wait_for("room to boot in", lambda: guest.size() >= 639 * MIB)
