@@ -78,17 +78,20 @@ def nice(kernel: str) -> Iterator[Row]:
 
 def idle_tax(kernel: str) -> Iterator[Row]:
     with Host() as host:
-        idle, busy = pair(host, kernel, IDLE, "stream think=10")
+        _, busy = pair(host, kernel, IDLE, "stream think=10")
         daemon = start(host, "policy = idle-tax\nidle_tax = 0%")
         least, most = span_mib(busy, 90)
         yield Row(["idle-tax", "The busy guest at 0%", f"{least} to {most} MiB", "400 MiB"],
                   least == most == 400)
 
         for policy in "idle-tax", "utility":
+            daemon.reload("[host]\npolicy = static")
+            wait_for("equal shares", lambda: abs(busy.size() - SHARE) < 4 * MIB)
             daemon.reload(f"[host]\npolicy = {policy}\nidle_tax = 75%")
-            time.sleep(25)
+            time.sleep(30)
             least = span_mib(busy, 5)[0]
-            yield Row([policy, "The busy guest at 75%", f"{least} MiB", "More"], least > 420)
+            yield Row([policy, "The busy guest at 75%, from equal shares", f"{least} MiB", "More"],
+                      least > 420)
 
 
 def age(kernel: str) -> Iterator[Row]:
@@ -96,10 +99,9 @@ def age(kernel: str) -> Iterator[Row]:
         hog, neighbour = pair(host, kernel, "stream think=0", "random set=280M think=50")
         hog.set_policy("nice='14'")
         start(host, "policy = age")
-        held = int(neighbour.run("grep ^Buffers /proc/meminfo").split()[1]) // 1024
         least = span_mib(neighbour, 45)[0]
-        yield Row(["age", "Least size of the neighbour, hog at nice 14", f"{least} MiB",
-                   f"Its {held} MiB of cache"], least > 380)
+        yield Row(["age", "Least size of the neighbour, hog at nice 14", f"{least} MiB", "400 MiB"],
+                  least >= 400)
 
         hog.set_policy("")
         least = span_mib(neighbour, 45)[0]

@@ -31,7 +31,8 @@ def daemon(lab, start_daemon):
         machine.set_policy("")
         machine.resize(SHARE)
     daemon = start_daemon(lab[0], 2 * SHARE)
-    wait_for("both guests", lambda: [g["state"] for g in daemon.status()["guests"]] == ["steady"] * 2)
+    wait_for("both guests",
+             lambda: [g["state"] for g in daemon.status()["guests"]] == ["steady"] * 2)
     return daemon
 
 

@@ -14,7 +14,8 @@ NEEDY, MODEST = "random set=300M", "random set=16M think=25"
 
 def test_a_virtio_mem_guest_and_a_balloon_guest_trade_memory(host, start_daemon):
     plugged, ballooned = machines = set_up(host, Scenario(640 * MIB, guests=[
-        GuestSpec("plugged", 512 * MIB, balloon=False, virtio_mem=256 * MIB, phases=[NEEDY, MODEST]),
+        GuestSpec("plugged", 512 * MIB, balloon=False, virtio_mem=256 * MIB,
+                  phases=[NEEDY, MODEST]),
         GuestSpec("ballooned", 512 * MIB, phases=[MODEST, NEEDY])]), "6.1")
     daemon = start_daemon(host, 640 * MIB)
     wait_for("memory to be plugged in", lambda: plugged.size() > 390 * MIB)
