@@ -158,7 +158,10 @@ static void note_resize(struct guest *guest, uint64_t was_target_bytes, double n
 
     guest->probe.from_bytes = 0;
     if (guest->hold.reason != HOLD_NONE || distance_u64(size, was_target_bytes) > small) {
-        hold_note_resize(&guest->hold, grew, now_s);
+        hold_note_resize(&guest->hold, grew, guest->balloon.asked_s, now_s);
+
+        /* A sample may have caught only its first pages, which looked like a rescue. */
+        guest->safe_bytes = 0;
     } else if (grew) {
         guest->safe_bytes = size;
         guest->safe_until_s = now_s + SILENCE_REMEMBERED_S;

@@ -10,15 +10,16 @@ enum { RESIZES_OF_A_MANAGER = 4 };
 static const double CLOSE_TOGETHER_S = 120;
 static const double CONTESTED_FOR_S = 600;
 
-void hold_note_resize(struct hold *hold, bool grew, double now_s)
+void hold_note_resize(struct hold *hold, bool grew, double asked_s, double now_s)
 {
     double since_s = now_s - hold->resized_s;
+    bool is_another = since_s > SAME_RESIZE_S || asked_s >= hold->resized_s;
 
     if (since_s > CLOSE_TOGETHER_S)
         hold->resizes = 0;
 
     /* A guest that grows again and again may only be running out of memory. */
-    hold->resizes += hold->resizes == 0 || grew != hold->grew || (!grew && since_s > SAME_RESIZE_S);
+    hold->resizes += hold->resizes == 0 || grew != hold->grew || (!grew && is_another);
     hold->resized_s = now_s;
     hold->grew = grew;
 

@@ -23,8 +23,9 @@ struct hold {
     unsigned resizes;
 };
 
-/* To be called for each sample in which the size has moved without us. */
-void hold_note_resize(struct hold *hold, bool grew, double now_s);
+/* To be called for each sample in which the size has moved without us. @asked_s is when we last
+ * moved it. */
+void hold_note_resize(struct hold *hold, bool grew, double asked_s, double now_s);
 
 /* When it ends by itself, or INFINITY. @manual_s is how long a resize is respected. */
 double hold_until_s(const struct hold *hold, double manual_s);

@@ -206,16 +206,35 @@ static void test_a_resize_by_hand_wins_over_one_of_ours(void **state)
 
 static void test_another_manager_is_not_fought_even_over_a_min(void **state)
 {
+    for (int every_s = 3; every_s <= 30; every_s += 9) {
+        struct pair p;
+
+        set_up(&p, &POLICY_UTILITY, 1536, 100, 100);
+        p.left->guest.wishes.min_bytes = 500 * MIB;
+        p.left->balloon_bytes_per_s = 500 * MIB;
+        modelled_host_run(&p.host, 10);
+        for (uint64_t round = 0; round < 20; round++) {
+            p.left->target_bytes = (400 - 5 * round) * MIB;
+            modelled_host_run(&p.host, every_s);
+            assert_true(round < 5 || p.left->resizes == 0);
+        }
+        assert_explained(&p.host, p.left, "contested", "another program");
+    }
+}
+
+static void test_the_first_pages_of_a_resize_by_hand_leave_no_floor(void **state)
+{
     struct pair p;
 
-    set_up(&p, &POLICY_UTILITY, 1536, 100, 100);
-    p.left->guest.wishes.min_bytes = 500 * MIB;
-    for (uint64_t round = 0; round < 20; round++) {
-        modelled_host_run(&p.host, 10);
-        p.left->target_bytes = (400 - 5 * round) * MIB;
-        assert_true(round < 5 || p.left->resizes == 0);
-    }
-    assert_explained(&p.host, p.left, "contested", "another program");
+    set_up(&p, &POLICY_UTILITY, 800, 100, 100);
+    modelled_host_run(&p.host, 10);
+    p.left->target_bytes += 3 * MIB;
+    modelled_host_run(&p.host, 1);
+    p.left->target_bytes = 500 * MIB;
+    modelled_host_run(&p.host, 10);
+    p.left->target_bytes = 300 * MIB;
+    modelled_host_run(&p.host, 10);
+    assert_near(mib(p.left), 300, 0);
 }
 
 static void test_a_guest_that_saves_itself_is_not_held_but_keeps_what_it_took(void **state)
@@ -320,6 +339,7 @@ int main(void)
         cmocka_unit_test(test_a_resize_by_hand_is_kept_for_its_time),
         cmocka_unit_test(test_a_resize_by_hand_wins_over_one_of_ours),
         cmocka_unit_test(test_another_manager_is_not_fought_even_over_a_min),
+        cmocka_unit_test(test_the_first_pages_of_a_resize_by_hand_leave_no_floor),
         cmocka_unit_test(test_a_guest_that_saves_itself_is_not_held_but_keeps_what_it_took),
         cmocka_unit_test(test_holds_and_rooms_give_way_to_a_rising_floor),
         cmocka_unit_test(test_a_guest_that_opts_out_counts_as_it_is),
