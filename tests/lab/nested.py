@@ -68,7 +68,7 @@ class NestedHost(BareMachine):
         def is_warm() -> bool:
             if failure := re.search(r"^qemu-system\S+ (?!terminating).*", self.console(), re.M):
                 raise LabError(failure[0])
-            return "\ntick " in self.run(f"sleep 1; cat /tmp/{name}.console")
+            return "\ntick " in self.run(f"sleep 1; cat /tmp/{name}.console; true")
 
         wait_for(f"{name}'s workload", is_warm, 300)
 

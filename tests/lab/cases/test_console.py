@@ -31,7 +31,7 @@ def test_the_doctors_commands_mend_the_gaps(host, start_daemon):
     daemon = start_daemon(host, 512 * MIB)
     wait_for("the guests", lambda: len(daemon.status()["guests"]) == 2)
     assert daemon.ask("doctor").returncode == 5
-    assert set(gaps(daemon, "plain")) == {"balloon", "channel", "agent"}
+    wait_for("its gaps", lambda: set(gaps(daemon, "plain")) == {"balloon", "channel", "agent"})
 
     host.wait_ok(["sh", "-c", gaps(daemon, HOSTILE)["channel"]])
     wait_for("the channel", lambda: "channel" not in gaps(daemon, HOSTILE))

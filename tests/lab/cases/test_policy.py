@@ -8,7 +8,7 @@ import subprocess
 import libvirt
 import pytest
 
-from helpers import assert_one_line, create_empty_guest, define_empty_guest, run
+from helpers import BALLOON, assert_one_line, create_empty_guest, define_empty_guest, run
 from lab import BUILD, MIB
 from lab.machine import NAMESPACE
 from lab.waiting import wait_for
@@ -35,7 +35,7 @@ def metadata(domain, which):
 
 @pytest.fixture
 def db(host, start_daemon):
-    domain = create_empty_guest(host, "db")
+    domain = create_empty_guest(host, "db", BALLOON + "<controller type='virtio-serial'/>")
     daemon = start_daemon(host, 512 * MIB, config="[guest d*]\nnice = 3\nmin = 16M\n")
     wait_for("the guest", lambda: daemon.guest("db"))
     return domain, daemon
@@ -98,9 +98,9 @@ def test_a_guest_that_is_undefined_while_it_runs_keeps_its_policy(host, db):
     set_metadata(host, '<policy nice="1"/>')
     wait_for_value(daemon, "nice", "1")
     domain.undefine()
-    host.virsh("desc", "db", "--live", "this makes the daemon look again")
-    domain.attachDevice("<controller type='virtio-serial'/>")
-    wait_for("a new look", lambda: daemon.guest("db")["devices"]["serial_bus"])
+    domain.attachDevice("<channel type='unix'>"
+                        "<target type='virtio' name='org.aerostat.agent.0'/></channel>")
+    wait_for("a new look", lambda: daemon.guest("db")["devices"]["channel"])
     assert daemon.ask("policy", "set", "db", "shares=low").returncode == 0
     assert metadata(domain, libvirt.VIR_DOMAIN_AFFECT_LIVE) == '<policy nice="1" shares="low"/>'
 

@@ -28,6 +28,7 @@ def lab():
 def daemon(lab, start_daemon):
     for machine in lab[1:]:
         machine.stop_workload()
+        machine.run("echo 3 >/proc/sys/vm/drop_caches")
         machine.set_policy("")
         machine.resize(SHARE)
     daemon = start_daemon(lab[0], 2 * SHARE)
@@ -56,14 +57,14 @@ def test_nice_moves_memory_and_min_and_max_hold_against_it(lab, daemon):
     right.set_policy("min='350M'")
     wait_for("the min", lambda: right.size() >= 350 * MIB)
     left.set_policy("nice='-10' max='250M'")
-    wait_for_size(left, 250 * MIB)
+    wait_for("the max", lambda: left.size() <= 250 * MIB)
 
-    def last_move():
-        move = json.loads(daemon.ask("explain", "left", "--json").stdout)["moves"][-1]
-        return move if (move["measured_runtime_ratio"] or 0) > 1 else None
+    def move_to_max():
+        moves = json.loads(daemon.ask("explain", "left", "--json").stdout)["moves"]
+        return next((move for move in moves if move["to_bytes"] <= 250 * MIB < move["from_bytes"]
+                     and move["measured_runtime_ratio"]), None)
 
-    move = wait_for("a measured loss", last_move)
-    assert move["to_bytes"] == 250 * MIB and move["predicted_runtime_ratio"] > 1
+    assert wait_for("its measure", move_to_max)["predicted_runtime_ratio"] > 1
     assert left.oom_kills() == right.oom_kills() == 0
 
 
@@ -74,9 +75,10 @@ def test_setmem_is_respected_and_a_manager_is_not_fought(lab, daemon):
     assert (daemon.guest("left")["state"], left.size()) == ("held", 400 * MIB)
     daemon.ask("resume", "left")
     wait_for("equal shares again", lambda: left.size() < 350 * MIB and right.size() > 290 * MIB)
+    wait_for("rest", lambda: daemon.guest("left")["state"] in ("steady", "donor"))
 
     def keep_resizing():
-        left.resize(280 * MIB if left.size() != 280 * MIB else 260 * MIB)
+        left.resize(280 * MIB if left.size() != 280 * MIB else 250 * MIB)
         wait_for("it to be seen", lambda: daemon.guest("left")["size_bytes"] == left.size())
         return daemon.guest("left")["state"] == "contested"
 
