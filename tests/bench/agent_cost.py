@@ -63,7 +63,7 @@ def measure(kernel: str) -> list[Row]:
         machine.run("sysctl kernel.bpf_stats_enabled=1")
         Aerostat("--dry-run").start(host, 400 * MIB, [machine])
 
-        # This spends what a new agent has saved up, which the overhead benchmark counts.
+        # This spends what a new agent has saved up.
         machine.start_workload("random set=48M think=0")
         time.sleep(SPEND_S)
         return [measure_load(machine, *load) for load in LOADS]

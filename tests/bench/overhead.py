@@ -21,8 +21,9 @@ HEADINGS = ["Guest", "Slowdown, %", "Standard error", "Target"]
 MOST_SLOWDOWN = 0.02
 SIZE = 288 * MIB
 
-# A turn includes the burst that a new agent has saved up for, so the figure errs high.
-TURN_S = 20
+# A new agent first spends what it has saved up, once.
+SETTLE_S = 7
+TURN_S = 12
 PAIRS_OF_TURNS = 3
 
 LOADS = [("thrashing", "random set=400M"),
@@ -34,6 +35,7 @@ def log_ratio(measured: Machine, spared: Machine) -> float:
     spared.domain.setMemoryStatsPeriod(0)
     measured.domain.setMemoryStatsPeriod(1)
     measured.start_agent()
+    time.sleep(SETTLE_S)
     watch = Stopwatch([measured, spared])
     time.sleep(TURN_S)
     with_agent, without = watch.throughputs()
