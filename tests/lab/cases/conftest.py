@@ -4,6 +4,13 @@ from lab import BUILD
 from lab.controllers import Aerostat
 from lab.host import Host
 
+# A file runs on one worker, so these would otherwise be left running alone at the end.
+SLOWEST = ["test_working_set", "test_nested", "test_rebalancing", "test_agent"]
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: item.path.stem not in SLOWEST)
+
 
 @pytest.fixture
 def host():

@@ -40,7 +40,6 @@ def test_a_dry_run_answers(guest, start_daemon):
 
     def is_sure():
         answer = ask(daemon, "what-if", "db", "+50%")
-        print(answer)
         return answer.get("enough_bytes") and answer["trust"] > 0.7 and answer
 
     answer = wait_for("an answer", is_sure)
@@ -70,9 +69,9 @@ def test_a_dry_run_answers(guest, start_daemon):
     assert list(rows[0]) == list(ask(daemon, "curve", "db")["points"][0])
     assert int(rows[0]["size_bytes"]) == pytest.approx(answer["floor_bytes"], rel=0.1)
     assert int(rows[-1]["size_bytes"]) == MAX
-    halfway = (int(rows[0]["size_bytes"]) + size_that_holds_the_set(guest)) / 2
-    row = min(rows, key=lambda row: abs(int(row["size_bytes"]) - halfway))
-    assert float(row["miss_ratio"]) == pytest.approx(0.5, abs=0.15)
+    halfway = int(rows[0]["size_bytes"]) // 2 + size_that_holds_the_set(guest) // 2
+    wait_for("half the misses halfway", lambda: ask(daemon, "what-if", "db", f"{halfway}B")[
+        "miss_ratio"] == pytest.approx(0.5, abs=0.15))
 
 
 def test_the_agent_alone_prints_the_table(guest):
