@@ -73,6 +73,7 @@ struct driver_listener {
 };
 
 struct driver_ops {
+    const char *name;
     void (*sample)(struct driver_guest *guest);
     /* Tried until it succeeds or is replaced. */
     void (*resize)(struct driver_guest *guest, uint64_t target_bytes);

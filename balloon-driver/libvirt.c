@@ -403,8 +403,8 @@ static int start_errand(struct driver *base, struct policy_errand *errand)
 int libvirt_driver_open(struct ev_loop *loop, const char *uri,
                         const struct driver_listener *listener, struct driver **ret)
 {
-    static const struct driver_ops OPS = {sample, resize, is_discovering, close_driver,
-                                          start_errand};
+    static const struct driver_ops OPS = {"libvirt",      sample,       resize,
+                                          is_discovering, close_driver, start_errand};
 
     AUTO_FREE(memory) struct libvirt_driver *driver = malloc(sizeof *driver);
     if (!driver)

@@ -252,7 +252,8 @@ static void close_driver(struct driver *base)
 int qmp_driver_open(struct ev_loop *loop, const char *path, const struct driver_listener *listener,
                     struct driver **ret)
 {
-    static const struct driver_ops OPS = {sample, resize, is_discovering, close_driver, NULL};
+    static const struct driver_ops OPS = {"qmp",          sample,       resize,
+                                          is_discovering, close_driver, NULL};
 
     struct qmp_driver *driver = malloc(sizeof *driver);
     if (!driver)

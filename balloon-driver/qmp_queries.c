@@ -108,17 +108,27 @@ static bool add_virtio_mem(struct qmp_description *description, json_object *dat
     return true;
 }
 
-static bool on_virtio_mem(void *context, const struct qmp_reply *reply)
+/* Returns the size of the DIMMs. */
+static uint64_t read_memory_devices(struct qmp_description *description, json_object *devices)
 {
-    struct qmp_description *description = context;
+    uint64_t bytes = 0;
 
     description->info.memory.n_devices = 0;
-    for (size_t i = 0; i < json_length(reply->result); i++) {
-        json_object *device = json_object_array_get_idx(reply->result, i);
+    FOR_EACH_JSON (device, devices) {
+        json_object *data = json_member(device, "data", json_type_object);
 
-        if (strcmp(json_text(device, "type"), "virtio-mem") == 0)
-            add_virtio_mem(description, json_member(device, "data", json_type_object));
+        if (json_says(device, "type", "virtio-mem") && add_virtio_mem(description, data))
+            continue;
+        if (!json_says(device, "type", "dimm"))
+            description->info.obstacle = OBSTACLE_OTHER_MEMORY;
+        bytes = min_u64(bytes + min_u64(json_bytes(data, "size"), SIZE_LIMIT), SIZE_LIMIT);
     }
+    return bytes;
+}
+
+static bool on_virtio_mem(void *context, const struct qmp_reply *reply)
+{
+    read_memory_devices(context, reply->result);
     return true;
 }
 
@@ -126,19 +136,9 @@ static bool on_memory_devices(void *context, const struct qmp_reply *reply)
 {
     struct qmp_description *description = context;
     struct guest_info *info = &description->info;
+    uint64_t dimm_bytes = read_memory_devices(description, reply->result);
 
-    for (size_t i = 0; i < json_length(reply->result); i++) {
-        json_object *device = json_object_array_get_idx(reply->result, i);
-        json_object *data = json_member(device, "data", json_type_object);
-        const char *type = json_text(device, "type");
-
-        if (strcmp(type, "virtio-mem") == 0 && add_virtio_mem(description, data))
-            continue;
-        if (strcmp(type, "dimm") != 0)
-            info->obstacle = OBSTACLE_OTHER_MEMORY;
-        info->memory.base_bytes = min_u64(
-            info->memory.base_bytes + min_u64(json_bytes(data, "size"), SIZE_LIMIT), SIZE_LIMIT);
-    }
+    info->memory.base_bytes = min_u64(info->memory.base_bytes + dimm_bytes, SIZE_LIMIT);
     info->max_bytes = min_u64(virtio_mem_max_bytes(&info->memory), SIZE_LIMIT);
     return true;
 }

@@ -24,30 +24,27 @@ static void add(const struct patient *patient, const char *check, enum verdict v
                                                       verdict, text, remedy});
 }
 
-static bool has(json_object *object, const char *key, const char *text)
-{
-    return strcmp(json_text(object, key), text) == 0;
-}
-
 static bool is_between_times(const struct patient *patient)
 {
-    return has(patient->guest, "state", "warming-up") || has(patient->guest, "state", "paused");
+    return json_says(patient->guest, "state", "warming-up") ||
+           json_says(patient->guest, "state", "paused");
 }
 
 static void check_balloon(const struct patient *patient)
 {
     bool has_balloon = json_truth(patient->devices, "balloon");
 
-    if (has(patient->devices, "obstacle", OBSTACLE_NO_BALLOON))
+    if (json_says(patient->devices, "obstacle", OBSTACLE_NO_BALLOON))
         add(patient, "balloon", VERDICT_GAP, OBSTACLE_NO_BALLOON "; add one, and start it again",
             patient->is_libvirts ? FORMAT("virt-xml -c %s %s --edit --memballoon model=virtio",
                                           patient->uri.text, patient->name.text)
                                  : "qemu-system-x86_64 ... -device virtio-balloon");
-    else if (has_balloon && strstr(json_text(patient->guest, "reason"), "no statistics"))
+    else if (has_balloon && json_says(patient->guest, "state", "unseen") &&
+             json_truth(patient->guest, "answers"))
         add(patient, "balloon", VERDICT_GAP, json_text(patient->guest, "reason"),
             "sudo modprobe virtio_balloon  # in the guest");
-    else if (has(patient->guest, "state", "stuck") || has(patient->guest, "state", "unseen") ||
-             is_between_times(patient))
+    else if (json_says(patient->guest, "state", "stuck") ||
+             json_says(patient->guest, "state", "unseen") || is_between_times(patient))
         add(patient, "balloon", VERDICT_NOTE, json_text(patient->guest, "reason"), NULL);
     else if (json_truth(patient->devices, "virtio_mem"))
         add(patient, "balloon", VERDICT_OK, has_balloon ? "virtio-mem and a balloon" : "virtio-mem",
@@ -93,9 +90,9 @@ static void check_agent(const struct patient *patient)
 {
     const char *problem = json_text(patient->guest, "problem");
 
-    if (has(patient->guest, "evidence", "agent"))
+    if (json_says(patient->guest, "evidence", "agent"))
         add(patient, "agent", VERDICT_OK, "reporting", NULL);
-    else if (has(patient->guest, "evidence", "agent-counters"))
+    else if (json_says(patient->guest, "evidence", "agent-counters"))
         add(patient, "agent", VERDICT_GAP, "its probes do not load, which takes root and BTF",
             "sudo AEROSTAT_DEBUG=1 aerostat-agent  # in the guest, to see why");
     else if (is_between_times(patient))
@@ -110,7 +107,7 @@ static void check_policy(const struct patient *patient)
 {
     if (json_text(patient->guest, "policy_problem")[0])
         add(patient, "policy", VERDICT_GAP, json_text(patient->guest, "policy_problem"),
-            strstr(json_text(patient->guest, "policy_problem"), "in its metadata")
+            json_truth(patient->guest, "bad_metadata")
                 ? FORMAT("aerostat policy get %s && aerostat policy unset %s  # and set it again",
                          patient->name.text, patient->name.text)
                 : FORMAT("aerostat policy get %s", patient->name.text));
@@ -118,11 +115,11 @@ static void check_policy(const struct patient *patient)
              json_truth(patient->guest, "managed"))
         add(patient, "policy", VERDICT_NOTE, "it has yet to come down to its max", NULL);
 
-    if (has(patient->guest, "state", "contested"))
+    if (json_says(patient->guest, "state", "contested"))
         add(patient, "managers", VERDICT_GAP,
             "another program keeps resizing it, so Aerostat leaves it alone; stop that one first",
             FORMAT("aerostat resume %s", patient->name.text));
-    else if (has(patient->guest, "state", "held"))
+    else if (json_says(patient->guest, "state", "held"))
         add(patient, "hold", VERDICT_NOTE, json_text(patient->guest, "reason"),
             FORMAT("aerostat resume %s", patient->name.text));
 }
@@ -145,7 +142,7 @@ void check_guest(json_object *findings, json_object *status, json_object *guest)
         .findings = findings,
         .guest = guest,
         .devices = devices,
-        .is_libvirts = has(devices, "driver", "libvirt"),
+        .is_libvirts = json_says(devices, "driver", "libvirt"),
         .name = text_quoted(typable_name(guest)),
         .uri = text_quoted(json_text(status, "uri")),
         .config = text_quoted(json_text(status, "config")),

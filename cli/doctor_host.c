@@ -33,12 +33,12 @@ static void check_pool(json_object *findings, json_object *status)
     uint64_t pool = json_bytes(status, "pool_bytes");
     uint64_t spare = json_bytes(host, "spare_bytes");
 
-    if (strstr(problem, "cannot reach libvirt"))
+    if (json_says(status, "problem_code", "libvirt"))
         add(findings, "libvirt", VERDICT_GAP, problem,
             strstr(json_text(status, "uri"), "/session")
                 ? "virsh -c qemu:///session list  # starts it"
                 : "sudo systemctl start libvirtd");
-    else if (strstr(problem, "floors"))
+    else if (json_says(status, "problem_code", "pool"))
         add(findings, "pool", VERDICT_GAP, problem,
             "aerostat policy get  # shows where the pool is set");
     else if (problem[0])
@@ -65,14 +65,14 @@ static void check_sampler(json_object *findings, json_object *status)
         "sudo apt install linux-image-6.12-amd64  # or any kernel with page_idle or DAMON";
 
     FOR_EACH_JSON (guest, json_object_object_get(status, "guests"))
-        if (strcmp(json_text(guest, "evidence"), "statistics") == 0)
+        if (json_says(guest, "evidence", "statistics"))
             verdict = VERDICT_GAP;
 
-    if (strstr(problem, "root"))
+    if (json_says(status, "sampler_code", "needs-root"))
         remedy = "sudo aerostatd";
-    else if (strstr(problem, "in use"))
+    else if (json_says(status, "sampler_code", "in-use"))
         remedy = "sudo damo stop  # only if you can do without that monitor";
-    else if (!strstr(problem, "the kernel has no DAMON"))
+    else if (!json_says(status, "sampler_code", "not-in-kernel"))
         remedy = "aerostatd --sampler none  # to do without";
 
     if (problem[0])
@@ -87,7 +87,7 @@ void check_daemon(json_object *findings, json_object *status)
 {
     if (json_object_object_get(status, "error")) {
         add(findings, "daemon", VERDICT_GAP, json_text(status, "error"),
-            strcmp(json_text(status, "code"), CONTROL_DENIED) == 0
+            json_says(status, "code", CONTROL_DENIED)
                 ? "sudo aerostat doctor"
                 : "sudo aerostatd --dry-run &  # and then ask again, about the guests");
         return;

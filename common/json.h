@@ -4,6 +4,7 @@
 #include <math.h>
 #include <stdbool.h>
 #include <stdint.h>
+#include <string.h>
 
 #include <json-c/json.h>
 
@@ -23,6 +24,11 @@ static inline json_object *json_member(json_object *object, const char *key, jso
 static inline const char *json_text(json_object *object, const char *key)
 {
     return json_object_get_string(json_member(object, key, json_type_string)) ?: "";
+}
+
+static inline bool json_says(json_object *object, const char *key, const char *text)
+{
+    return strcmp(json_text(object, key), text) == 0;
 }
 
 /* 0 where there is no such number. */

@@ -9,7 +9,7 @@
 
 static const uint8_t MAGIC[4] = {'A', 'E', 'R', 'O'};
 
-enum { VERSION = 1, TYPE_REPORT = 1, TYPE_WORKING_SET = 2 };
+enum { VERSION = 1, TYPE_REPORT = 1, TYPE_WORKING_SET = 2, TYPE_LOOK = 3 };
 enum { FRAME_HEADER = 8, FIELD_HEADER = 4, NUMBER = 8, COUNT = 4 };
 
 /* Where a field's values are kept in a structure. Each is a uint64_t there. */
@@ -64,6 +64,18 @@ static const struct field WORKING_SET_FIELDS[] = {
     {0},
 };
 
+static const struct field NO_FIELDS[] = {{0}};
+
+static const struct kind {
+    enum wire_result result;
+    const struct field *fields;
+    size_t message_bytes;
+} KINDS[] = {
+    [TYPE_REPORT] = {WIRE_REPORT, REPORT_FIELDS, sizeof(struct report)},
+    [TYPE_WORKING_SET] = {WIRE_WORKING_SET, WORKING_SET_FIELDS, sizeof(struct working_set)},
+    [TYPE_LOOK] = {WIRE_LOOK, NO_FIELDS, 0},
+};
+
 static_assert(FRAME_HEADER + ARRAY_SIZE(REPORT_FIELDS) * (FIELD_HEADER + NUMBER) +
                       (size_t)REPORT_MAX_POINTS * (2 * NUMBER + COUNT) <=
                   WIRE_MAX_FRAME,
@@ -102,11 +114,11 @@ static size_t offset_of(const struct field *field, size_t nth_value)
            nth_value % columns * sizeof(uint64_t);
 }
 
-static size_t encode(uint8_t type, const struct field *fields, const char *message, uint8_t *frame)
+static size_t encode(uint8_t type, const char *message, uint8_t *frame)
 {
     uint8_t *at = frame + FRAME_HEADER;
 
-    for (const struct field *field = fields; field->tag; field++) {
+    for (const struct field *field = KINDS[type].fields; field->tag; field++) {
         size_t n_values =
             field->columns ? field->columns * *(const size_t *)(message + field->count_offset) : 1;
 
@@ -126,12 +138,17 @@ static size_t encode(uint8_t type, const struct field *fields, const char *messa
 
 size_t wire_encode_report(const struct report *report, uint8_t frame[static WIRE_MAX_FRAME])
 {
-    return encode(TYPE_REPORT, REPORT_FIELDS, (const char *)report, frame);
+    return encode(TYPE_REPORT, (const char *)report, frame);
 }
 
 size_t wire_encode_working_set(const struct working_set *set, uint8_t frame[static WIRE_MAX_FRAME])
 {
-    return encode(TYPE_WORKING_SET, WORKING_SET_FIELDS, (const char *)set, frame);
+    return encode(TYPE_WORKING_SET, (const char *)set, frame);
+}
+
+size_t wire_encode_look(uint8_t frame[static WIRE_MAX_FRAME])
+{
+    return encode(TYPE_LOOK, "", frame);
 }
 
 static const char *decode_field(const struct field *field, const uint8_t *at, size_t length,
@@ -207,17 +224,15 @@ struct wire_decoded wire_decode(const uint8_t *data, size_t length, union wire_m
         return (struct wire_decoded){WIRE_GARBAGE, 0, "a frame is larger than 8 KiB"};
     if (length < frame_length)
         return (struct wire_decoded){WIRE_INCOMPLETE, 0, NULL};
-    if (data[4] != VERSION || (data[5] != TYPE_REPORT && data[5] != TYPE_WORKING_SET))
+    if (data[4] != VERSION || data[5] == 0 || data[5] >= ARRAY_SIZE(KINDS))
         return (struct wire_decoded){WIRE_SKIPPED, frame_length, NULL};
 
-    bool is_report = data[5] == TYPE_REPORT;
-    memset(ret, 0, sizeof *ret);
+    const struct kind *kind = &KINDS[data[5]];
+    memset(ret, 0, kind->message_bytes);
 
-    const char *problem = decode(is_report ? REPORT_FIELDS : WORKING_SET_FIELDS,
-                                 data + FRAME_HEADER, frame_length - FRAME_HEADER, (char *)ret);
-    if (!problem && is_report)
+    const char *problem =
+        decode(kind->fields, data + FRAME_HEADER, frame_length - FRAME_HEADER, (char *)ret);
+    if (!problem && kind->result == WIRE_REPORT)
         problem = check_report(&ret->report);
-    if (problem)
-        return (struct wire_decoded){WIRE_GARBAGE, frame_length, problem};
-    return (struct wire_decoded){is_report ? WIRE_REPORT : WIRE_WORKING_SET, frame_length, NULL};
+    return (struct wire_decoded){problem ? WIRE_GARBAGE : kind->result, frame_length, problem};
 }

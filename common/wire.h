@@ -11,9 +11,10 @@
 
 enum { WIRE_MAX_FRAME = 8192 };
 
-/* Both return the frame's length. */
+/* These return the frame's length. */
 size_t wire_encode_report(const struct report *report, uint8_t frame[static WIRE_MAX_FRAME]);
 size_t wire_encode_working_set(const struct working_set *set, uint8_t frame[static WIRE_MAX_FRAME]);
+size_t wire_encode_look(uint8_t frame[static WIRE_MAX_FRAME]);
 
 union wire_message {
     struct report report;
@@ -23,6 +24,8 @@ union wire_message {
 enum wire_result {
     WIRE_REPORT,
     WIRE_WORKING_SET,
+    /* From the host: the working set should be measured again now. */
+    WIRE_LOOK,
     /* A sound frame that only a later release understands. */
     WIRE_SKIPPED,
     WIRE_INCOMPLETE,

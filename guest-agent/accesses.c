@@ -15,6 +15,7 @@
 enum { MIN_SAMPLE_SHIFT = 3 };
 
 static const double BUDGET_SHARE = 0.001;
+static const double ASKED_SHARE = 0.0005;
 static const double BUDGET_SAVED_S = 0.25;
 
 /* Attaching patches the kernel's text, and is paid for too. It is done once this much is saved. */
@@ -25,6 +26,7 @@ struct accesses {
     struct ring_buffer *ring;
 
     struct budget budget;
+    struct budget asked_budget;
     double probes_took_s;
     double drained_s;
 
@@ -84,6 +86,7 @@ int accesses_open(const struct memory *memory, struct accesses **ret)
     accesses->profile.bytes_per_key = memory->page_bytes << shift;
     accesses->drained_s = clock_now_s();
     accesses->budget = budget_make(BUDGET_SHARE, BUDGET_SAVED_S, accesses->drained_s);
+    accesses->asked_budget = budget_make(ASKED_SHARE, BUDGET_SAVED_S, accesses->drained_s);
     *ret = STEAL(accesses);
     return 0;
 }
@@ -112,6 +115,19 @@ static void attach_all_or_none(struct accesses_bpf *bpf)
         accesses_bpf__detach(bpf);
 }
 
+void accesses_look_again(struct accesses *accesses)
+{
+    double lacking_s = SHORTEST_BURST_S - accesses->budget.saved_s;
+
+    budget_spend(&accesses->asked_budget, 0, clock_now_s());
+    if (accesses->bpf->links.on_read || lacking_s <= 0 || accesses->asked_budget.saved_s <= 0)
+        return;
+
+    accesses->asked_budget.saved_s -= lacking_s;
+    accesses->budget.saved_s = SHORTEST_BURST_S;
+    accesses_drain(accesses);
+}
+
 void accesses_drain(struct accesses *accesses)
 {
     bool is_attached = accesses->bpf->links.on_read;
@@ -126,7 +142,7 @@ void accesses_drain(struct accesses *accesses)
 
     if (is_attached && accesses->budget.saved_s < 0)
         accesses_bpf__detach(accesses->bpf);
-    if (!is_attached && accesses->budget.saved_s > SHORTEST_BURST_S)
+    if (!is_attached && accesses->budget.saved_s >= SHORTEST_BURST_S)
         attach_all_or_none(accesses->bpf);
 
     budget_spend(&accesses->budget, clock_cpu_s() - cpu_s + EXCHANGE(accesses->probes_took_s, 0),

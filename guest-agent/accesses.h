@@ -16,4 +16,7 @@ int accesses_fd(const struct accesses *accesses);
 /* Takes in the events since the last call, and attaches or detaches. */
 void accesses_drain(struct accesses *accesses);
 
+/* Starts a burst now, from a small budget of its own. */
+void accesses_look_again(struct accesses *accesses);
+
 struct reuse_profile *accesses_profile(struct accesses *accesses);

@@ -78,6 +78,8 @@ static int report_for_ever(struct meter *meter)
         port_send(&port, frame, wire_encode_report(&epoch.report, frame));
         if (epoch.has_working_set)
             port_send(&port, frame, wire_encode_working_set(&epoch.working_set, frame));
+        if (port_receive(&port))
+            survey_look_again(&meter->survey);
     }
 }
 

@@ -158,6 +158,7 @@ void mappings_tend(struct mappings *mappings, const struct memory *memory, doubl
         (double)distance_u64(EXCHANGE(mappings->mapped_bytes, mapped), mapped) < STEADY * size;
     bool has_changed =
         has_anonymous != round->has_anonymous ||
+        (EXCHANGE(mappings->is_asked, false) && round->n_readings > READINGS_TO_SPEAK) ||
         (speaks(round) && fabs(working - round->working) > CHANGE_OF_PACE) ||
         unwatched_bytes(round, mapped) > round->unwatched_bytes + LARGE_CHANGE * size;
     bool is_over = round->n_readings >= READINGS_TO_END ||

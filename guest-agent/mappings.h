@@ -40,6 +40,8 @@ struct mappings {
     /* It speaks until the running one has seen enough. */
     struct mappings_round previous;
     uint64_t mapped_bytes;
+    /* For a new round. */
+    bool is_asked;
 };
 
 void mappings_init(struct mappings *mappings, double now_s);

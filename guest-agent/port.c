@@ -82,8 +82,6 @@ static void note_error(struct port *port, int error)
 
 void port_send(struct port *port, const uint8_t *frame, size_t length)
 {
-    uint8_t ignored[WIRE_MAX_FRAME];
-
     if (port->fd < 0) {
         port->fd = open_port();
         note_error(port, port->fd < 0 ? -port->fd : 0);
@@ -91,11 +89,24 @@ void port_send(struct port *port, const uint8_t *frame, size_t length)
             return;
     }
 
-    /* A later daemon may send frames that we don't know. Reading them keeps it from blocking. */
-    for (int i = 0; i < 16 && read(port->fd, ignored, sizeof ignored) > 0; i++)
-        continue;
-
     /* The port takes a frame whole or not at all. */
     if (write(port->fd, frame, length) < 0 && errno != EAGAIN)
         close(STEAL_FD(port->fd));
+}
+
+/* The host's frames are short and arrive whole. One that does not is only a hint lost. */
+bool port_receive(struct port *port)
+{
+    uint8_t bytes[WIRE_MAX_FRAME];
+    union wire_message message;
+    bool is_asked = false;
+
+    ssize_t length = port->fd < 0 ? 0 : read(port->fd, bytes, sizeof bytes);
+    for (size_t at = 0; (ssize_t)at < length;) {
+        struct wire_decoded frame = wire_decode(bytes + at, (size_t)length - at, &message);
+
+        is_asked |= frame.result == WIRE_LOOK;
+        at += frame.consumed ?: sizeof bytes;
+    }
+    return is_asked;
 }

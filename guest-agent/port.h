@@ -1,6 +1,7 @@
 /* The virtio-serial port to the host. It may come late or go away, and nobody may be listening. */
 #pragma once
 
+#include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
@@ -14,3 +15,6 @@ struct port {
 
 /* Never blocks. A frame that the host is not there to take is dropped. */
 void port_send(struct port *port, const uint8_t *frame, size_t length);
+
+/* Reads what the host has sent, and returns whether it has asked for a look. Never blocks. */
+bool port_receive(struct port *port);

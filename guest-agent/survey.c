@@ -54,6 +54,13 @@ void survey_tend(struct survey *survey, const struct memory *memory)
         accesses_drain(survey->accesses);
 }
 
+void survey_look_again(struct survey *survey)
+{
+    survey->mappings.is_asked = true;
+    if (survey->accesses)
+        accesses_look_again(survey->accesses);
+}
+
 static void average(double *value, double amount, double epoch_s)
 {
     *value += (amount - *value * epoch_s) / fmax(AVERAGE_S, epoch_s);

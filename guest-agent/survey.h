@@ -38,6 +38,9 @@ void survey_tend(struct survey *survey, const struct memory *memory);
 double survey_due_s(const struct survey *survey);
 int survey_fd(const struct survey *survey);
 
+/* Measures afresh as soon as the budgets allow, rather than at its usual times. */
+void survey_look_again(struct survey *survey);
+
 /* Returns whether it has filled @ret, which it does every few epochs. */
 bool survey_end_epoch(struct survey *survey, const struct memory *memory,
                       const struct report *report, struct working_set *ret);

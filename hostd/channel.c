@@ -98,6 +98,14 @@ static void connect_to(struct channel *channel, const char *path)
     channel->io.data = channel;
 }
 
+void channel_ask_to_look(struct channel *channel)
+{
+    uint8_t frame[WIRE_MAX_FRAME];
+
+    if (is_open(channel))
+        send(channel->io.fd, frame, wire_encode_look(frame), MSG_NOSIGNAL);
+}
+
 void channel_tend(struct channel *channel, const char *path, double now_s)
 {
     if (!is_open(channel) && path[0] && now_s >= channel->retry_s)

@@ -250,6 +250,8 @@ static void on_tick(struct ev_loop *loop, ev_timer *timer, int events)
         send_target(hosted);
         hosted->driver->ops->sample(hosted->handle);
         channel_tend(&hosted->channel, hosted->info.channel_path, now_s);
+        if (EXCHANGE(hosted->guest.needs_look, false))
+            channel_ask_to_look(&hosted->channel);
     }
 }
 
@@ -300,11 +302,14 @@ int daemon_start(struct daemon *daemon)
     return 0;
 }
 
-const char *daemon_problem(const struct daemon *daemon)
+const char *daemon_problem(const struct daemon *daemon, const char **ret_code)
 {
-    for (size_t i = 0; i < daemon->n_drivers; i++)
+    for (size_t i = 0; i < daemon->n_drivers; i++) {
+        *ret_code = daemon->drivers[i]->ops->name;
         if (daemon->drivers[i]->problem[0])
             return daemon->drivers[i]->problem;
+    }
+    *ret_code = daemon->pool_problem[0] ? "pool" : NULL;
     return daemon->pool_problem;
 }
 

@@ -29,6 +29,7 @@ struct hosted_guest {
     /* The keys in its metadata that hold, and what is wrong with its policy. */
     struct settings metadata;
     bool had_good_metadata;
+    bool has_bad_metadata;
     struct complaint policy_problem;
 
     struct qemu_process process;
@@ -74,8 +75,8 @@ int daemon_start(struct daemon *daemon);
 /* After a change to its settings, or to what is known of the host. */
 void daemon_update_pool(struct daemon *daemon);
 
-/* What is wrong with a driver or the pool, or empty. */
-const char *daemon_problem(const struct daemon *daemon);
+/* What is wrong with a driver or the pool, or empty. The code says which. */
+const char *daemon_problem(const struct daemon *daemon, const char **ret_code);
 
 /* Guests keep their targets. */
 void daemon_stop(struct daemon *daemon);

@@ -325,19 +325,20 @@ static void close_damon(struct accessed_bits *bits)
     free(damon);
 }
 
-static const char *why_unusable(struct damon *damon)
+static int try_out(struct damon *damon, const char **ret_why)
 {
+    *ret_why = "DAMON is in use";
     if (flock(damon->folder_fd, LOCK_EX | LOCK_NB) < 0 || !is_free(damon) ||
         is_used_by_the_kernel())
-        return "DAMON is in use";
+        return -EBUSY;
 
     int r = set_up_context(damon);
     bool can_list = faccessat(damon->folder_fd, SCHEME "tried_regions", F_OK, 0) == 0;
 
     stop(damon);
-    if (r < 0)
-        return "DAMON refuses its set-up";
-    return can_list ? NULL : "DAMON cannot list its regions before Linux 6.2";
+    *ret_why =
+        r < 0 ? "DAMON refuses its set-up" : "DAMON cannot list its regions before Linux 6.2";
+    return r >= 0 && can_list ? 0 : -EOPNOTSUPP;
 }
 
 static int open_damon(struct accessed_bits **ret, const char **ret_why)
@@ -354,9 +355,9 @@ static int open_damon(struct accessed_bits **ret, const char **ret_why)
         return -ENOMEM;
 
     *damon = (struct damon){.base.ops = &ACCESSED_BITS_DAMON, .folder_fd = fd};
-    *ret_why = why_unusable(damon);
-    if (*ret_why)
-        return -EBUSY;
+    int r = try_out(damon, ret_why);
+    if (r < 0)
+        return r;
 
     fd = -1;
     *ret = &STEAL(damon)->base;

@@ -4,6 +4,7 @@
 #include "common/log.h"
 #include "common/units.h"
 #include "model/forecast.h"
+#include "policies/shares.h"
 
 /* Long enough to free the memory and to start the guest by hand. */
 static const double ROOM_KEPT_S = 300;
@@ -66,7 +67,6 @@ static json_object *keep_room(struct daemon *daemon, const struct room *room, st
 {
     struct controller controller = daemon->controller;
     struct rooms rooms = daemon->rooms;
-    uint64_t least = 0;
 
     if (!rooms_add(&rooms, room))
         return control_error("room is already kept for %d guests", MAX_ROOMS);
@@ -74,8 +74,7 @@ static json_object *keep_room(struct daemon *daemon, const struct room *room, st
     if (controller_plan(&controller, daemon->guests, daemon->n_guests, claims) < 0)
         return control_error("out of memory");
 
-    for (size_t i = 0; i < daemon->n_guests; i++)
-        least += claims[i].low_bytes;
+    uint64_t least = shares_least_bytes(claims, daemon->n_guests);
     uint64_t most =
         excess_u64(controller.terms.pool_bytes + room->bytes, least + controller.reserved_bytes);
     if (room->bytes > most)

@@ -29,8 +29,7 @@ static void check_metadata(struct hosted_guest *hosted, struct complaint *proble
     struct settings metadata;
     struct complaint why;
 
-    if (settings_from_attributes(&metadata, &hosted->info.policy, &why) &&
-        settings_check(&metadata, hosted->info.max_bytes, &why)) {
+    if (settings_from_attributes(&metadata, &hosted->info.policy, hosted->info.max_bytes, &why)) {
         hosted->metadata = metadata;
         hosted->had_good_metadata = true;
         return;
@@ -52,6 +51,7 @@ void orders_take_policy(struct hosted_guest *hosted, const struct attributes *po
 
     hosted->info.policy = *policy;
     check_metadata(hosted, &problem);
+    hosted->has_bad_metadata = problem.text[0];
     if (!orders_for_guest(daemon, &hosted->info, &hosted->metadata, &settings, &why) &&
         !problem.text[0])
         snprintf(problem.text, sizeof problem.text,

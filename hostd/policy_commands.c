@@ -83,8 +83,7 @@ static json_object *conclude(const struct policy_job *job)
         return describe_hosted(hosted);
     }
 
-    bool is_sound = settings_from_attributes(&metadata, &info->policy, &why) &&
-                    settings_check(&metadata, info->max_bytes, &why);
+    bool is_sound = settings_from_attributes(&metadata, &info->policy, info->max_bytes, &why);
     return describe_guest(job->daemon, info, &metadata, is_sound ? "" : why.text);
 }
 
@@ -136,8 +135,7 @@ static bool check_policy(const struct daemon *daemon, const struct guest_info *i
     struct settings metadata;
     struct settings settings;
 
-    if (!settings_from_attributes(&metadata, &info->policy, why) ||
-        !settings_check(&metadata, info->max_bytes, why))
+    if (!settings_from_attributes(&metadata, &info->policy, info->max_bytes, why))
         return false;
     if (!json_object_object_get(set, "min") && !json_object_object_get(set, "max"))
         return true;

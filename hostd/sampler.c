@@ -48,6 +48,8 @@ struct scan {
     const struct accessed_bits_ops *const *choices;
     struct accessed_bits *bits;
     char problem[256];
+    /* The most telling reason why no back end opened. */
+    int open_error;
 
     struct sampler_guest **guests;
     struct watched_pages **found;
@@ -69,6 +71,7 @@ struct sampler {
 
     const char *name;
     char problem[256];
+    int open_error;
 };
 
 static void forget_pages(struct sampler_guest *guest)
@@ -79,14 +82,20 @@ static void forget_pages(struct sampler_guest *guest)
 
 static void open_bits(struct scan *scan)
 {
+    scan->open_error = -ENOENT;
     for (size_t i = 0; scan->choices[i] && !scan->bits; i++) {
         size_t used = strlen(scan->problem);
         const char *why;
 
-        if (scan->choices[i]->open(&scan->bits, &why) < 0)
+        int r = scan->choices[i]->open(&scan->bits, &why);
+        if (r < 0)
             snprintf(scan->problem + used, sizeof scan->problem - used, "%s%s",
                      used ? ", and " : "", why);
+        if (r != -ENOENT)
+            scan->open_error = r;
     }
+    if (scan->bits)
+        scan->open_error = 0;
 }
 
 static void close_bits(struct scan *scan)
@@ -171,6 +180,7 @@ static void log_changes(struct sampler *sampler)
         log_line("carrying on without the guests' accessed bits: %s", scan->problem);
 
     sampler->name = name;
+    sampler->open_error = scan->open_error;
     memcpy(sampler->problem, scan->problem, sizeof scan->problem);
 }
 
@@ -318,6 +328,24 @@ void sampler_free(struct sampler *sampler)
 const char *sampler_name(const struct sampler *sampler)
 {
     return sampler->name;
+}
+
+const char *sampler_code(const struct sampler *sampler)
+{
+    if (!sampler->problem[0])
+        return NULL;
+
+    switch (-sampler->open_error) {
+    case ENOENT:
+        return "not-in-kernel";
+    case EACCES:
+    case EPERM:
+        return "needs-root";
+    case EBUSY:
+        return "in-use";
+    default:
+        return "failed";
+    }
 }
 
 const char *sampler_problem(const struct sampler *sampler)

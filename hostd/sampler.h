@@ -27,3 +27,6 @@ const char *sampler_name(const struct sampler *sampler);
 
 /* Why there is none, or empty. */
 const char *sampler_problem(const struct sampler *sampler);
+
+/* The same as a word for programs, or NULL. */
+const char *sampler_code(const struct sampler *sampler);

@@ -49,6 +49,7 @@ static void describe_policy(json_object *object, const struct hosted_guest *host
     json_add_number(object, "weight", guest->wishes.weight);
     json_add_truth(object, "managed", !guest->wishes.opts_out);
     json_add_text(object, "policy_problem", hosted->policy_problem.text);
+    json_add_truth(object, "bad_metadata", hosted->has_bad_metadata);
 }
 
 static json_object *describe_devices(const struct hosted_guest *hosted)
@@ -56,7 +57,7 @@ static json_object *describe_devices(const struct hosted_guest *hosted)
     const struct guest_info *info = &hosted->info;
     json_object *devices = json_object_new_object();
 
-    json_add_text(devices, "driver", hosted->driver->ops->start_errand ? "libvirt" : "qmp");
+    json_add_text(devices, "driver", hosted->driver->ops->name);
     json_add_truth(devices, "balloon", info->memory.has_balloon);
     json_add_truth(devices, "virtio_mem", info->memory.n_devices > 0);
     json_add_truth(devices, "channel", info->channel_path[0]);
@@ -91,6 +92,7 @@ static json_object *describe_guest(const struct hosted_guest *hosted, double now
     json_add_bytes(object, "max_bytes", guest->max_bytes);
     json_add_text(object, "evidence",
                   explain_source(is_fresh ? guest->evidence.source : EVIDENCE_NONE));
+    json_add_truth(object, "answers", guest_answers(guest, now_s));
     json_add_number(object, "trust", guest->curve.trust);
     json_object_object_add(object, "ages",
                            set ? describe_ages(set->used_within_bytes, set->n_ages)
@@ -135,6 +137,7 @@ json_object *status_reply(struct daemon *daemon, const struct control_request *r
     json_object *reply = json_object_new_object();
     json_object *guests = json_object_new_array();
     uint64_t charged = 0;
+    const char *problem_code;
 
     for (size_t i = 0; i < daemon->n_guests; i++) {
         json_object *guest = describe_guest(daemon_guest(daemon, i), clock_now_s());
@@ -154,11 +157,13 @@ json_object *status_reply(struct daemon *daemon, const struct control_request *r
     json_add_truth(reply, "dry_run", controller->dry_run);
     json_add_truth(reply, "paused", controller->is_paused);
     json_add_text(reply, "uri", daemon->options->uri);
-    json_add_text(reply, "problem", daemon_problem(daemon));
+    json_add_text(reply, "problem", daemon_problem(daemon, &problem_code));
+    json_add_text(reply, "problem_code", problem_code);
     json_add_text(reply, "config_problem", daemon->config_error.text);
     json_add_text(reply, "config", daemon->options->config_path);
     json_add_text(reply, "sampler", sampler_name(daemon->sampler));
     json_add_text(reply, "sampler_problem", sampler_problem(daemon->sampler));
+    json_add_text(reply, "sampler_code", sampler_code(daemon->sampler));
     json_object_object_add(reply, "host", daemon->host.has_read ? describe_pool(daemon) : NULL);
     json_object_object_add(reply, "guests", guests);
     return reply;

@@ -116,20 +116,11 @@ static void make_claims(enum goal goal, uint64_t pool_bytes, struct guest *const
         claims[i].high_bytes = most_bytes(guests[i], &claims[i]);
 }
 
-static uint64_t sum_of_lows(const struct claim *claims, size_t n_claims)
-{
-    uint64_t bytes = 0;
-
-    for (size_t i = 0; i < n_claims; i++)
-        bytes += claims[i].low_bytes;
-    return bytes;
-}
-
 /* A hold gives way where another guest would otherwise lack its floor or its min. */
 static void loosen_holds(uint64_t pool_bytes, struct guest *const *guests, size_t n_guests,
                          struct claim *claims)
 {
-    uint64_t lacking = excess_u64(sum_of_lows(claims, n_guests), pool_bytes);
+    uint64_t lacking = excess_u64(shares_least_bytes(claims, n_guests), pool_bytes);
     uint64_t held = 0;
 
     for (size_t i = 0; i < n_guests; i++)
@@ -166,8 +157,8 @@ static uint64_t open_pool_bytes(const struct controller *controller, const struc
 {
     uint64_t pool = controller->terms.pool_bytes;
 
-    return clamp_u64(excess_u64(pool, controller->reserved_bytes), sum_of_lows(claims, n_claims),
-                     pool);
+    return clamp_u64(excess_u64(pool, controller->reserved_bytes),
+                     shares_least_bytes(claims, n_claims), pool);
 }
 
 /* A size that the guest can really be given, so that the sizes add up as the plan does. */
@@ -249,6 +240,7 @@ int controller_step(struct controller *controller, struct guest *const *guests, 
     for (size_t i = 0; i < n_guests; i++)
         guests[i]->claim = claims[i];
     add_up(controller, guests, n_guests);
+    looks_ask(&controller->looks, guests, n_guests, now_s);
 
     if (!controller->dry_run && !controller->is_paused && !controller->is_discovering)
         moves_make(&(struct round){

@@ -8,7 +8,7 @@
  * 5. No step waits for any guest. */
 #pragma once
 
-#include "policies/guest.h"
+#include "policies/looks.h"
 
 struct controller {
     const struct policy *policy;
@@ -28,6 +28,8 @@ struct controller {
     bool is_discovering;
     /* The operator has changed what guests are owed, so the next step collects it at once. */
     bool has_new_orders;
+
+    struct looks looks;
 
     /* As of the latest step. */
     size_t n_scheduled;

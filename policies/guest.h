@@ -76,6 +76,10 @@ struct guest {
     struct claim claim;
     /* When it gets what it is owed without waiting for probes, or 0 while it has that. */
     double due_s;
+    /* It would gain from more than the plan has for it. */
+    bool is_lacking;
+    /* Its agent should measure its working set again. Whoever asks it to clears this. */
+    bool needs_look;
 };
 
 void guest_init(struct guest *guest, uint64_t size_bytes, uint64_t max_bytes, bool booting,

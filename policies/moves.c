@@ -20,16 +20,6 @@ static const double GUARANTEE_DUE_IN_S = 20;
     for (struct guest *const *at_ = (round)->guests, *(guest);                                     \
          at_ < (round)->guests + (round)->n_guests && ((guest) = *at_); at_++)
 
-static uint64_t round_down(uint64_t bytes)
-{
-    return bytes / MIB * MIB;
-}
-
-static uint64_t round_up(uint64_t bytes)
-{
-    return round_down(bytes + MIB - 1);
-}
-
 static uint64_t target(const struct guest *guest)
 {
     return guest->balloon.target_bytes;
@@ -110,7 +100,7 @@ static bool repay(const struct round *round)
 
         guest->probe.from_bytes = 0;
         if (owed > 0 && surplus > 0) {
-            uint64_t part = round_up(scale_u64(surplus, (double)owed / (double)takeable) + 1);
+            uint64_t part = scale_u64(surplus, (double)owed / (double)takeable) + 1;
             uint64_t size = balloon_round_down(&guest->balloon, excess_u64(target(guest), part));
             balloon_set_target(&guest->balloon, max_u64(size, guest->claim.planned_bytes),
                                round->now_s);
@@ -122,8 +112,9 @@ static bool repay(const struct round *round)
 static void shrink(const struct round *round, struct guest *guest, bool is_awaited)
 {
     uint64_t size = target(guest);
-    uint64_t goal = round_up(guest->claim.planned_bytes);
-    uint64_t lowest = max_u64(goal, round_up(excess_u64(size, LARGEST_SHRINK_BYTES)));
+    uint64_t goal = guest->claim.planned_bytes;
+    uint64_t lowest =
+        balloon_round_up(&guest->balloon, max_u64(goal, excess_u64(size, LARGEST_SHRINK_BYTES)));
     uint64_t smallest = scale_u64(size, is_awaited ? SMALLEST_MOVE : SMALLEST_LEVELLING);
     if (guest->mode != GUEST_SCHEDULED || guest->balloon.moving || guest->probe.from_bytes ||
         goal + smallest > size)
@@ -134,7 +125,7 @@ static void shrink(const struct round *round, struct guest *guest, bool is_await
         return;
 
     uint64_t step = probe_step_bytes(&guest->probe, size, round->now_s);
-    uint64_t filled = round_up(evidence_filled_bytes(&guest->evidence));
+    uint64_t filled = balloon_round_up(&guest->balloon, evidence_filled_bytes(&guest->evidence));
     bool has_free = filled + smallest <= size;
 
     /* As far as the curve is known it is followed in one step, unless one has just been undone. */
@@ -145,7 +136,8 @@ static void shrink(const struct round *round, struct guest *guest, bool is_await
     if (has_free && guest->evidence.source != EVIDENCE_STATISTICS)
         balloon_set_target(&guest->balloon, max_u64(lowest, filled), round->now_s);
     else if ((has_free || is_awaited) && step >= MIB)
-        guest_begin_probe(guest, max_u64(lowest, round_up(size - step)), round->now_s);
+        guest_begin_probe(guest, max_u64(lowest, balloon_round_up(&guest->balloon, size - step)),
+                          round->now_s);
 }
 
 static bool can_grow(const struct guest *guest)
@@ -178,7 +170,7 @@ static void grant(const struct round *round,
             size =
                 moves_charged_bytes(guest) + scale_u64(lacking, (double)available / (double)wanted);
         if (size != guest->claim.low_bytes && size != guest->high_bytes)
-            size = round_down(size);
+            size = balloon_round_down(&guest->balloon, size);
 
         bool is_large = size >= target(guest) + scale_u64(target(guest), smallest);
         if (size > target(guest) && (is_large || size == guest->high_bytes)) {

@@ -299,7 +299,7 @@ static bool take_attribute(struct settings *settings, const struct attribute *it
 }
 
 bool settings_from_attributes(struct settings *settings, const struct attributes *attributes,
-                              struct complaint *why)
+                              uint64_t ram_bytes, struct complaint *why)
 {
     bool is_sound = passes(attributes->problem[0] ? attributes->problem : NULL, why);
     struct complaint later;
@@ -307,7 +307,7 @@ bool settings_from_attributes(struct settings *settings, const struct attributes
     *settings = (struct settings){0};
     for (size_t i = 0; i < attributes->n; i++)
         is_sound &= take_attribute(settings, &attributes->items[i], is_sound ? why : &later);
-    return is_sound;
+    return is_sound && settings_check(settings, ram_bytes, why);
 }
 
 void settings_defaults(struct settings *ret)

@@ -69,9 +69,10 @@ int setting_find(enum setting_scope scope, const char *name, struct complaint *w
 bool settings_set(struct settings *settings, enum setting_key key, const char *text,
                   struct setting_source source, struct complaint *why);
 
-/* Sets what it can of a guest's metadata, and complains of the first thing that is wrong. */
+/* Sets what it can of a guest's metadata, and complains of the first thing that is wrong. See
+ * settings_check() for @ram_bytes. */
 bool settings_from_attributes(struct settings *settings, const struct attributes *attributes,
-                              struct complaint *why);
+                              uint64_t ram_bytes, struct complaint *why);
 
 void settings_defaults(struct settings *ret);
 

@@ -10,6 +10,15 @@ void shares_start(struct claim *claims, size_t n_claims)
         claims[i].planned_bytes = claims[i].low_bytes;
 }
 
+uint64_t shares_least_bytes(const struct claim *claims, size_t n_claims)
+{
+    uint64_t bytes = 0;
+
+    for (size_t i = 0; i < n_claims; i++)
+        bytes += claims[i].low_bytes;
+    return bytes;
+}
+
 static uint64_t within_bounds(const struct claim *claim, uint64_t size_bytes)
 {
     return max_u64(min_u64(size_bytes, claim->high_bytes), claim->planned_bytes);

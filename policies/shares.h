@@ -22,3 +22,6 @@ void shares_of_pool(uint64_t pool_bytes, struct claim *claims, size_t n_claims);
 
 /* The smallest size that keeps @guarantee of the throughput at the guest's share. */
 uint64_t shares_guaranteed_bytes(const struct claim *claim, double guarantee);
+
+/* The sum of the lower bounds. */
+uint64_t shares_least_bytes(const struct claim *claims, size_t n_claims);

@@ -129,12 +129,18 @@ static void add_ages(const struct modelled_guest *model, struct working_set *set
 
 static void send_working_set(struct modelled_guest *model)
 {
-    uint64_t set_bytes = scale_u64(model->set_bytes, model->surveyed_share);
+    if (EXCHANGE(model->guest.needs_look, false)) {
+        model->last_seen_set_bytes = 0;
+        model->looks++;
+    }
+
+    uint64_t set_bytes =
+        scale_u64(model->last_seen_set_bytes ?: model->set_bytes, model->surveyed_share);
     struct working_set set = {.from_bytes = model->pinned_bytes, .watched_ms = 3600000};
     uint64_t steps = model->pattern == READS_AT_RANDOM ? WORKING_SET_MAX_POINTS : 1;
 
     for (uint64_t i = 1; i <= steps && model->pattern != READS_A_STREAM; i++)
-        if (set_bytes * i / steps <= model->resident_bytes)
+        if (set_bytes * i / steps <= max_u64(model->resident_bytes, model->last_seen_set_bytes))
             set.points[set.n_points++] = (struct working_set_point){
                 .size_bytes = set.from_bytes + set_bytes * i / steps,
                 .reloaded_bytes = scale_u64(DISK_BYTES_PER_S / steps, MISS_COST),
@@ -253,7 +259,7 @@ void modelled_host_run(struct modelled_host *host, int seconds)
         guests[i] = &host->guests[i].guest;
         host->guests[i].throughput = 0;
         host->guests[i].smallest_bytes = host->guests[i].size_bytes;
-        host->guests[i].resizes = 0;
+        host->guests[i].resizes = host->guests[i].looks = 0;
     }
 
     for (int second = 0; second < seconds; second++) {

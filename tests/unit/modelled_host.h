@@ -15,6 +15,8 @@ struct modelled_guest {
     bool has_agent;
     /* Its agent also sends a working set, which has this share of the true one. */
     double surveyed_share;
+    /* If not 0, it speaks of a set of this size until the agent is asked to look again. */
+    uint64_t last_seen_set_bytes;
     /* If not 0, that working set has ages. */
     uint64_t touched_bytes_per_s;
     bool is_paused;
@@ -44,6 +46,7 @@ struct modelled_guest {
     double throughput;
     uint64_t smallest_bytes;
     unsigned resizes;
+    unsigned looks;
 
     struct guest guest;
 };

@@ -70,6 +70,25 @@ static void test_memory_follows_a_swap_of_roles(void **state)
     assert_between(t.stale->throughput, 0.95, 1.01);
 }
 
+static void test_a_guest_that_falls_short_has_the_others_measured_again(void **state)
+{
+    struct trio t;
+
+    set_up(&t, 1200 * MIB, 400 * MIB);
+    t.starved->surveyed_share = t.stream->surveyed_share = t.stale->surveyed_share = 1;
+    modelled_host_run(&t.host, 120);
+    t.starved->last_seen_set_bytes = EXCHANGE(t.starved->set_bytes, 48 * MIB);
+    t.starved->stale_bytes = 450 * MIB;
+    t.stale->set_bytes = 500 * MIB;
+    modelled_host_run(&t.host, 20);
+    assert_between(t.stale->size_bytes, 590 * MIB, 768 * MIB);
+
+    t.starved->set_bytes = 500 * MIB;
+    modelled_host_run(&t.host, 120);
+    modelled_host_run(&t.host, 3600);
+    assert_between(t.stream->looks, 0, 6);
+}
+
 static void test_guests_without_agents_are_told_apart(void **state)
 {
     struct trio t;
@@ -441,6 +460,7 @@ int main(void)
         cmocka_unit_test(test_a_settled_host_stays_still),
         cmocka_unit_test(test_a_loop_is_taken_over_its_cliff),
         cmocka_unit_test(test_memory_follows_a_swap_of_roles),
+        cmocka_unit_test(test_a_guest_that_falls_short_has_the_others_measured_again),
         cmocka_unit_test(test_guests_without_agents_are_told_apart),
         cmocka_unit_test(test_equally_starved_guests_keep_their_guarantee),
         cmocka_unit_test(test_a_probe_that_hurts_is_undone),

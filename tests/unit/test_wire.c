@@ -134,7 +134,7 @@ static void test_a_later_agents_frames_are_passed_over(void **state)
 {
     for (size_t version_or_type = 4; version_or_type <= 5; version_or_type++) {
         struct frame frame = smallest_report();
-        frame.bytes[version_or_type] = 3;
+        frame.bytes[version_or_type] = 200;
 
         struct wire_decoded decoded =
             wire_decode(frame.bytes, frame.length + 3, &(union wire_message){0});

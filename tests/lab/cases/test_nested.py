@@ -42,6 +42,7 @@ def test_a_damon_in_use_is_left_alone_and_a_crashed_daemons_is_not(nested):
                f"echo paddr >{KDAMONDS}/0/contexts/0/operations")
     nested.start_daemon(SIZE, ["calm"], "--dry-run")
     problem = wait_for("the problem", lambda: nested.status()["sampler_problem"])
+    assert nested.status()["sampler_code"] == "in-use"
     nested.stop("aerostatd")
     assert problem == "the kernel has no page_idle, and DAMON is in use"
     assert nested.run(f"cat {KDAMONDS}/0/contexts/0/operations") == "paddr"
