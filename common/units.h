@@ -37,6 +37,17 @@ static inline uint64_t max_u64(uint64_t a, uint64_t b)
     return a > b ? a : b;
 }
 
+/* For inner loops: fmin() and fmax() are calls, since they mind NAN. */
+static inline double min_f64(double a, double b)
+{
+    return a < b ? a : b;
+}
+
+static inline double max_f64(double a, double b)
+{
+    return a > b ? a : b;
+}
+
 /* Where the bounds cross, @high wins. */
 static inline uint64_t clamp_u64(uint64_t value, uint64_t low, uint64_t high)
 {

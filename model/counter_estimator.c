@@ -3,6 +3,8 @@
 #include <math.h>
 #include <stdbool.h>
 
+#include "common/units.h"
+
 /* A slope is learnt only while the size moves, so it has to last. As it fades the guess returns,
  * and with it the wish to try again. */
 static const double HALF_LIFE_S = 90;
@@ -94,7 +96,24 @@ void counter_estimator_add(struct counter_estimator *estimator, double epoch_s, 
     }
 }
 
-void counter_estimator_costs(const struct counter_estimator *estimator, struct stall_costs *ret)
+void counter_estimator_learn(struct counter_estimator *estimator, double cost_per_byte)
+{
+    if (cost_per_byte <= 2 * estimator->lesson_slope)
+        return;
+
+    *estimator = (struct counter_estimator){
+        .weight_s = 1,
+        .mean_bytes = estimator->held_bytes,
+        .mean_cost = estimator->cost,
+        .lesson_slope = cost_per_byte,
+        .lesson_weight = WELL_LEARNT,
+        .held_bytes = estimator->held_bytes,
+        .cost = estimator->cost,
+    };
+}
+
+void counter_estimator_costs(const struct counter_estimator *estimator, size_t first_bin,
+                             struct stall_costs *ret)
 {
     double known = learnt(estimator);
     double left = estimator->cost;
@@ -106,12 +125,14 @@ void counter_estimator_costs(const struct counter_estimator *estimator, struct s
     double above = fmax(known * measured_slope(estimator) + (1 - known) * guess, below);
     size_t first_above = grid_bin((uint64_t)estimator->held_bytes);
 
-    for (size_t bin = 0; bin < GRID_BINS; bin++) {
-        double width = (double)grid_width(bin);
-        double cost = bin < first_above ? below * width : fmin(above * width, left);
+    *ret = (struct stall_costs){0};
+    for (size_t bin = first_bin; bin < first_above; bin++)
+        ret->in_bin[bin] = (float)(below * (double)grid_width(bin));
+    for (size_t bin = first_above; bin < GRID_BINS && left > 0; bin++) {
+        double cost = min_f64(above * (double)grid_width(bin), left);
 
         ret->in_bin[bin] = (float)cost;
-        left -= bin < first_above ? 0 : cost;
+        left -= cost;
     }
 
     ret->beyond = left;

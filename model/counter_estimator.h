@@ -30,7 +30,12 @@ struct counter_estimator {
 void counter_estimator_add(struct counter_estimator *estimator, double epoch_s, double waiting,
                            uint64_t held_bytes);
 
-void counter_estimator_costs(const struct counter_estimator *estimator, struct stall_costs *ret);
+/* For a slope that a probe has just measured. It outweighs a line through larger sizes. */
+void counter_estimator_learn(struct counter_estimator *estimator, double cost_per_byte);
+
+/* Bins below @first_bin are left at 0. */
+void counter_estimator_costs(const struct counter_estimator *estimator, size_t first_bin,
+                             struct stall_costs *ret);
 
 /* The largest size at which the slope has been measured, or 0 while it is a guess. */
 uint64_t counter_estimator_reach_bytes(const struct counter_estimator *estimator);

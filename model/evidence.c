@@ -1,8 +1,10 @@
 #include "model/evidence.h"
 
 #include <math.h>
+#include <string.h>
 
 #include "common/units.h"
+#include "common/util.h"
 
 /* Sources speak once a second. This allows for a few late or lost messages. */
 static const double FRESH_FOR_S = 5;
@@ -64,30 +66,20 @@ static void end_epoch(struct evidence *evidence, double epoch_s, double waiting,
         WAITING_SMOOTHING * ((double)refilled / epoch_s - evidence->refill_bytes_per_s);
     evidence->epochs++;
 
-    if (evidence->source == EVIDENCE_AGENT_PROBES) {
-        ghost_estimator_add(&evidence->ghosts, &evidence->report);
-        shrink_estimator_add_report(&evidence->shrinks, &evidence->report);
-    } else {
+    if (evidence->source != EVIDENCE_AGENT_PROBES)
         counter_estimator_add(&evidence->counters, epoch_s, waiting, evidence->held_bytes);
-    }
 }
 
-/* Keeps the report, in the host's terms. */
-static void translate_report(struct evidence *evidence, const struct report *report,
-                             uint64_t size_bytes)
+/* To the host's terms. */
+static void translate_report(const struct evidence *evidence, const struct report *report,
+                             struct report *ret)
 {
-    bool at_rest = report->size_bytes == evidence->agent_size_bytes &&
-                   evidence->samples_at_size >= SAMPLES_TO_REST;
-    if (at_rest)
-        evidence->hidden_bytes = excess_u64(size_bytes, report->size_bytes);
-    evidence->agent_size_bytes = report->size_bytes;
-
-    struct report *kept = &evidence->report;
-    *kept = *report;
-    kept->held_bytes = min_u64(report->held_bytes, report->size_bytes) + evidence->hidden_bytes;
-    kept->pinned_bytes += evidence->hidden_bytes;
-    for (size_t i = 0; i < kept->n_points; i++)
-        kept->points[i].size_bytes += evidence->hidden_bytes / MIB * MIB;
+    memcpy(ret, report, offsetof(struct report, points) + report->n_points * sizeof *ret->points);
+    ret->held_bytes = min_u64(report->held_bytes, report->size_bytes) + evidence->hidden_bytes;
+    ret->pinned_bytes += evidence->hidden_bytes;
+    ret->reach_bytes += evidence->hidden_bytes;
+    for (size_t i = 0; i < ret->n_points; i++)
+        ret->points[i].size_bytes += evidence->hidden_bytes / MIB * MIB;
 }
 
 bool evidence_add_report(struct evidence *evidence, const struct report *report,
@@ -100,9 +92,20 @@ bool evidence_add_report(struct evidence *evidence, const struct report *report,
     use_source(evidence,
                report->method == REPORT_PROBES ? EVIDENCE_AGENT_PROBES : EVIDENCE_AGENT_COUNTERS,
                now_s);
-    translate_report(evidence, report, size_bytes);
-    evidence->held_bytes = evidence->report.held_bytes;
-    evidence->pinned_bytes = evidence->report.pinned_bytes;
+    if (EXCHANGE(evidence->agent_size_bytes, report->size_bytes) != report->size_bytes)
+        evidence->samples_at_size = 0;
+    if (evidence->samples_at_size >= SAMPLES_TO_REST)
+        evidence->hidden_bytes = excess_u64(size_bytes, report->size_bytes);
+
+    struct report translated;
+    translate_report(evidence, report, &translated);
+    evidence->held_bytes = translated.held_bytes;
+    evidence->pinned_bytes = translated.pinned_bytes;
+    evidence->reach_bytes = translated.reach_bytes;
+    if (evidence->source == EVIDENCE_AGENT_PROBES) {
+        ghost_estimator_add(&evidence->ghosts, &translated);
+        shrink_estimator_add_report(&evidence->shrinks, &translated);
+    }
     end_epoch(evidence, epoch_s, (double)report->stall_ns / (double)report->epoch_ns,
               report->reloaded_bytes);
     return true;
@@ -203,8 +206,13 @@ void evidence_doubt(struct evidence *evidence)
     evidence->doubted_until_s = evidence->heard_s + DOUBT_LASTS_S;
 }
 
-void evidence_shrink_hurt(struct evidence *evidence)
+void evidence_shrink_hurt(struct evidence *evidence, uint64_t size_bytes, double waiting)
 {
+    double taken = (double)max_u64(excess_u64(size_bytes, evidence->sample.size_bytes), MIB);
+
+    if (evidence->source != EVIDENCE_AGENT_PROBES)
+        counter_estimator_learn(&evidence->counters,
+                                (counter_cost(evidence->waiting) - counter_cost(waiting)) / taken);
     if (evidence->source == EVIDENCE_STATISTICS &&
         evidence->held_bytes < scale_u64(evidence->sample.size_bytes, 1 - SOME_FREE))
         evidence->free_is_cache = true;
@@ -217,13 +225,13 @@ const struct working_set *evidence_working_set(const struct evidence *evidence)
     return evidence->shrinks.set.from_bytes ? &evidence->shrinks.set : NULL;
 }
 
-static void source_costs(const struct evidence *evidence, double patience_s,
+static void source_costs(const struct evidence *evidence, double patience_s, size_t first_bin,
                          struct stall_costs *ret)
 {
     if (evidence->source == EVIDENCE_AGENT_PROBES)
-        ghost_estimator_costs(&evidence->ghosts, patience_s, ret);
+        ghost_estimator_costs(&evidence->ghosts, patience_s, first_bin, ret);
     else
-        counter_estimator_costs(&evidence->counters, ret);
+        counter_estimator_costs(&evidence->counters, first_bin, ret);
 }
 
 /* The host's evidence only ever lowers a cost, since a stream keeps every frame hot. */
@@ -239,17 +247,17 @@ static void cap_costs(const struct evidence *evidence, struct stall_costs *costs
 }
 
 /* Compares their sums from the top down, since single bins are noisy. */
-static void keep_the_worse(float *in_bin, const float *other, size_t end_bin)
+static void keep_the_worse(float *in_bin, const float *other, size_t first_bin, size_t end_bin)
 {
     double sum = 0;
     double other_sum = 0;
 
-    for (size_t bin = end_bin; bin-- > 0;) {
-        double above = fmax(sum, other_sum);
+    for (size_t bin = end_bin; bin-- > first_bin;) {
+        double above = max_f64(sum, other_sum);
 
         sum += in_bin[bin];
         other_sum += other[bin];
-        in_bin[bin] = (float)(fmax(sum, other_sum) - above);
+        in_bin[bin] = (float)(max_f64(sum, other_sum) - above);
     }
 }
 
@@ -261,15 +269,15 @@ static size_t bins_below(const struct evidence *evidence)
                    grid_bin(evidence->agent_size_bytes + evidence->hidden_bytes));
 }
 
-void evidence_cautious_costs(const struct evidence *evidence, double patience_s,
+void evidence_cautious_costs(const struct evidence *evidence, double patience_s, uint64_t low_bytes,
                              struct stall_costs *ret)
 {
-    source_costs(evidence, patience_s, ret);
+    source_costs(evidence, patience_s, grid_bin(low_bytes), ret);
     if (evidence_working_set(evidence)) {
         float foreseen[GRID_BINS];
 
         shrink_estimator_costs(&evidence->shrinks, bins_below(evidence), 1 + HEADROOM, foreseen);
-        keep_the_worse(ret->in_bin, foreseen, bins_below(evidence));
+        keep_the_worse(ret->in_bin, foreseen, grid_bin(low_bytes), bins_below(evidence));
     }
     cap_costs(evidence, ret);
 }
@@ -285,12 +293,12 @@ static void foresee_costs(const struct evidence *evidence, float in_bin[static G
     for (size_t bin = 0; bin < end_bin; bin++)
         sloping[bin] = (float)(slope * (double)grid_width(bin));
     shrink_estimator_costs(&evidence->shrinks, end_bin, 1, in_bin);
-    keep_the_worse(in_bin, sloping, end_bin);
+    keep_the_worse(in_bin, sloping, 0, end_bin);
 }
 
 void evidence_likely_costs(const struct evidence *evidence, struct stall_costs *ret)
 {
-    source_costs(evidence, INFINITY, ret);
+    source_costs(evidence, INFINITY, 0, ret);
     if (evidence_working_set(evidence))
         foresee_costs(evidence, ret->in_bin);
     cap_costs(evidence, ret);
@@ -299,9 +307,9 @@ void evidence_likely_costs(const struct evidence *evidence, struct stall_costs *
 struct evidence_reach evidence_reach(const struct evidence *evidence)
 {
     bool has_ghosts = evidence->source == EVIDENCE_AGENT_PROBES;
-    double unplaced = has_ghosts ? evidence->ghosts.bins[GRID_BINS].cost : evidence->counters.cost;
-    uint64_t to_bytes = has_ghosts ? evidence->report.reach_bytes + evidence->hidden_bytes
-                                   : counter_estimator_reach_bytes(&evidence->counters);
+    double unplaced = has_ghosts ? evidence->ghosts.beyond.cost : evidence->counters.cost;
+    uint64_t to_bytes =
+        has_ghosts ? evidence->reach_bytes : counter_estimator_reach_bytes(&evidence->counters);
     bool is_blind = hides_reads(evidence) ||
                     evidence->ghosts.watched_s + evidence->counters.weight_s < SHORTEST_WATCH_S;
 
@@ -352,14 +360,13 @@ uint64_t evidence_in_use_bytes(const struct evidence *evidence)
     return in_use < scale_u64(evidence->held_bytes, 1 - SOME_FREE) ? in_use : filled;
 }
 
-double evidence_loss_since(const struct evidence *evidence, uint64_t size_bytes, double waiting)
+double evidence_loss_since(const struct evidence *evidence, const struct report *report,
+                           uint64_t size_bytes, double waiting)
 {
-    const struct report *report = &evidence->report;
-
     /* A few slow reloads can fill an epoch without one of them being sampled. */
-    if (evidence->source == EVIDENCE_AGENT_PROBES)
+    if (report && evidence->source == EVIDENCE_AGENT_PROBES)
         return report->n_points > 0 || report->beyond_cost_ns > 0
-                   ? report_stall_avoided_at(report, size_bytes)
+                   ? report_stall_avoided_at(report, excess_u64(size_bytes, evidence->hidden_bytes))
                    : fmax(evidence->waiting - waiting, 0);
 
     double before = counter_cost(waiting) * (1 + COUNTER_NOISE);

@@ -36,7 +36,7 @@ struct evidence {
     struct shrink_estimator shrinks;
     struct counter_estimator counters;
 
-    struct report report;
+    uint64_t reach_bytes;
     uint64_t agent_size_bytes;
     /* Firmware keeps some memory that the host counts and the guest does not. */
     uint64_t hidden_bytes;
@@ -67,15 +67,16 @@ bool evidence_is_fresh(const struct evidence *evidence, double now_s);
  * all the time, or if its reads do not pass through QEMU's disks. */
 bool evidence_hides_losses(const struct evidence *evidence);
 
-/* To be called when a shrink has slowed the guest. Memory that seemed free or unused was not. */
-void evidence_shrink_hurt(struct evidence *evidence);
+/* To be called when a shrink from @size_bytes, where usual_waiting was @waiting, has slowed the
+ * guest. Memory that seemed free or unused was not. */
+void evidence_shrink_hurt(struct evidence *evidence, uint64_t size_bytes, double waiting);
 
 /* To be called when a shrink cannot be judged, as when the guest falls silent. */
 void evidence_doubt(struct evidence *evidence);
 
 /* The costs to plan with. Below the present size they are the worst that any source has seen or
- * foresees. See ghost_estimator_costs() for @patience_s. */
-void evidence_cautious_costs(const struct evidence *evidence, double patience_s,
+ * foresees, down to @low_bytes. See ghost_estimator_costs() for @patience_s. */
+void evidence_cautious_costs(const struct evidence *evidence, double patience_s, uint64_t low_bytes,
                              struct stall_costs *ret);
 
 /* The costs to predict with. */
@@ -111,5 +112,6 @@ static inline bool evidence_is_capped(const struct evidence *evidence)
 }
 
 /* The share of the latest epoch that was lost by being smaller than @size_bytes, at which size
- * usual_waiting was @waiting. */
-double evidence_loss_since(const struct evidence *evidence, uint64_t size_bytes, double waiting);
+ * usual_waiting was @waiting. @report is the one that gave the epoch, or NULL. */
+double evidence_loss_since(const struct evidence *evidence, const struct report *report,
+                           uint64_t size_bytes, double waiting);

@@ -2,11 +2,16 @@
 
 #include <math.h>
 #include <stdbool.h>
+#include <string.h>
 
 #include "common/units.h"
+#include "common/util.h"
 #include "model/wait_model.h"
 
-enum { BIN_BEYOND = GRID_BINS };
+enum { BINS_BELOW = 5 * GRID_BINS_PER_OCTAVE, FEWEST_BINS_ABOVE = 4 * GRID_BINS_PER_OCTAVE };
+
+/* An average that has faded below this is dropped. */
+static const float NO_COST = 1e-9F;
 
 /* Long enough for a few hundred samples on a starved guest. A change of phase is caught by its
  * surprise, and does not have to wait for this. */
@@ -48,92 +53,154 @@ double report_stall_avoided_at(const struct report *report, uint64_t size_bytes)
            (double)report->epoch_ns;
 }
 
+#define BIN(estimator, bin) (&(estimator)->window[(bin) - (estimator)->first_in_window])
+
+static double cost_in(const struct ghost_estimator *estimator, size_t bin)
+{
+    return bin >= estimator->first_kept && bin < estimator->end_kept ? BIN(estimator, bin)->cost
+                                                                     : 0;
+}
+
+/* The bin after the window stands for all that lies beyond it. */
 static size_t bin_of(const struct ghost_estimator *estimator, const struct report_point *point)
 {
-    return max_u64(grid_bin(excess_u64(point->size_bytes, 1)), estimator->first_seen);
+    return clamp_u64(grid_bin(excess_u64(point->size_bytes, 1)), estimator->first_seen,
+                     estimator->first_in_window + GHOST_BINS);
 }
 
-/* The stall is measured in full; the samples say how it divides among the sizes. */
-static void place_stall(struct ghost_estimator *estimator, const struct report *report,
-                        double stall_s, double *in_bin_s)
+static void place_window(struct ghost_estimator *estimator)
 {
-    double total_ns = sampled_cost_ns(report);
+    size_t seen = estimator->first_seen;
+    size_t first = min_u64(excess_u64(seen, BINS_BELOW), GRID_BINS - GHOST_BINS);
+    bool fits =
+        seen >= estimator->first_in_window &&
+        min_u64(seen + FEWEST_BINS_ABOVE, GRID_BINS) <= estimator->first_in_window + GHOST_BINS;
 
-    estimator->unplaced_s += stall_s;
-    if (total_ns == 0)
-        return;
-
-    double scale = estimator->unplaced_s / total_ns;
-    for (size_t i = 0; i < report->n_points; i++)
-        in_bin_s[bin_of(estimator, &report->points[i])] +=
-            scale * (double)report->points[i].cost_ns;
-    in_bin_s[BIN_BEYOND] += scale * (double)report->beyond_cost_ns;
-    estimator->unplaced_s = 0;
+    if (!fits)
+        estimator->first_in_window = first;
+    if (!fits || estimator->first_kept == estimator->end_kept)
+        estimator->first_kept = estimator->end_kept = seen;
 }
 
-static void place_reloads(const struct ghost_estimator *estimator, const struct report *report,
-                          double *in_bin_bytes)
+/* A bin from @was_seen up that is not kept has been seen all along, and had no cost. */
+static void keep_bins_for(struct ghost_estimator *estimator, const struct report *report,
+                          size_t was_seen)
 {
-    double sampled = (double)report->beyond_reloads;
+    size_t end = max_u64(estimator->first_seen, was_seen);
 
     for (size_t i = 0; i < report->n_points; i++)
-        sampled += (double)report->points[i].reloads;
+        end = max_u64(end, bin_of(estimator, &report->points[i]) + 1);
+    end = min_u64(end, estimator->first_in_window + GHOST_BINS);
 
-    double scale = (double)report->reloaded_bytes / fmax(sampled, 1);
+    while (estimator->first_kept > estimator->first_seen)
+        *BIN(estimator, --estimator->first_kept) = (struct ghost_bin){0};
+    for (; estimator->end_kept < end; estimator->end_kept++)
+        *BIN(estimator, estimator->end_kept) = (struct ghost_bin){
+            .weight = estimator->end_kept < was_seen ? 0 : estimator->beyond.weight};
+}
+
+static bool can_drop(const struct ghost_estimator *estimator, size_t bin)
+{
+    const struct ghost_bin *kept = BIN(estimator, bin);
+
+    return kept->cost < NO_COST && kept->reloads < 1 &&
+           (bin < estimator->first_seen || kept->weight > estimator->beyond.weight * 0.9);
+}
+
+static void drop_empty_bins(struct ghost_estimator *estimator)
+{
+    while (estimator->end_kept > estimator->first_kept &&
+           can_drop(estimator, estimator->end_kept - 1))
+        estimator->end_kept--;
+    while (estimator->first_kept < min_u64(estimator->first_seen, estimator->end_kept) &&
+           can_drop(estimator, estimator->first_kept))
+        estimator->first_kept++;
+}
+
+/* What one epoch has for a bin. */
+struct portion {
+    float stall_s;
+    float reloaded_bytes;
+};
+
+/* The stall and the reloads are measured in full; the samples say how they divide among the sizes.
+ * @portions run from first_seen to end_kept. */
+static void divide_epoch(struct ghost_estimator *estimator, const struct report *report,
+                         struct portion *portions)
+{
+    struct portion *beyond = &portions[estimator->end_kept - estimator->first_seen];
+    double cost_ns = sampled_cost_ns(report);
+    double reloads = (double)report->beyond_reloads;
+
     for (size_t i = 0; i < report->n_points; i++)
-        in_bin_bytes[bin_of(estimator, &report->points[i])] +=
-            scale * (double)report->points[i].reloads;
-    in_bin_bytes[BIN_BEYOND] += scale * (double)report->beyond_reloads;
+        reloads += (double)report->points[i].reloads;
+
+    double each_ns = cost_ns > 0 ? EXCHANGE(estimator->unplaced_s, 0) / cost_ns : 0;
+    double each_reload = (double)report->reloaded_bytes / fmax(reloads, 1);
+
+    memset(portions, 0, (size_t)(beyond - portions) * sizeof *portions);
+    *beyond = (struct portion){(float)(each_ns * (double)report->beyond_cost_ns),
+                               (float)(each_reload * (double)report->beyond_reloads)};
+    for (const struct report_point *point = report->points;
+         point < report->points + report->n_points; point++) {
+        struct portion *portion = &portions[bin_of(estimator, point) - estimator->first_seen];
+
+        portion->stall_s += (float)(each_ns * (double)point->cost_ns);
+        portion->reloaded_bytes += (float)(each_reload * (double)point->reloads);
+    }
 }
 
 static bool is_new_phase(struct ghost_estimator *estimator, double cost)
 {
-    double predicted = 0;
-    for (size_t bin = estimator->first_seen; bin <= BIN_BEYOND; bin++)
-        predicted += estimator->bins[bin].cost;
+    double predicted = estimator->beyond.cost;
+    for (size_t bin = estimator->first_seen; bin < estimator->end_kept; bin++)
+        predicted += BIN(estimator, bin)->cost;
 
     estimator->surprise +=
         SURPRISE_SMOOTHING * (log((1 + cost) / (1 + predicted)) - estimator->surprise);
     return fabs(estimator->surprise) > NEW_PHASE_SURPRISE;
 }
 
+/* What is remembered from before a gap gives way to the first new evidence. */
+static void fold_in(struct ghost_bin *bin, struct portion portion, float keep, float work_s)
+{
+    float weight = bin->unseen_s > HALF_LIFE_S ? 0 : bin->weight * keep;
+    float per_s = 1 / (weight + work_s);
+    float cost = (bin->cost * weight + portion.stall_s) * per_s;
+    float reloads = (bin->reloads * weight + portion.reloaded_bytes) * per_s;
+
+    *bin = (struct ghost_bin){cost < NO_COST ? 0 : cost, reloads < 1 ? 0 : reloads, weight + work_s,
+                              0};
+}
+
 void ghost_estimator_add(struct ghost_estimator *estimator, const struct report *report)
 {
     double epoch_s = (double)report->epoch_ns / 1e9;
     double stall = fmin((double)report->stall_ns / (double)report->epoch_ns, MAX_STALL);
-    double work_s = epoch_s * (1 - stall);
-    double keep = exp2(-epoch_s / HALF_LIFE_S);
-    double in_bin_s[GRID_BINS + 1] = {0};
-    double in_bin_bytes[GRID_BINS + 1] = {0};
+    float work_s = (float)(epoch_s * (1 - stall));
+    float keep = (float)exp2(-epoch_s / HALF_LIFE_S);
+    struct portion portions[GHOST_BINS + 1];
 
     /* A bin that the guest holds a part of would look cheaper than it is. */
-    estimator->first_seen = grid_bin(excess_u64(report->held_bytes, 1)) + 1;
-    estimator->unplaced_s *= keep;
-    place_stall(estimator, report, epoch_s * stall, in_bin_s);
-    place_reloads(estimator, report, in_bin_bytes);
+    size_t seen = grid_bin(excess_u64(report->held_bytes, 1)) + 1;
+    size_t was_seen = EXCHANGE(estimator->first_seen, seen);
+    place_window(estimator);
+    keep_bins_for(estimator, report, was_seen);
+    estimator->unplaced_s = estimator->unplaced_s * keep + epoch_s * stall;
+    divide_epoch(estimator, report, portions);
 
     if (is_new_phase(estimator, stall / (1 - stall)))
-        keep *= NEW_PHASE_KEEPS;
+        keep *= (float)NEW_PHASE_KEEPS;
 
-    for (size_t i = 0; i <= BIN_BEYOND; i++) {
-        struct ghost_bin *bin = &estimator->bins[i];
-        double weight = bin->weight * keep;
-
-        if (i < estimator->first_seen) {
-            bin->weight = (float)weight;
-            bin->unseen_s += (float)epoch_s;
-            continue;
-        }
-
-        /* What is remembered from before a gap gives way to the first new evidence. */
-        if (bin->unseen_s > HALF_LIFE_S)
-            weight = 0;
-        *bin = (struct ghost_bin){
-            .cost = (float)((bin->cost * weight + in_bin_s[i]) / (weight + work_s)),
-            .reloads = (float)((bin->reloads * weight + in_bin_bytes[i]) / (weight + work_s)),
-            .weight = (float)(weight + work_s),
-        };
+    for (struct ghost_bin *bin = BIN(estimator, estimator->first_kept); bin < BIN(estimator, seen);
+         bin++) {
+        bin->weight = bin->unseen_s > HALF_LIFE_S ? 0 : bin->weight * keep;
+        bin->unseen_s += (float)epoch_s;
     }
+    for (size_t bin = seen; bin < estimator->end_kept; bin++)
+        fold_in(BIN(estimator, bin), portions[bin - seen], keep, work_s);
+    fold_in(&estimator->beyond, portions[estimator->end_kept - seen], keep, work_s);
+    drop_empty_bins(estimator);
 
     estimator->watched_s += epoch_s;
     estimator->sampled_waits = estimator->sampled_waits * keep + (double)report->sampled_waits;
@@ -142,17 +209,18 @@ void ghost_estimator_add(struct ghost_estimator *estimator, const struct report 
 
 void ghost_estimator_doubt(struct ghost_estimator *estimator)
 {
-    for (size_t bin = 0; bin < estimator->first_seen; bin++)
-        estimator->bins[bin].cost /= 2;
+    for (size_t bin = estimator->first_kept;
+         bin < min_u64(estimator->first_seen, estimator->end_kept); bin++)
+        BIN(estimator, bin)->cost /= 2;
 }
 
 double ghost_estimator_reloads_at(const struct ghost_estimator *estimator, uint64_t size_bytes)
 {
-    double reloads = 0;
+    double reloads = estimator->beyond.reloads;
 
-    for (size_t bin = max_u64(grid_bin(size_bytes), estimator->first_seen); bin <= BIN_BEYOND;
-         bin++)
-        reloads += estimator->bins[bin].reloads;
+    for (size_t bin = max_u64(grid_bin(size_bytes), estimator->first_seen);
+         bin < estimator->end_kept; bin++)
+        reloads += BIN(estimator, bin)->reloads;
     return reloads;
 }
 
@@ -165,7 +233,7 @@ double ghost_estimator_slope(const struct ghost_estimator *estimator)
         double cost = 0;
 
         for (size_t bin = first; bin < first + RUN_BINS; bin++)
-            cost += estimator->bins[bin].cost;
+            cost += cost_in(estimator, bin);
         least = fmin(least, cost / (double)(grid_edge(first + RUN_BINS) - grid_edge(first)));
     }
     return least;
@@ -181,28 +249,28 @@ static double trust(const struct ghost_estimator *estimator)
 }
 
 void ghost_estimator_costs(const struct ghost_estimator *estimator, double patience_s,
-                           struct stall_costs *ret)
+                           size_t first_bin, struct stall_costs *ret)
 {
     size_t first = estimator->first_seen;
     size_t margin_end = min_u64(first + MARGIN_BINS, GRID_BINS);
     double margin_cost = 0;
 
-    for (size_t bin = first; bin < GRID_BINS; bin++) {
-        ret->in_bin[bin] = estimator->bins[bin].cost;
+    *ret = (struct stall_costs){.beyond = estimator->beyond.cost, .trust = trust(estimator)};
+    for (size_t bin = first; bin < estimator->end_kept; bin++) {
+        ret->in_bin[bin] = BIN(estimator, bin)->cost;
         margin_cost += bin < margin_end ? ret->in_bin[bin] : 0;
     }
 
     /* Going down, memory gets no cheaper: a guest gives up its coldest pages first. */
     double per_byte = margin_cost / fmax((double)(grid_edge(margin_end) - grid_edge(first)), 1);
-    for (size_t bin = first; bin-- > 0;) {
-        const struct ghost_bin *old = &estimator->bins[bin];
+    for (size_t bin = first; bin-- > first_bin;) {
         double width = (double)grid_width(bin);
-        double cost = fmax(old->cost / (1 + old->unseen_s / patience_s), per_byte * width);
+        double cost = cost_in(estimator, bin);
 
-        ret->in_bin[bin] = (float)cost;
-        per_byte = (per_byte + cost / width) / 2;
+        if (cost > 0)
+            cost *= 1 / (1 + BIN(estimator, bin)->unseen_s / patience_s);
+        ret->in_bin[bin] = (float)max_f64(cost, per_byte * width);
+        if (cost > per_byte * width)
+            per_byte = (per_byte + cost / width) / 2;
     }
-
-    ret->beyond = estimator->bins[BIN_BEYOND].cost;
-    ret->trust = trust(estimator);
 }

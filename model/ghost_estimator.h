@@ -8,6 +8,9 @@
 #include "common/report.h"
 #include "model/stall_curve.h"
 
+/* A window on the grid, from well below a guest's size to at least 16 times that. */
+enum { GHOST_BINS = 12 * GRID_BINS_PER_OCTAVE };
+
 /* Starts zeroed. */
 struct ghost_estimator {
     struct ghost_bin {
@@ -17,8 +20,12 @@ struct ghost_estimator {
         /* The seconds of work that the average rests on. */
         float weight;
         float unseen_s;
-    } bins[GRID_BINS + 1];
+    } beyond, window[GHOST_BINS];
 
+    /* All are bins of the grid. Only those from first_kept up to end_kept have any cost. */
+    size_t first_in_window;
+    size_t first_kept;
+    size_t end_kept;
     size_t first_seen;
     double watched_s;
     double sampled_waits;
@@ -34,9 +41,9 @@ void ghost_estimator_add(struct ghost_estimator *estimator, const struct report 
 /* Halves what is remembered below the present size, which has just proved too gloomy. */
 void ghost_estimator_doubt(struct ghost_estimator *estimator);
 
-/* A cost that was last seen @patience_s ago counts half. */
+/* A cost that was last seen @patience_s ago counts half. Bins below @first_bin are left at 0. */
 void ghost_estimator_costs(const struct ghost_estimator *estimator, double patience_s,
-                           struct stall_costs *ret);
+                           size_t first_bin, struct stall_costs *ret);
 
 /* What a byte saves all along the sizes just above the present one. 0 at the foot of a cliff. */
 double ghost_estimator_slope(const struct ghost_estimator *estimator);

@@ -16,7 +16,7 @@ static inline uint64_t grid_edge(size_t bin)
 
 static inline uint64_t grid_width(size_t bin)
 {
-    return grid_edge(bin + 1) - grid_edge(bin);
+    return UINT64_C(1) << (19 + bin / GRID_BINS_PER_OCTAVE);
 }
 
 /* Sizes outside the grid fall in its first or last bin. */

@@ -9,6 +9,11 @@
  * spreads a loss over the guests by weight. */
 static const double UNPROVEN_ELASTICITY = 0.01;
 
+/* A thinned curve is out by this share of the runtime that a size adds or saves, or has left to
+ * save, and by this much in any case. */
+static const double THINNING_ERROR = 0.01;
+static const double SMALLEST_ERROR = 2e-5;
+
 /* Draws the sizes, with room for the present one and the ends. */
 static void place_points(struct stall_curve *curve, const struct curve_range *range)
 {
@@ -36,6 +41,8 @@ void stall_curve_draw(struct stall_curve *curve, const struct stall_costs *costs
     double in_use = (double)min_u64(range->in_use_bytes, range->size_bytes);
     double above = 1 + costs->beyond;
     double now = 1;
+    double squeeze = 0;
+    double larger = in_use;
     size_t bin = GRID_BINS - 1;
 
     place_points(curve, range);
@@ -45,10 +52,15 @@ void stall_curve_draw(struct stall_curve *curve, const struct stall_costs *costs
             above += costs->in_bin[bin];
 
         uint64_t lacking = excess_u64(grid_edge(bin + 1), point->size_bytes);
-        double part = fmin((double)lacking / (double)grid_width(bin), 1);
-        double squeeze = fmax(in_use / fmax((double)point->size_bytes, 1), 1);
+        double part = lacking >= grid_width(bin) ? 1 : (double)lacking / (double)grid_width(bin);
+        double size = (double)point->size_bytes;
 
-        point->runtime = (above + part * costs->in_bin[bin]) * pow(squeeze, UNPROVEN_ELASTICITY);
+        /* The logarithm of in_use / size, a step at a time. */
+        if (size < larger) {
+            squeeze += 2 * (larger - size) / (larger + size);
+            larger = size;
+        }
+        point->runtime = (above + part * costs->in_bin[bin]) * (1 + UNPROVEN_ELASTICITY * squeeze);
         if (point->size_bytes == range->size_bytes)
             now = point->runtime;
     }
@@ -56,6 +68,35 @@ void stall_curve_draw(struct stall_curve *curve, const struct stall_costs *costs
     for (size_t i = 0; i < curve->n_points; i++)
         curve->points[i].runtime /= now;
     curve->trust = costs->trust;
+}
+
+/* A line goes on for as long as its slope suits every point that it has passed. */
+void stall_curve_thin(struct stall_curve *curve, uint64_t size_bytes)
+{
+    struct curve_point *kept = curve->points;
+    const struct curve_point *last = &curve->points[curve->n_points - 1];
+    double steepest = -INFINITY;
+    double flattest = INFINITY;
+
+    for (const struct curve_point *point = kept + 1; point < last; point++) {
+        double error = SMALLEST_ERROR + THINNING_ERROR * min_f64(fabs(point->runtime - 1),
+                                                                 point->runtime - last->runtime);
+        double per_byte = 1 / (double)(point->size_bytes - kept->size_bytes);
+        double run = (double)(point[1].size_bytes - kept->size_bytes);
+        double rise = point[1].runtime - kept->runtime;
+
+        steepest = max_f64(steepest, (point->runtime - error - kept->runtime) * per_byte);
+        flattest = min_f64(flattest, (point->runtime + error - kept->runtime) * per_byte);
+        if (rise < steepest * run || rise > flattest * run || point->size_bytes == size_bytes) {
+            *++kept = *point;
+            steepest = -INFINITY;
+            flattest = INFINITY;
+        }
+    }
+
+    if (last > curve->points)
+        *++kept = *last;
+    curve->n_points = (size_t)(kept - curve->points) + 1;
 }
 
 double stall_curve_runtime_at(const struct stall_curve *curve, uint64_t size_bytes)

@@ -41,6 +41,10 @@ struct curve_range {
 void stall_curve_draw(struct stall_curve *curve, const struct stall_costs *costs,
                       const struct curve_range *range);
 
+/* Drops the points that a straight line stands for well enough, but not the one at @size_bytes. A
+ * plan takes time for each. */
+void stall_curve_thin(struct stall_curve *curve, uint64_t size_bytes);
+
 /* Flat beyond its ends: more memory is never assumed to help. */
 double stall_curve_runtime_at(const struct stall_curve *curve, uint64_t size_bytes);
 

@@ -102,33 +102,32 @@ void guest_undo_probe(struct guest *guest, double now_s)
     probe_fail(&guest->probe, now_s);
 }
 
-static void judge_probe(struct guest *guest, double now_s)
+static void judge_probe(struct guest *guest, const struct report *report, double now_s)
 {
     struct probe *probe = &guest->probe;
     uint64_t from_bytes = probe->from_bytes;
-    double loss = evidence_loss_since(&guest->evidence, from_bytes, probe->waiting_before);
+    double loss = evidence_loss_since(&guest->evidence, report, from_bytes, probe->waiting_before);
     enum probe_verdict verdict = guest->balloon.moving ? probe_observe_early(probe, loss, now_s)
                                                        : probe_observe(probe, loss, now_s);
 
     if (verdict == PROBE_FAILED) {
-        evidence_shrink_hurt(&guest->evidence);
+        evidence_shrink_hurt(&guest->evidence, from_bytes, probe->waiting_before);
         balloon_set_target(&guest->balloon, from_bytes, now_s);
     } else if (verdict == PROBE_PASSED && probe->successes > 0) {
         ghost_estimator_doubt(&guest->evidence.ghosts);
     }
 }
 
-static void end_epoch(struct guest *guest, double now_s)
+static void end_epoch(struct guest *guest, const struct report *report, double now_s)
 {
     guest->epoch_s = now_s;
     if (guest->warm_s == 0 && guest->evidence.epochs >= WARM_UP_EPOCHS)
         guest->warm_s = now_s + (guest->booting ? BOOT_GRACE_S : 0);
     if (guest->probe.from_bytes)
-        judge_probe(guest, now_s);
+        judge_probe(guest, report, now_s);
 }
 
-static void take_evidence(struct guest *guest, enum evidence_source before, bool is_epoch,
-                          double now_s)
+static void take_evidence(struct guest *guest, enum evidence_source before, double now_s)
 {
     if (guest->evidence.heard_s == now_s)
         guest->heard_at_bytes = guest->balloon.size_bytes;
@@ -136,8 +135,6 @@ static void take_evidence(struct guest *guest, enum evidence_source before, bool
     /* A probe cannot be judged by another measure than it began with. */
     if (guest->evidence.source != before)
         guest_undo_probe(guest, now_s);
-    if (is_epoch)
-        end_epoch(guest, now_s);
 }
 
 static uint64_t true_size(struct guest *guest, uint64_t reported_bytes)
@@ -183,17 +180,21 @@ void guest_add_sample(struct guest *guest, const struct sample *reported)
                         sample.paused || (is_booting && guest->warm_s == 0), sample.taken_s) &&
         !is_booting && !guest->wishes.opts_out)
         note_resize(guest, was_target_bytes, sample.taken_s);
-    take_evidence(guest, source, evidence_add_sample(&guest->evidence, &sample, guest->max_bytes),
-                  sample.taken_s);
+
+    bool is_epoch = evidence_add_sample(&guest->evidence, &sample, guest->max_bytes);
+    take_evidence(guest, source, sample.taken_s);
+    if (is_epoch)
+        end_epoch(guest, NULL, sample.taken_s);
 }
 
 void guest_add_report(struct guest *guest, const struct report *report, double now_s)
 {
     enum evidence_source source = guest->evidence.source;
+    bool is_epoch = evidence_add_report(&guest->evidence, report, guest->balloon.size_bytes, now_s);
 
-    take_evidence(guest, source,
-                  evidence_add_report(&guest->evidence, report, guest->balloon.size_bytes, now_s),
-                  now_s);
+    take_evidence(guest, source, now_s);
+    if (is_epoch)
+        end_epoch(guest, report, now_s);
 }
 
 bool guest_answers(const struct guest *guest, double now_s)
@@ -242,10 +243,13 @@ static void undo_shrink_if_silenced(struct guest *guest, enum guest_mode was, do
 
 static void draw_curve(struct guest *guest)
 {
-    struct stall_costs costs = {0};
+    struct stall_costs costs;
 
     if (guest->mode == GUEST_SCHEDULED || guest->mode == GUEST_HELD || guest->mode == GUEST_EXEMPT)
-        evidence_cautious_costs(&guest->evidence, 2 * probe_rest_s(&guest->probe), &costs);
+        evidence_cautious_costs(&guest->evidence, 2 * probe_rest_s(&guest->probe),
+                                min_u64(guest->floor_bytes, guest->balloon.target_bytes), &costs);
+    else
+        costs = (struct stall_costs){0};
 
     stall_curve_draw(&guest->curve, &costs,
                      &(struct curve_range){
@@ -255,6 +259,7 @@ static void draw_curve(struct guest *guest)
                          .in_use_bytes = min_u64(evidence_in_use_bytes(&guest->evidence),
                                                  guest->active_bytes ?: UINT64_MAX),
                      });
+    stall_curve_thin(&guest->curve, guest->balloon.target_bytes);
 }
 
 static void find_active(struct guest *guest, double elapsed_s)

@@ -57,9 +57,9 @@ static uint64_t size_for_charge(const void *context, const struct claim *claim, 
 {
     const struct charges *charges = context;
     double charge = level * charges->most_bytes * claim->weight;
-    double idle = fmax(charge - (double)claim->active_bytes, 0);
+    double idle = max_f64(charge - (double)claim->active_bytes, 0);
 
-    return (uint64_t)fmin(charge - charges->idle_tax * idle, SIZE_LIMIT);
+    return (uint64_t)(int64_t)min_f64(charge - charges->idle_tax * idle, SIZE_LIMIT);
 }
 
 void shares_top_up(const struct terms *terms, struct claim *claims, size_t n_claims)

@@ -95,7 +95,7 @@ static struct stall_curve curve_of(const struct evidence *evidence, uint64_t siz
     struct stall_costs costs;
     struct stall_curve curve;
 
-    evidence_cautious_costs(evidence, 10, &costs);
+    evidence_cautious_costs(evidence, 10, 0, &costs);
     stall_curve_draw(&curve, &costs,
                      &(struct curve_range){128 * MIB, size_bytes, MAX_MIB * MIB, size_bytes});
     return curve;
@@ -263,7 +263,7 @@ static void test_a_stall_with_no_samples_still_counts_as_a_loss(void **state)
                                   .held_bytes = 300 * MIB};
 
     evidence_add_report(&evidence, &report, 300 * MIB, 1);
-    assert_near(evidence_loss_since(&evidence, 320 * MIB, 0.1), 0.3, 1e-9);
+    assert_near(evidence_loss_since(&evidence, &report, 320 * MIB, 0.1), 0.3, 1e-9);
 }
 
 static void test_only_present_swapping_keeps_the_floor_at_the_size(void **state)
