@@ -10,13 +10,16 @@ BPFTOOL ?= $(shell PATH="$$PATH:/usr/sbin:/sbin"; command -v bpftool || echo bpf
 # Debian's own Python is the one that has libvirt's bindings.
 PYTHON = PYTHONPATH=tests PYTHONDONTWRITEBYTECODE=1 /usr/bin/python3
 JOBS = -j$(shell nproc)
+MULTIARCH := $(shell $(CC) -print-multiarch 2>/dev/null)
 
 WARNINGS = -Wall -Wextra -Wshadow -Wconversion -Wformat=2 -Wstrict-prototypes \
 	-Wmissing-prototypes -Wundef -Wvla -Wno-unused-parameter $(WERROR)
 LANGUAGE = -std=gnu11 -D_GNU_SOURCE -I. -isystem build/bpf \
 	$(patsubst -I%,-isystem %,$(shell pkg-config --cflags libxml-2.0 2>/dev/null))
-BPF_LANGUAGE = -std=gnu11 -target bpf -mcpu=v3 -I. -I/usr/include/$(shell $(CC) -print-multiarch)
-HARDEN = -D_FORTIFY_SOURCE=2 -fstack-protector-strong
+BPF_LANGUAGE = -std=gnu11 -target bpf -mcpu=v3 -I. -I/usr/include/$(MULTIARCH)
+HARDEN = -U_FORTIFY_SOURCE -D_FORTIFY_SOURCE=3 -fstack-protector-strong -fstack-clash-protection \
+	-fPIE $(if $(filter x86_64-%,$(MULTIARCH)),-fcf-protection)
+HARDEN_LINK = -Wl,-z,relro,-z,now,-z,noexecstack
 SANITIZE = -O1 -g -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
 
 sources = $(filter-out %.bpf.c,$(wildcard $(addsuffix /*.c,$(1))))
@@ -27,7 +30,8 @@ UNIT_TESTS = $(patsubst %.c,build/sanitized/%,$(wildcard tests/unit/test_*.c))
 UNIT_HELPERS = $(patsubst %.c,build/sanitized/%.o, \
 	$(filter-out tests/unit/test_%,$(wildcard tests/unit/*.c)))
 UNIT_SUBJECTS = $(patsubst %,build/sanitized/%.o, \
-	hostd/config hostd/config_text hostd/host_memory balloon-driver/virtio_mem)
+	hostd/config hostd/config_text hostd/host_memory hostd/cgroup_limit hostd/state_file \
+	balloon-driver/virtio_mem)
 MAN_PAGES = $(patsubst docs/man/%.scd,build/man/%,$(wildcard docs/man/*.scd))
 
 .PHONY: all lab page-idle-kernel deps deps-lab deps-check demo check lint unit lab-tests bench format clean
@@ -40,23 +44,24 @@ build/aerostatd: $(call objects,obj,hostd balloon-driver policies model common)
 build/aerostat: $(call objects,obj,cli policies model common)
 build/aerostat-agent: $(call objects,obj,guest-agent model common)
 build/workload: $(call objects,obj,tests/lab/guest common)
+build/aerostatd build/aerostat: HARDEN_LINK += -pie
 build/show-ram: $(call objects,obj,tests/lab/tools common) build/obj/hostd/guest_ram.o
 build/sanitized/aerostatd: $(call objects,sanitized,hostd balloon-driver policies model common)
 
-%/aerostatd: LIBS = -lvirt -lxml2 -lev -ljson-c -linih -pthread
+%/aerostatd: LIBS = -lvirt -lxml2 -lev -ljson-c -linih -lsystemd -pthread
 %/aerostat: LIBS = -ljson-c -lncursesw -ltinfo
-%/aerostat-agent: LIBS = -static -Wl,--gc-sections -lbpf -lelf -lz
+%/aerostat-agent: LIBS = -static-pie -Wl,--gc-sections -lbpf -lelf -lz
 %/workload: LIBS = -static -pthread
 
 $(addprefix build/,$(PROGRAMS) workload show-ram):
-	$(CC) $(CFLAGS) $(LDFLAGS) -o $@ $^ $(LIBS) -lm
+	$(CC) $(CFLAGS) $(HARDEN_LINK) $(LDFLAGS) -o $@ $^ $(LIBS) -lm
 
 build/sanitized/aerostatd:
 	$(CC) $(SANITIZE) -o $@ $^ $(LIBS) -lm
 
 build/sanitized/tests/unit/test_%: build/sanitized/tests/unit/test_%.o $(UNIT_HELPERS) \
 		$(call objects,sanitized,policies model common) $(UNIT_SUBJECTS)
-	$(CC) $(SANITIZE) -o $@ $^ -lcmocka -linih -lm
+	$(CC) $(SANITIZE) -o $@ $^ -lcmocka -linih -ljson-c -lm
 
 build/man/%: docs/man/%.scd
 	@mkdir -p $(@D)
@@ -84,11 +89,12 @@ build/bpf/%.skel.h: guest-agent/%.bpf.c guest-agent/%_abi.h guest-agent/sampling
 lab: all build/workload build/show-ram
 
 BUILD_PACKAGES = gcc libc6-dev pkg-config clang bpftool libbpf-dev libelf-dev zlib1g-dev \
-	libvirt-dev libxml2-dev libev-dev libjson-c-dev libinih-dev libncurses-dev scdoc
+	libvirt-dev libxml2-dev libev-dev libjson-c-dev libinih-dev libncurses-dev \
+	libsystemd-dev scdoc
 LAB_PACKAGES = libvirt-daemon libvirt-daemon-driver-qemu libvirt-clients qemu-system-x86 nbdkit \
 	busybox-static cpio kmod e2fsprogs python3-libvirt
 CHECK_PACKAGES = libcmocka-dev clang-format clang-tidy shellcheck flake8 mypy python3-pytest \
-	python3-pytest-xdist xfsprogs
+	python3-pytest-xdist xfsprogs libclang-rt-14-dev binutils
 KERNEL_PACKAGES = flex bison bc xz-utils
 
 deps:

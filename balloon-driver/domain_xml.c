@@ -42,13 +42,18 @@ static void query_text(xmlXPathContext *xpath, const char *query, char *buffer, 
     xmlFree(text);
 }
 
-/* libvirt always writes sizes in KiB. */
-static uint64_t query_size(xmlXPathContext *xpath, const char *query)
+static uint64_t query_number(xmlXPathContext *xpath, const char *query)
 {
     char text[32];
 
     query_text(xpath, query, text, sizeof text);
-    return min_u64(strtoull(text, NULL, 10), SIZE_LIMIT / KIB) * KIB;
+    return min_u64(strtoull(text, NULL, 10), SIZE_LIMIT / KIB);
+}
+
+/* libvirt always writes sizes in KiB. */
+static uint64_t query_size(xmlXPathContext *xpath, const char *query)
+{
+    return query_number(xpath, query) * KIB;
 }
 
 static bool query_truth(xmlXPathContext *xpath, const char *query)
@@ -105,6 +110,7 @@ int domain_xml_parse(const char *xml, struct guest_info *ret)
                "/domain/devices/channel[@type='unix'][target/@name='" WIRE_CHANNEL_NAME "']"
                "/source[@mode='bind']/@path",
                ret->channel_path, sizeof ret->channel_path);
+    ret->run_id = query_number(xpath, "/domain/@id");
     ret->max_bytes = query_size(xpath, "/domain/memory");
     ret->size_bytes = query_size(xpath, "/domain/currentMemory") ?: ret->max_bytes;
     ret->on_huge_pages = query_truth(xpath, "/domain/memoryBacking/hugepages");

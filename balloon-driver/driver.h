@@ -27,6 +27,8 @@ struct guest_info {
     char name[256];
     /* Of its QEMU, or 0 if the driver cannot tell. */
     pid_t pid;
+    /* Differs for each start of its QEMU while the host is up, or is 0. */
+    uint64_t run_id;
     uint64_t size_bytes;
     uint64_t max_bytes;
     struct virtio_mem memory;

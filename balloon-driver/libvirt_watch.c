@@ -85,6 +85,12 @@ static void on_balloon(virConnectPtr connection, virDomainPtr domain, unsigned l
     post_about(watch, WATCH_STATE_CHANGED, domain);
 }
 
+static void on_virtio_mem(virConnectPtr connection, virDomainPtr domain, const char *alias,
+                          unsigned long long size_kib, void *watch)
+{
+    post_about(watch, WATCH_STATE_CHANGED, domain);
+}
+
 static void on_device(virConnectPtr connection, virDomainPtr domain, const char *alias, void *watch)
 {
     post_about(watch, WATCH_DEFINITION_CHANGED, domain);
@@ -103,6 +109,7 @@ static const struct {
     {VIR_DOMAIN_EVENT_ID_LIFECYCLE, (void (*)(void))on_lifecycle},
     {VIR_DOMAIN_EVENT_ID_REBOOT, (void (*)(void))on_reboot},
     {VIR_DOMAIN_EVENT_ID_BALLOON_CHANGE, (void (*)(void))on_balloon},
+    {VIR_DOMAIN_EVENT_ID_MEMORY_DEVICE_SIZE_CHANGE, (void (*)(void))on_virtio_mem},
     {VIR_DOMAIN_EVENT_ID_DEVICE_ADDED, (void (*)(void))on_device},
     {VIR_DOMAIN_EVENT_ID_DEVICE_REMOVED, (void (*)(void))on_device},
     {VIR_DOMAIN_EVENT_ID_METADATA_CHANGE, (void (*)(void))on_metadata},

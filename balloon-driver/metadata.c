@@ -2,41 +2,13 @@
 
 #include <libvirt/virterror.h>
 
-#include "balloon-driver/xml.h"
+#include "balloon-driver/policy_xml.h"
 #include "common/units.h"
 
 DEFINE_AUTO_FREE(connection, virConnect, virConnectClose)
 
 static const char NAMESPACE[] = "urn:aerostat:policy:1";
 static const char PREFIX[] = "aerostat";
-
-static bool has_content(const xmlNode *element)
-{
-    for (const xmlNode *child = element->children; child; child = child->next)
-        if (child->type != XML_COMMENT_NODE && !xmlIsBlankNode(child))
-            return true;
-    return false;
-}
-
-static void parse(const char *xml, struct attributes *ret)
-{
-    AUTO_FREE(document) xmlDoc *document = xml_read(xml);
-    const xmlNode *root = xmlDocGetRootElement(document);
-
-    if (!root || xmlStrcasecmp(root->name, BAD_CAST "policy") != 0) {
-        snprintf(ret->problem, sizeof ret->problem, "it is not a <policy/> element");
-        return;
-    }
-    if (has_content(root))
-        snprintf(ret->problem, sizeof ret->problem,
-                 "its keys go in attributes, as in <policy min=\"1G\"/>");
-
-    for (const xmlAttr *attribute = root->properties; attribute; attribute = attribute->next) {
-        AUTO_FREE(xml_text) xmlChar *value = xmlNodeListGetString(document, attribute->children, 1);
-
-        attributes_add(ret, (const char *)attribute->name, value ? (const char *)value : "");
-    }
-}
 
 /* Gives NULL where there is none. A transient domain has no saved definition to ask. */
 static int read_xml(virDomainPtr domain, unsigned which, char **ret)
@@ -62,7 +34,7 @@ int metadata_read(virDomainPtr domain, unsigned which, struct attributes *ret)
 
     *ret = (struct attributes){0};
     if (xml)
-        parse(xml, ret);
+        policy_xml_parse(xml, ret);
     return r;
 }
 
@@ -78,22 +50,10 @@ int metadata_adopt_saved(virDomainPtr domain)
                ?: write_xml(domain, VIR_DOMAIN_AFFECT_LIVE, xml);
 }
 
-static char *format(const struct attributes *policy)
-{
-    AUTO_FREE(document) xmlDoc *document = xml_read("<policy/>");
-    xmlNode *root = xmlDocGetRootElement(document);
-
-    for (size_t i = 0; i < policy->n; i++)
-        if (!root ||
-            !xmlSetProp(root, BAD_CAST policy->items[i].key, BAD_CAST policy->items[i].value))
-            return NULL;
-    return xml_write(root);
-}
-
 /* To the running domain and to its saved definition, as far as it has them. */
 static int write_policy(virDomainPtr domain, const struct attributes *policy)
 {
-    AUTO_FREE(memory) char *xml = policy->n > 0 ? format(policy) : NULL;
+    AUTO_FREE(memory) char *xml = policy->n > 0 ? policy_xml_format(policy) : NULL;
     int is_active = virDomainIsActive(domain);
     int is_saved = virDomainIsPersistent(domain);
 

@@ -13,7 +13,7 @@
 static const double TEND_EVERY_S = 1;
 
 /* QEMU has no event for a device that is added. */
-static const double DESCRIBE_EVERY_S = 10;
+enum { SAMPLES_PER_DESCRIPTION = 16 };
 
 /* A monitor takes one client, and leaves the next waiting for its greeting. */
 static const double GREETS_WITHIN_S = 5;
@@ -39,7 +39,7 @@ struct qmp_driver {
 
     void *owner;
     struct qmp_description description;
-    double described_s;
+    unsigned samples_to_description;
     struct sample sample;
     struct resizing resizing;
     bool resize_failed;
@@ -113,7 +113,7 @@ static void take_description(struct qmp_driver *driver)
     if (!info->name[0])
         snprintf(info->name, sizeof info->name, "%s", basename(driver->path));
     info->booting = driver->was_absent;
-    driver->described_s = clock_now_s();
+    driver->samples_to_description = SAMPLES_PER_DESCRIPTION;
 
     if (driver->owner)
         listener->changed(driver->owner, info);
@@ -129,6 +129,7 @@ static void take_sample(struct qmp_driver *driver)
 
     driver->base.problem[0] = '\0';
     driver->drops = 0;
+    driver->samples_to_description -= driver->samples_to_description > 0;
     memory->ballooned_bytes = memory->base_bytes - sample->size_bytes;
     sample->size_bytes += virtio_mem_plugged_bytes(memory);
     sample->taken_s = clock_now_s();
@@ -152,6 +153,7 @@ static void on_idle(void *context)
     start_task(driver);
 }
 
+/* A guest can cause ACPI_DEVICE_OST as often as it likes, so that waits for the next tend. */
 static void on_event(void *context, const char *name)
 {
     struct qmp_driver *driver = context;
@@ -160,10 +162,11 @@ static void on_event(void *context, const char *name)
         return;
     if (strcmp(name, "RESET") == 0)
         driver->listener.rebooted(driver->owner);
-    else if (strcmp(name, "STOP") == 0 || strcmp(name, "RESUME") == 0)
+    else if (strcmp(name, "STOP") == 0 || strcmp(name, "RESUME") == 0 ||
+             strcmp(name, "BALLOON_CHANGE") == 0 || strcmp(name, "MEMORY_DEVICE_SIZE_CHANGE") == 0)
         request(driver, TASK_SAMPLE);
     else if (strcmp(name, "DEVICE_DELETED") == 0 || strcmp(name, "ACPI_DEVICE_OST") == 0)
-        request(driver, TASK_DESCRIBE);
+        driver->samples_to_description = 0;
 }
 
 static void on_closed(void *context, const char *why)
@@ -210,7 +213,7 @@ static void tend(struct ev_loop *loop, ev_timer *timer, int events)
         if (now_s > driver->connected_s + GREETS_WITHIN_S)
             complain(driver, "no greeting from QEMU at %s: it hangs, or that monitor is in use",
                      driver->path);
-    } else if (now_s > driver->described_s + DESCRIBE_EVERY_S) {
+    } else if (driver->samples_to_description == 0 && driver->doing != TASK_DESCRIBE) {
         request(driver, TASK_DESCRIBE);
     }
 }

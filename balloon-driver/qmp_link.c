@@ -13,6 +13,9 @@ static const size_t MAX_MESSAGE_BYTES = MIB;
 /* A description asks about each serial port. */
 enum { MAX_COMMANDS = 256 };
 
+/* A disk's statistics nest those of each file in its backing chain. */
+enum { MAX_DEPTH = 256 };
+
 struct qmp_command {
     STAILQ_ENTRY(qmp_command) next;
     json_object *request;
@@ -161,6 +164,8 @@ static const char *take_bytes(struct qmp_link *link, const char *bytes, size_t l
             return "a message is larger than 1 MiB";
         if (json_tokener_get_error(link->tokener) == json_tokener_continue && used == length)
             return NULL;
+        if (json_tokener_get_error(link->tokener) == json_tokener_error_depth)
+            return "a message is nested more than 256 deep";
         if (!json_object_is_type(message, json_type_object))
             return "it does not speak QMP";
 
@@ -193,12 +198,17 @@ static void on_readable(struct ev_loop *loop, ev_io *io, int events)
 
 int qmp_link_open(struct qmp_link *link, const char *path)
 {
+    int fd = unix_connect(path, SOCK_NONBLOCK);
+
+    return fd < 0 ? fd : qmp_link_adopt(link, fd);
+}
+
+int qmp_link_adopt(struct qmp_link *link, int socket_fd)
+{
+    AUTO_CLOSE int fd = socket_fd;
     struct ucred peer = {0};
 
-    AUTO_CLOSE int fd = unix_connect(path, SOCK_NONBLOCK);
-    if (fd < 0)
-        return fd;
-    link->tokener = json_tokener_new();
+    link->tokener = json_tokener_new_ex(MAX_DEPTH);
     if (!link->tokener)
         return -ENOMEM;
 

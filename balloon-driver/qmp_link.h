@@ -47,6 +47,8 @@ struct qmp_link {
 
 /* @link is zeroed but for its first five fields, or has been closed. */
 int qmp_link_open(struct qmp_link *link, const char *path);
+/* The same, on a connected socket that does not block, which it takes. */
+int qmp_link_adopt(struct qmp_link *link, int socket_fd);
 void qmp_link_close(struct qmp_link *link);
 
 static inline bool qmp_link_is_open(const struct qmp_link *link)

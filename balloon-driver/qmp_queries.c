@@ -52,6 +52,7 @@ static bool on_cpus(void *context, const struct qmp_reply *reply)
     snprintf(path, sizeof path, "/proc/%d/task/%" PRIu64, info->pid, json_bytes(cpu, "thread-id"));
     if (access(path, F_OK) < 0)
         info->pid = 0;
+    info->run_id = (uint64_t)info->pid;
     return true;
 }
 
@@ -312,7 +313,7 @@ void qmp_sample(struct qmp_link *link, struct qmp_description *description, stru
 {
     *ret = (struct sample){
         .size_bytes = description->info.memory.base_bytes,
-        .rss_bytes = process_bytes(description->info.pid, "VmRSS") ?: SAMPLE_UNKNOWN,
+        .rss_bytes = SAMPLE_UNKNOWN,
         .read_bytes = SAMPLE_UNKNOWN,
         .read_ns = SAMPLE_UNKNOWN,
         .stats_stamp = SAMPLE_UNKNOWN,

@@ -30,10 +30,16 @@ static json_object *talk(int fd, json_object *request)
 
     setsockopt(fd, SOL_SOCKET, SO_RCVTIMEO, &(struct timeval){.tv_sec = TIMEOUT_S},
                sizeof(struct timeval));
-    if (send(fd, line, (size_t)length, MSG_NOSIGNAL) != length)
+
+    /* A daemon that is too busy says so, and hangs up without reading. */
+    if (send(fd, line, (size_t)length, MSG_NOSIGNAL) != length && errno != EPIPE)
         return control_error("cannot write to aerostatd: %m");
 
-    AUTO_FREE(json) json_object *reply = json_object_from_fd(fd);
+    AUTO_FREE(file) FILE *stream = fdopen(dup(fd), "r");
+    AUTO_FREE(memory) char *text = NULL;
+    AUTO_FREE(json)
+    json_object *reply =
+        stream && getline(&text, &(size_t){0}, stream) > 0 ? json_tokener_parse(text) : NULL;
     if (!json_object_is_type(reply, json_type_object))
         return control_error("no answer from aerostatd: it has stopped, or is not on that socket");
     return STEAL(reply);

@@ -56,7 +56,8 @@ static const struct command {
      "  nice          from -20 to 19; lower gets more\n"
      "  shares        1000 by default, or low, normal or high\n"
      "  max_slowdown  what it may lose under goal = density; 2% by default\n"
-     "  managed       no leaves it alone\n\n"
+     "  managed       no leaves it alone\n"
+     "  backstop      yes lets the host swap it out if it ignores its balloon\n\n"
      "Examples:\n  aerostat policy set db min=4G nice=-5\n  aerostat policy unset db nice\n"},
     {"make-room", "SIZE", 0, 1, "ftC", run_make_room,
      "free and keep memory for a guest about to start",

@@ -19,6 +19,13 @@ void status_print_summary(FILE *out, json_object *status)
     if (json_bytes(status, "reserved_bytes"))
         fprintf(out, "%s is kept for guests that are about to start.\n",
                 SIZE_TEXT(json_bytes(status, "reserved_bytes")));
+    if (json_bytes(status, "surge_reserve_bytes"))
+        fprintf(out, "%s is kept for guests that suddenly grow.\n",
+                SIZE_TEXT(json_bytes(status, "surge_reserve_bytes")));
+    if (json_truth(status, "pool_yields"))
+        fputs("The host is short of memory, so the pool is smaller than configured.\n", out);
+    if (json_text(status, "state_problem")[0])
+        fprintf(out, "The state cannot be saved: %s\n", TEXT_AT(status, "state_problem"));
     if (json_truth(status, "dry_run"))
         fputs("Dry run: the targets are the plan, and nothing is resized.\n", out);
     if (json_truth(status, "paused"))
@@ -38,7 +45,7 @@ static void print_row(int columns, const char *name, const char *size, const cha
 
 static void print_guest(json_object *guest, int columns)
 {
-    static const char *const PROBLEMS[] = {"problem", "policy_problem"};
+    static const char *const PROBLEMS[] = {"problem", "policy_problem", "backstop_problem"};
 
     print_row(columns, TEXT_AT(guest, "name"), size_at(guest, "size_bytes").text,
               size_at(guest, "target_bytes").text, duration_at(guest, "severity_s").text,

@@ -6,6 +6,7 @@
 #include "common/json.h"
 
 /* Its "code", where a client can do more than show it. */
+#define CONTROL_BUSY "busy"
 #define CONTROL_DENIED "denied"
 #define CONTROL_NO_ROOM "no-room"
 #define CONTROL_NOT_YET "not-yet"

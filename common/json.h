@@ -80,6 +80,21 @@ static inline void json_add_truth(json_object *object, const char *key, bool tru
     json_object_object_add(object, key, json_object_new_boolean(truth));
 }
 
+/* Takes @object, and gives one that prints the same in a tenth of the memory, but cannot be read.
+ */
+static inline json_object *json_freeze(json_object *object)
+{
+    char *text = strdup(json_object_to_json_string_ext(object, JSON_C_TO_STRING_PLAIN));
+    if (!text)
+        return object;
+
+    json_object *frozen = json_object_new_boolean(true);
+    json_object_set_serializer(frozen, json_object_userdata_to_json_string, text,
+                               json_object_free_userdata);
+    json_object_put(object);
+    return frozen;
+}
+
 /* Null for 0. */
 static inline void json_add_known_bytes(json_object *object, const char *key, uint64_t bytes)
 {

@@ -20,6 +20,13 @@ struct report_point {
     uint64_t reloads;
 };
 
+/* Sent between two reports, by a guest that is about to run out of memory. */
+struct alarm {
+    /* What its programs and its kernel have allocated, and cannot swap. Unlike pinned_bytes, this
+     * does not move with the balloon. */
+    uint64_t allocated_bytes;
+};
+
 struct report {
     uint64_t method;
     uint64_t epoch_ns;
@@ -31,6 +38,8 @@ struct report {
     /* What the guest can neither reclaim nor swap. */
     uint64_t pinned_bytes;
     uint64_t reloaded_bytes;
+    /* As in an alarm, or 0. */
+    uint64_t allocated_bytes;
 
     /* The ghost queue sees reloads up to this size; the next two are for those that it missed. */
     uint64_t reach_bytes;

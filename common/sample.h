@@ -12,11 +12,13 @@ struct size_steps {
     uint64_t step_bytes;
 };
 
-/* Any field but the first three can be SAMPLE_UNKNOWN. */
+/* Any field but the first four can be SAMPLE_UNKNOWN. */
 struct sample {
     double taken_s;
     bool paused;
     uint64_t size_bytes;
+    /* Of its QEMU, by the host. */
+    uint64_t swapped_bytes;
 
     /* Measured by the host. The read counters are totals over all disks. */
     uint64_t rss_bytes;

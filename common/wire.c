@@ -9,7 +9,7 @@
 
 static const uint8_t MAGIC[4] = {'A', 'E', 'R', 'O'};
 
-enum { VERSION = 1, TYPE_REPORT = 1, TYPE_WORKING_SET = 2, TYPE_LOOK = 3 };
+enum { VERSION = 1, TYPE_REPORT = 1, TYPE_WORKING_SET = 2, TYPE_LOOK = 3, TYPE_ALARM = 4 };
 enum { FRAME_HEADER = 8, FIELD_HEADER = 4, NUMBER = 8, COUNT = 4 };
 
 /* Where a field's values are kept in a structure. Each is a uint64_t there. */
@@ -49,6 +49,7 @@ static const struct field REPORT_FIELDS[] = {
     {12, NUMBER_IN(report, beyond_reloads)},
     {13, LIST_IN(report, points, points[0].reloads, n_points), .columns = 1, .width = COUNT,
      .is_extra = true},
+    {14, NUMBER_IN(report, allocated_bytes)},
     {0},
 };
 
@@ -64,6 +65,11 @@ static const struct field WORKING_SET_FIELDS[] = {
     {0},
 };
 
+static const struct field ALARM_FIELDS[] = {
+    {1, NUMBER_IN(alarm, allocated_bytes), .required = true},
+    {0},
+};
+
 static const struct field NO_FIELDS[] = {{0}};
 
 static const struct kind {
@@ -74,6 +80,7 @@ static const struct kind {
     [TYPE_REPORT] = {WIRE_REPORT, REPORT_FIELDS, sizeof(struct report)},
     [TYPE_WORKING_SET] = {WIRE_WORKING_SET, WORKING_SET_FIELDS, sizeof(struct working_set)},
     [TYPE_LOOK] = {WIRE_LOOK, NO_FIELDS, 0},
+    [TYPE_ALARM] = {WIRE_ALARM, ALARM_FIELDS, sizeof(struct alarm)},
 };
 
 static_assert(FRAME_HEADER + ARRAY_SIZE(REPORT_FIELDS) * (FIELD_HEADER + NUMBER) +
@@ -144,6 +151,11 @@ size_t wire_encode_report(const struct report *report, uint8_t frame[static WIRE
 size_t wire_encode_working_set(const struct working_set *set, uint8_t frame[static WIRE_MAX_FRAME])
 {
     return encode(TYPE_WORKING_SET, (const char *)set, frame);
+}
+
+size_t wire_encode_alarm(const struct alarm *alarm, uint8_t frame[static WIRE_MAX_FRAME])
+{
+    return encode(TYPE_ALARM, (const char *)alarm, frame);
 }
 
 size_t wire_encode_look(uint8_t frame[static WIRE_MAX_FRAME])

@@ -29,7 +29,7 @@ _aerostat_options() {
 
 _aerostat() {
     local i words=() socket=() previous=${COMP_WORDS[COMP_CWORD - 1]}
-    local keys=(min max nice shares max_slowdown managed)
+    local keys=(min max nice shares max_slowdown managed backstop)
 
     COMPREPLY=()
     for ((i = 1; i < COMP_CWORD; i++)); do

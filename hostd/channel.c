@@ -10,9 +10,9 @@
 #include "common/control_socket.h"
 #include "common/log.h"
 
-/* An agent sends a frame or two a second, and each takes a read and a decoding. A guest that causes
- * more of either than this has to wait, as on a slow line. */
-enum { STEPS_PER_TEND = 32 };
+/* An agent sends a frame or two a second, and up to ten alarms. Each takes a read and a decoding. A
+ * guest that causes more of either than this has to wait, as on a slow line. */
+enum { STEPS_PER_TEND = 64 };
 
 static const double FIRST_RETRY_S = 2;
 static const double LONGEST_RETRY_S = 60;
@@ -30,7 +30,8 @@ void channel_close(struct channel *channel)
     ev_io_stop(channel->loop, &channel->io);
     close(channel->io.fd);
     channel->io.data = NULL;
-    channel->used = 0;
+    free(STEAL(channel->rest));
+    channel->rest_length = 0;
 }
 
 static void drop(struct channel *channel, const char *why)
@@ -43,43 +44,69 @@ static void drop(struct channel *channel, const char *why)
     channel_close(channel);
 }
 
-static void take_frames(struct channel *channel)
+static void deliver(struct channel *channel, enum wire_result kind,
+                    const union wire_message *message)
+{
+    if (kind == WIRE_REPORT) {
+        channel->problem[0] = '\0';
+        channel->on_report(channel->context, &message->report);
+    } else if (kind == WIRE_WORKING_SET) {
+        channel->on_working_set(channel->context, &message->working_set);
+    } else if (kind == WIRE_ALARM) {
+        channel->on_alarm(channel->context, &message->alarm);
+    }
+}
+
+static void keep_rest(struct channel *channel, const uint8_t *bytes, size_t length)
+{
+    uint8_t *rest = length > 0 ? malloc(length) : NULL;
+
+    if (rest)
+        memcpy(rest, bytes, length);
+    free(EXCHANGE(channel->rest, rest));
+    channel->rest_length = length;
+    if (length > 0 && !rest)
+        drop(channel, "out of memory");
+}
+
+static void take_frames(struct channel *channel, const uint8_t *bytes, size_t length)
 {
     union wire_message message;
 
-    while (channel->allowance > 0) {
-        struct wire_decoded frame = wire_decode(channel->buffer, channel->used, &message);
+    for (; channel->allowance > 0 && length > 0; channel->allowance--) {
+        struct wire_decoded frame = wire_decode(bytes, length, &message);
         if (frame.result == WIRE_INCOMPLETE)
-            return;
+            break;
         if (frame.result == WIRE_GARBAGE) {
             drop(channel, frame.problem);
             return;
         }
 
-        channel->used -= frame.consumed;
-        memmove(channel->buffer, channel->buffer + frame.consumed, channel->used);
-        channel->allowance--;
-
-        if (frame.result == WIRE_REPORT) {
-            channel->problem[0] = '\0';
-            channel->on_report(channel->context, &message.report);
-        } else if (frame.result == WIRE_WORKING_SET) {
-            channel->on_working_set(channel->context, &message.working_set);
-        }
+        deliver(channel, frame.result, &message);
+        bytes += frame.consumed;
+        length -= frame.consumed;
     }
-    ev_io_stop(channel->loop, &channel->io);
+
+    if (channel->allowance == 0) {
+        snprintf(channel->problem, sizeof channel->problem,
+                 "its agent's channel is slowed to %d reads and frames a second", STEPS_PER_TEND);
+        ev_io_stop(channel->loop, &channel->io);
+    }
+    keep_rest(channel, bytes, length);
 }
 
 static void on_readable(struct ev_loop *loop, ev_io *io, int events)
 {
     struct channel *channel = io->data;
-    ssize_t n =
-        read(io->fd, channel->buffer + channel->used, sizeof channel->buffer - channel->used);
+    uint8_t bytes[WIRE_MAX_FRAME];
+    size_t kept = channel->rest_length;
+    ssize_t n = read(io->fd, bytes + kept, sizeof bytes - kept);
 
     if (n > 0) {
-        channel->used += (size_t)n;
+        if (kept > 0)
+            memcpy(bytes, channel->rest, kept);
         channel->allowance--;
-        take_frames(channel);
+        take_frames(channel, bytes, kept + (size_t)n);
     } else if (n == 0 || (errno != EAGAIN && errno != EINTR)) {
         channel_close(channel);
     }
@@ -119,5 +146,5 @@ void channel_tend(struct channel *channel, const char *path, double now_s)
 
     channel->allowance = STEPS_PER_TEND;
     ev_io_start(channel->loop, &channel->io);
-    take_frames(channel);
+    take_frames(channel, channel->rest, channel->rest_length);
 }

@@ -11,6 +11,7 @@ struct channel {
     const char *name;
     void (*on_report)(void *context, const struct report *report);
     void (*on_working_set)(void *context, const struct working_set *set);
+    void (*on_alarm)(void *context, const struct alarm *alarm);
     void *context;
 
     ev_io io;
@@ -21,11 +22,12 @@ struct channel {
 
     /* The reads and frames left until the next channel_tend(). */
     unsigned allowance;
-    size_t used;
-    uint8_t buffer[WIRE_MAX_FRAME];
+    /* What has been read and not yet decoded, which is seldom anything. */
+    uint8_t *rest;
+    size_t rest_length;
 };
 
-/* To be called about once a second, on a channel that is zeroed but for its first five fields.
+/* To be called about once a second, on a channel that is zeroed but for its first six fields.
  * Connects to @path when it is time to. An empty path means that the guest has no channel. */
 void channel_tend(struct channel *channel, const char *path, double now_s);
 

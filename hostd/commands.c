@@ -21,8 +21,10 @@ static const struct {
     {"resume", resume_reply, true},
 };
 
-json_object *commands_answer(void *daemon, const struct control_request *request)
+json_object *commands_answer(void *context, const struct control_request *request)
 {
+    struct daemon *daemon = context;
+
     for (size_t i = 0; i < ARRAY_SIZE(COMMANDS); i++) {
         if (strcmp(request->command, COMMANDS[i].name) != 0)
             continue;
@@ -30,6 +32,7 @@ json_object *commands_answer(void *daemon, const struct control_request *request
             return control_with_code(CONTROL_DENIED,
                                      control_error("only root and the user that aerostatd runs as "
                                                    "can change anything"));
+        daemon->state.is_dirty |= COMMANDS[i].changes;
         return COMMANDS[i].handler(daemon, request);
     }
     return control_error("this daemon has no such command");

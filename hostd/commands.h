@@ -7,4 +7,4 @@
 /* As a control_handler. */
 typedef json_object *command_handler(struct daemon *daemon, const struct control_request *request);
 
-json_object *commands_answer(void *daemon, const struct control_request *request);
+json_object *commands_answer(void *context, const struct control_request *request);

@@ -12,11 +12,18 @@
 
 #include <ev.h>
 
+#include "common/clock.h"
 #include "common/control_socket.h"
 #include "common/log.h"
 
-enum { MAX_CLIENTS = 64, MAX_REQUEST = 4096 };
+/* The clients are counted apart for the owner and for its group, so neither keeps the other out. */
+enum { MAX_CLIENTS = 64, MAX_REQUEST = 4096, MAX_DEPTH = 8 };
 static const double CLIENT_TIMEOUT_S = 5;
+
+/* For the group, which can save up two seconds' worth. */
+static const double REQUESTS_EACH_SECOND = 50;
+
+static const double ACCEPT_AGAIN_S = 0.5;
 
 struct client {
     LIST_ENTRY(client) link;
@@ -24,6 +31,7 @@ struct client {
     uint64_t serial;
     ev_io io;
     ev_timer timeout;
+    bool is_owner;
     bool is_waiting;
 
     char request[MAX_REQUEST + 1];
@@ -40,8 +48,11 @@ struct control {
     void *context;
 
     ev_io io;
+    ev_timer accept_again;
+    /* The newest first. */
     LIST_HEAD(, client) clients;
-    unsigned n_clients;
+    /* The group's requests so far would take until then at the allowed rate. */
+    double paid_until_s;
     uint64_t last_serial;
 };
 
@@ -55,9 +66,6 @@ static void hang_up(struct client *client)
     LIST_REMOVE(client, link);
     free(client->reply);
     free(client);
-
-    control->n_clients--;
-    ev_io_start(control->loop, &control->io);
 }
 
 static void on_writable(struct ev_loop *loop, ev_io *io, int events)
@@ -125,20 +133,46 @@ static bool is_owner(int fd)
            (peer.uid == 0 || peer.uid == geteuid());
 }
 
+json_object *control_answer(const char *text, struct control_request request,
+                            control_handler *handler, void *context)
+{
+    json_tokener *tokener = json_tokener_new_ex(MAX_DEPTH);
+    if (!tokener)
+        return control_error("out of memory");
+
+    AUTO_FREE(json) json_object *body = json_tokener_parse_ex(tokener, text, -1);
+    bool is_too_deep = json_tokener_get_error(tokener) == json_tokener_error_depth;
+
+    json_tokener_free(tokener);
+    request.body = body;
+    request.command = json_text(body, "command");
+    if (is_too_deep)
+        return control_error("a request is nested at most %d deep", MAX_DEPTH);
+    if (!request.command[0])
+        return control_error("a request is one line of JSON, such as {\"command\": \"status\"}");
+    return handler(context, &request);
+}
+
+static json_object *refuse_if_too_often(struct control *control)
+{
+    double now_s = clock_now_s();
+
+    if (control->paid_until_s > now_s + 2)
+        return control_with_code(
+            CONTROL_BUSY,
+            control_error("the socket's group may ask %g times a second", REQUESTS_EACH_SECOND));
+    control->paid_until_s = fmax(control->paid_until_s, now_s) + 1 / REQUESTS_EACH_SECOND;
+    return NULL;
+}
+
 static void answer(struct client *client)
 {
     struct control *control = client->control;
-    AUTO_FREE(json) json_object *body = json_tokener_parse(client->request);
-    const struct control_request request = {
-        .command = json_text(body, "command"),
-        .body = body,
-        .is_from_owner = is_owner(client->io.fd),
-        .ticket = {control, client->serial},
-    };
+    const struct control_request request = {.is_from_owner = client->is_owner,
+                                            .ticket = {control, client->serial}};
     json_object *reply =
-        request.command[0]
-            ? control->handler(control->context, &request)
-            : control_error("a request is one line of JSON, such as {\"command\": \"status\"}");
+        (client->is_owner ? NULL : refuse_if_too_often(control))
+            ?: control_answer(client->request, request, control->handler, control->context);
 
     ev_io_stop(control->loop, &client->io);
     client->is_waiting = !reply;
@@ -164,14 +198,61 @@ static void on_readable(struct ev_loop *loop, ev_io *io, int events)
         start_reply(client, control_error("a request is at most 4096 bytes"));
 }
 
+static void turn_away(int fd)
+{
+    AUTO_FREE(json)
+    json_object *reply = control_with_code(
+        CONTROL_BUSY, control_error("aerostatd takes %d clients at once", MAX_CLIENTS));
+
+    dprintf(fd, "%s\n", json_object_to_json_string_ext(reply, JSON_C_TO_STRING_PLAIN));
+}
+
+/* The client that has gone longest without asking anything makes way. */
+static bool make_way(struct control *control, bool is_for_owner)
+{
+    struct client *client;
+    struct client *idlest = NULL;
+    unsigned n = 0;
+
+    LIST_FOREACH (client, &control->clients, link) {
+        if (client->is_owner != is_for_owner)
+            continue;
+        n++;
+        idlest = client->reply || client->is_waiting ? idlest : client;
+    }
+    if (n < MAX_CLIENTS || !idlest)
+        return n < MAX_CLIENTS;
+
+    turn_away(idlest->io.fd);
+    hang_up(idlest);
+    return true;
+}
+
+static void on_accept_again(struct ev_loop *loop, ev_timer *timer, int events)
+{
+    ev_io_start(loop, timer->data);
+}
+
 static void on_connection(struct ev_loop *loop, ev_io *io, int events)
 {
     struct control *control = io->data;
     AUTO_CLOSE int fd = accept4(io->fd, NULL, NULL, SOCK_NONBLOCK | SOCK_CLOEXEC);
-    struct client *client = fd < 0 ? NULL : calloc(1, sizeof *client);
-    if (!client)
-        return;
 
+    /* Without a descriptor for it, the same client would wake the loop for ever. */
+    if (fd < 0) {
+        ev_io_stop(loop, io);
+        ev_timer_set(&control->accept_again, ACCEPT_AGAIN_S, 0);
+        ev_timer_start(loop, &control->accept_again);
+        return;
+    }
+
+    struct client *client = make_way(control, is_owner(fd)) ? calloc(1, sizeof *client) : NULL;
+    if (!client) {
+        turn_away(fd);
+        return;
+    }
+
+    client->is_owner = is_owner(fd);
     client->control = control;
     client->serial = ++control->last_serial;
     ev_io_init(&client->io, on_readable, fd, EV_READ);
@@ -182,10 +263,6 @@ static void on_connection(struct ev_loop *loop, ev_io *io, int events)
     ev_io_start(loop, &client->io);
     ev_timer_start(loop, &client->timeout);
     LIST_INSERT_HEAD(&control->clients, client, link);
-
-    /* Further clients wait in the backlog. */
-    if (++control->n_clients == MAX_CLIENTS)
-        ev_io_stop(loop, io);
 }
 
 /* Removes the socket of a daemon that has died, and nothing else. */
@@ -238,7 +315,9 @@ int control_open(struct ev_loop *loop, const char *path, control_handler *handle
                          strerror(-fd));
 
     ev_io_init(&control->io, on_connection, fd, EV_READ);
+    ev_init(&control->accept_again, on_accept_again);
     control->io.data = control;
+    control->accept_again.data = &control->io;
     ev_io_start(loop, &control->io);
     *ret = STEAL(control);
     return 0;
@@ -266,6 +345,7 @@ void control_close(struct control *control)
     }
 
     ev_io_stop(control->loop, &control->io);
+    ev_timer_stop(control->loop, &control->accept_again);
     close(control->io.fd);
     unlink(control->address.sun_path);
     free(control);

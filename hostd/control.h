@@ -23,6 +23,10 @@ struct control_request {
 /* Returns the reply, or NULL to give it later with control_reply(). */
 typedef json_object *control_handler(void *context, const struct control_request *request);
 
+/* Parses one request and has @handler answer it. @request lacks its command and its body. */
+json_object *control_answer(const char *text, struct control_request request,
+                            control_handler *handler, void *context);
+
 /* Takes @reply. */
 void control_reply(struct control_ticket ticket, json_object *reply);
 

@@ -4,163 +4,25 @@
 #include <math.h>
 #include <string.h>
 
+#include <systemd/sd-daemon.h>
+
 #include "common/clock.h"
 #include "common/log.h"
 #include "common/units.h"
-#include "hostd/orders.h"
+#include "hostd/ending.h"
+#include "hostd/hosted.h"
+#include "policies/surge.h"
 
 static const double TICK_S = 1;
 
-static void fail(void *context)
-{
-    struct daemon *daemon = context;
+/* Steps between ticks are this far apart, and take at most this share of the time. */
+static const double HURRY_EVERY_S = 0.08;
+static const double HURRY_SHARE = 0.05;
 
+void daemon_fail(struct daemon *daemon)
+{
     daemon->failed = true;
     ev_break(daemon->loop, EVBREAK_ALL);
-}
-
-static void send_target(struct hosted_guest *hosted)
-{
-    struct daemon *daemon = hosted->daemon;
-    struct balloon *balloon = &hosted->guest.balloon;
-    struct explanation why;
-
-    if (!EXCHANGE(balloon->needs_sending, false) || daemon->options->dry_run)
-        return;
-
-    explain_guest(&daemon->controller, &hosted->guest, clock_now_s(), &why);
-    log_line("%s: %s -> %s: %s", hosted->info.name, SIZE_TEXT(balloon->size_bytes),
-             SIZE_TEXT(balloon->target_bytes), why.reason);
-    journal_add(&hosted->journal, &hosted->guest, balloon->size_bytes, &why, clock_now_s());
-    hosted->driver->ops->resize(hosted->handle, balloon->target_bytes);
-}
-
-static void on_report(void *owner, const struct report *report)
-{
-    struct hosted_guest *hosted = owner;
-
-    guest_add_report(&hosted->guest, report, clock_now_s());
-    send_target(hosted);
-}
-
-static void on_working_set(void *owner, const struct working_set *set)
-{
-    struct hosted_guest *hosted = owner;
-
-    evidence_add_working_set(&hosted->guest.evidence, set);
-}
-
-static void on_sampled(void *owner, const struct sample *sample)
-{
-    static const struct explanation BY_HAND = {"held", "resized by somebody else"};
-    struct hosted_guest *hosted = owner;
-    uint64_t was_bytes = hosted->guest.balloon.size_bytes;
-
-    guest_add_sample(&hosted->guest, sample);
-    if (hosted->guest.hold.resized_s == sample->taken_s)
-        journal_add(&hosted->journal, &hosted->guest, was_bytes, &BY_HAND, sample->taken_s);
-    send_target(hosted);
-}
-
-static void on_ages(void *owner, const struct page_ages *ages)
-{
-    struct hosted_guest *hosted = owner;
-
-    host_view_add_ages(&hosted->guest.evidence.host, ages, clock_now_s());
-}
-
-static void stop_sampling(struct hosted_guest *hosted)
-{
-    if (hosted->sampled)
-        sampler_remove(STEAL(hosted->sampled));
-}
-
-/* Neither back end sees into hugetlbfs, and no accessed bit shows what a device does. */
-static void start_sampling(struct hosted_guest *hosted)
-{
-    struct daemon *daemon = hosted->daemon;
-
-    if (!hosted->sampled && !hosted->info.obstacle && daemon->options->samplers[0])
-        hosted->sampled = sampler_add(daemon->sampler, &hosted->info, hosted);
-}
-
-static void on_rebooted(void *owner)
-{
-    struct hosted_guest *hosted = owner;
-
-    guest_rebooted(&hosted->guest, clock_now_s());
-    send_target(hosted);
-}
-
-static void on_changed(void *owner, const struct guest_info *info)
-{
-    struct hosted_guest *hosted = owner;
-
-    if (info->obstacle || info->max_bytes != hosted->info.max_bytes)
-        stop_sampling(hosted);
-    hosted->info = *info;
-    hosted->guest.max_bytes = info->max_bytes;
-    hosted->guest.balloon.steps = virtio_mem_steps(&info->memory);
-    orders_take_policy(hosted, &info->policy);
-    start_sampling(hosted);
-    guest_set_obstacle(&hosted->guest, info->obstacle, clock_now_s());
-}
-
-static void *on_found(void *context, struct driver *driver, struct driver_guest *handle,
-                      const struct guest_info *info)
-{
-    struct daemon *daemon = context;
-    struct guest **guests = reallocarray(daemon->guests, daemon->n_guests + 1, sizeof(void *));
-    struct hosted_guest *hosted = guests ? calloc(1, sizeof *hosted) : NULL;
-
-    daemon->guests = guests ?: daemon->guests;
-    if (!hosted) {
-        log_line("%s: out of memory", info->name);
-        fail(daemon);
-        return NULL;
-    }
-
-    guest_init(&hosted->guest, info->size_bytes, info->max_bytes, info->booting, clock_now_s());
-    hosted->guest.obstacle = info->obstacle;
-    hosted->guest.balloon.steps = virtio_mem_steps(&info->memory);
-    hosted->info = *info;
-    hosted->process = (struct qemu_process){.serial = ++daemon->last_serial, .pid = info->pid};
-    memcpy(hosted->process.uuid, info->uuid, sizeof info->uuid);
-    hosted->daemon = daemon;
-    hosted->driver = driver;
-    hosted->handle = handle;
-    hosted->channel = (struct channel){
-        .loop = daemon->loop,
-        .name = hosted->info.name,
-        .on_report = on_report,
-        .on_working_set = on_working_set,
-        .context = hosted,
-    };
-    guests[daemon->n_guests++] = &hosted->guest;
-    start_sampling(hosted);
-
-    log_line("%s: found, with %s of at most %s", info->name, SIZE_TEXT(info->size_bytes),
-             SIZE_TEXT(info->max_bytes));
-    orders_take_policy(hosted, &info->policy);
-    if (rooms_take(&daemon->rooms, info->name, info->uuid))
-        log_line("%s: takes the room that was kept for it", info->name);
-    return hosted;
-}
-
-static void on_lost(void *owner)
-{
-    struct hosted_guest *hosted = owner;
-    struct daemon *daemon = hosted->daemon;
-
-    if (ev_is_active(&daemon->tick))
-        log_line("%s: gone", hosted->info.name);
-
-    for (size_t i = 0; i < daemon->n_guests; i++)
-        if (daemon_guest(daemon, i) == hosted)
-            daemon->guests[i] = daemon->guests[--daemon->n_guests];
-    stop_sampling(hosted);
-    channel_close(&hosted->channel);
-    free(hosted);
 }
 
 static bool has_fixed_pool(const struct daemon *daemon)
@@ -170,10 +32,19 @@ static bool has_fixed_pool(const struct daemon *daemon)
 
 void daemon_update_pool(struct daemon *daemon)
 {
-    daemon->controller.terms.pool_bytes =
-        has_fixed_pool(daemon)
-            ? setting_bytes(&daemon->settings.of[SETTING_POOL], daemon->host.memory.total_bytes)
-            : daemon->host.sum.pool_bytes;
+    const struct setting *of = daemon->settings.of;
+    struct controller *controller = &daemon->controller;
+    uint64_t pool = pool_in_force_bytes(&daemon->host.sum, &daemon->host.memory, &of[SETTING_POOL],
+                                        clock_now_s());
+    bool yields = has_fixed_pool(daemon) &&
+                  pool < setting_bytes(&of[SETTING_POOL], daemon->host.memory.total_bytes);
+
+    if (EXCHANGE(daemon->pool_yields, yields) != yields)
+        log_line("%s", yields ? "the host is short of memory, so the pool is what it can spare"
+                              : "the pool is as configured again");
+    controller->most_for_surges_bytes = surge_most_bytes(&of[SETTING_SURGE_RESERVE], pool);
+    if (pool < EXCHANGE(controller->terms.pool_bytes, pool))
+        daemon_hurry(daemon);
 }
 
 /* A pool that was too small from the start is a mistake on the command line, and squeezing every
@@ -183,7 +54,8 @@ static bool check_pool(struct daemon *daemon)
     const struct controller *controller = &daemon->controller;
     uint64_t pool = controller->terms.pool_bytes;
     bool is_first = !controller->is_discovering && controller->n_scheduled > 0 &&
-                    !EXCHANGE(daemon->has_scheduled, true);
+                    !EXCHANGE(daemon->has_scheduled, true) && pool != daemon->proven_pool_bytes;
+    bool is_by_choice = has_fixed_pool(daemon) && !daemon->pool_yields;
     bool was_known = daemon->pool_problem[0];
 
     daemon->pool_problem[0] = '\0';
@@ -194,11 +66,11 @@ static bool check_pool(struct daemon *daemon)
              "the pool (%s) is smaller than the guests' floors%s (%s): %s", SIZE_TEXT(pool),
              controller->least_bytes > controller->floors_bytes ? " and min" : "",
              SIZE_TEXT(controller->least_bytes),
-             has_fixed_pool(daemon) ? "raise the pool or stop a guest"
-                                    : "free some of the host's memory or stop a guest");
+             is_by_choice ? "raise the pool or stop a guest"
+                          : "free some of the host's memory or stop a guest");
     if (!was_known)
         log_line("%s", daemon->pool_problem);
-    return !is_first || !has_fixed_pool(daemon) || daemon->options->dry_run ||
+    return !is_first || !is_by_choice || daemon->options->dry_run ||
            controller->floors_bytes <= pool;
 }
 
@@ -223,50 +95,90 @@ static bool is_discovering(const struct daemon *daemon)
     return !daemon->host.has_read && daemon->controller.terms.pool_bytes == 0;
 }
 
+static void step(struct daemon *daemon, double now_s)
+{
+    double began_s = clock_cpu_s();
+
+    daemon->controller.is_discovering = is_discovering(daemon);
+    rooms_expire(&daemon->rooms, now_s);
+    daemon->controller.reserved_bytes = rooms_bytes(&daemon->rooms);
+
+    int r = controller_step(&daemon->controller, daemon->guests, daemon->n_guests, now_s);
+    if (r < 0)
+        log_line("cannot plan, so the guests stay as they are: %s", strerror(-r));
+    daemon->step_s = clock_cpu_s() - began_s;
+    daemon->stepped_s = now_s;
+
+    if (!check_pool(daemon)) {
+        daemon_fail(daemon);
+        return;
+    }
+    if (daemon->has_scheduled && !daemon->pool_yields)
+        daemon->proven_pool_bytes = daemon->controller.terms.pool_bytes;
+
+    for (size_t i = 0; i < daemon->n_guests; i++) {
+        hosted_send_target(daemon_guest(daemon, i));
+        qemu_care_tend(daemon_guest(daemon, i), now_s);
+    }
+    if (daemon->controller.is_hurried)
+        daemon_hurry(daemon);
+}
+
+void daemon_hurry(struct daemon *daemon)
+{
+    double due_s = daemon->stepped_s + fmax(HURRY_EVERY_S, daemon->step_s / HURRY_SHARE);
+
+    if (!ev_is_active(&daemon->tick) || ev_is_active(&daemon->hurry) ||
+        ev_is_pending(&daemon->hurry))
+        return;
+
+    ev_timer_set(&daemon->hurry, fmax(due_s - clock_now_s(), 0), 0);
+    ev_timer_start(daemon->loop, &daemon->hurry);
+}
+
+/* QEMU tells of a moving balloon only once a second, so donors are asked. */
+static void on_hurry(struct ev_loop *loop, ev_timer *timer, int events)
+{
+    struct daemon *daemon = timer->data;
+
+    step(daemon, clock_now_s());
+    for (size_t i = 0; i < daemon->n_guests && daemon->controller.is_hurried; i++) {
+        struct hosted_guest *hosted = daemon_guest(daemon, i);
+
+        if (balloon_is_shrinking(&hosted->guest.balloon))
+            hosted->driver->ops->sample(hosted->handle);
+    }
+}
+
 static void on_tick(struct ev_loop *loop, ev_timer *timer, int events)
 {
     struct daemon *daemon = timer->data;
     double now_s = clock_now_s();
 
-    daemon->controller.is_discovering = is_discovering(daemon);
-    rooms_expire(&daemon->rooms, now_s);
-    daemon->controller.reserved_bytes = rooms_bytes(&daemon->rooms);
+    sd_notify(0, "WATCHDOG=1");
     host_watch_tend(daemon);
+    if (daemon->options->restores)
+        ending_tend_restore(daemon, now_s);
+    step(daemon, now_s);
 
-    int r = controller_step(&daemon->controller, daemon->guests, daemon->n_guests, now_s);
-    if (r < 0)
-        log_line("cannot plan, so the guests stay as they are: %s", strerror(-r));
-
-    if (!check_pool(daemon)) {
-        fail(daemon);
-        return;
-    }
-
-    for (size_t i = 0; i < daemon->n_guests; i++) {
+    for (size_t i = 0; i < daemon->n_guests && !daemon->failed; i++) {
         struct hosted_guest *hosted = daemon_guest(daemon, i);
 
         log_trouble(hosted, now_s);
         journal_observe(&hosted->journal, &hosted->guest, now_s);
-        send_target(hosted);
-        hosted->driver->ops->sample(hosted->handle);
+        if (guest_needs_sample(&hosted->guest, now_s))
+            hosted->driver->ops->sample(hosted->handle);
         channel_tend(&hosted->channel, hosted->info.channel_path, now_s);
         if (EXCHANGE(hosted->guest.needs_look, false))
             channel_ask_to_look(&hosted->channel);
     }
+    state_tend(daemon, now_s);
 }
 
 static int open_drivers(struct daemon *daemon)
 {
     const struct options *options = daemon->options;
-    const struct driver_listener listener = {
-        .context = daemon,
-        .found = on_found,
-        .changed = on_changed,
-        .sampled = on_sampled,
-        .rebooted = on_rebooted,
-        .lost = on_lost,
-        .failed = fail,
-    };
+    const struct driver_listener listener = hosted_listener(daemon);
 
     daemon->drivers = calloc(options->n_qmp_paths + 1, sizeof(void *));
     if (!daemon->drivers)
@@ -286,19 +198,23 @@ static int open_drivers(struct daemon *daemon)
 
 int daemon_start(struct daemon *daemon)
 {
-    daemon->sampler = sampler_new(daemon->loop, daemon->options->samplers, on_ages);
+    daemon->sampler = sampler_new(daemon->loop, daemon->options->samplers, hosted_take_ages);
+    daemon->mailbox = mailbox_new(daemon->loop);
+    daemon->started_s = clock_now_s();
     daemon->controller.dry_run = daemon->options->dry_run;
     daemon->controller.is_discovering = true;
 
-    int r = daemon->sampler ? open_drivers(daemon) : -ENOMEM;
+    int r = daemon->sampler && daemon->mailbox ? open_drivers(daemon) : -ENOMEM;
     if (r < 0) {
         daemon_stop(daemon);
         return log_error(r, "cannot start: %s", strerror(-r));
     }
 
     ev_timer_init(&daemon->tick, on_tick, 0, TICK_S);
-    daemon->tick.data = daemon;
+    ev_init(&daemon->hurry, on_hurry);
+    daemon->tick.data = daemon->hurry.data = daemon;
     ev_timer_start(daemon->loop, &daemon->tick);
+    sd_notify(0, "READY=1");
     return 0;
 }
 
@@ -309,6 +225,10 @@ const char *daemon_problem(const struct daemon *daemon, const char **ret_code)
         if (daemon->drivers[i]->problem[0])
             return daemon->drivers[i]->problem;
     }
+    if (daemon->has_refused_a_guest && daemon->n_guests == MAX_GUESTS) {
+        *ret_code = "guests";
+        return "there are more guests than one daemon takes, and the rest are not counted";
+    }
     *ret_code = daemon->pool_problem[0] ? "pool" : NULL;
     return daemon->pool_problem;
 }
@@ -316,9 +236,12 @@ const char *daemon_problem(const struct daemon *daemon, const char **ret_code)
 void daemon_stop(struct daemon *daemon)
 {
     ev_timer_stop(daemon->loop, &daemon->tick);
-    host_watch_stop(&daemon->host);
+    ev_timer_stop(daemon->loop, &daemon->hurry);
+    ev_timer_stop(daemon->loop, &daemon->ending);
     for (size_t i = 0; i < daemon->n_drivers; i++)
         daemon->drivers[i]->ops->close(daemon->drivers[i]);
+    if (daemon->mailbox && mailbox_wait_for_work(daemon->mailbox))
+        mailbox_free(STEAL(daemon->mailbox));
     if (daemon->sampler)
         sampler_free(daemon->sampler);
     free(daemon->drivers);

@@ -8,7 +8,9 @@
 #include "hostd/config.h"
 #include "hostd/host_watch.h"
 #include "hostd/options.h"
+#include "hostd/qemu_care.h"
 #include "hostd/sampler.h"
+#include "hostd/state.h"
 #include "policies/controller.h"
 #include "policies/journal.h"
 #include "policies/rooms.h"
@@ -29,10 +31,12 @@ struct hosted_guest {
     /* The keys in its metadata that hold, and what is wrong with its policy. */
     struct settings metadata;
     bool had_good_metadata;
+    struct attributes good_policy;
     bool has_bad_metadata;
     struct complaint policy_problem;
 
     struct qemu_process process;
+    struct qemu_care care;
 };
 
 struct daemon {
@@ -51,13 +55,31 @@ struct daemon {
     struct host_watch host;
     struct rooms rooms;
     LIST_HEAD(, policy_job) policy_jobs;
+    struct state state;
+    /* For the host's files, the state and the QEMUs' care. */
+    struct mailbox *mailbox;
+    unsigned qemu_jobs;
+
     ev_timer tick;
+    ev_timer hurry;
+    ev_timer ending;
+    double started_s;
+    /* When the latest step was, and the CPU time that it took. */
+    double stepped_s;
+    double step_s;
+    /* When it was told to end, or when a restore last had something to wait for. */
+    double ending_s;
 
     struct guest **guests;
     size_t n_guests;
     uint64_t last_serial;
 
     bool has_scheduled;
+    /* The pool that this daemon, or the one before it, last scheduled with. */
+    uint64_t proven_pool_bytes;
+    bool has_refused_a_guest;
+    /* A fixed pool has given way to the host. */
+    bool pool_yields;
     /* Why the pool cannot be kept to, or empty. */
     char pool_problem[256];
     bool failed;
@@ -68,9 +90,14 @@ static inline struct hosted_guest *daemon_guest(const struct daemon *daemon, siz
     return (struct hosted_guest *)daemon->guests[index];
 }
 
-/* @daemon has its loop, its options and its orders. Logs its errors. A later one that it cannot get
- * over sets failed, and breaks the loop. */
+/* @daemon has its loop, its options and its orders. Logs its errors. */
 int daemon_start(struct daemon *daemon);
+
+/* For an error that it cannot get over, and that has been logged. Breaks the loop. */
+void daemon_fail(struct daemon *daemon);
+
+/* Makes the next step now, or as soon as the cost of the last allows. */
+void daemon_hurry(struct daemon *daemon);
 
 /* After a change to its settings, or to what is known of the host. */
 void daemon_update_pool(struct daemon *daemon);

@@ -5,6 +5,8 @@
 #include <stdbool.h>
 #include <string.h>
 
+#include "common/procfile.h"
+#include "common/units.h"
 #include "common/util.h"
 
 static FILE *open_process_file(pid_t pid, const char *name)
@@ -58,6 +60,11 @@ static void add_mapping(struct guest_ram *ram, struct ram_block mapping)
 }
 
 /* QEMU keeps its RAM blocks, and nothing else, from being copied by fork(). */
+static bool flags_say_ram(const char *line)
+{
+    return strstr(line, " dc ") && strstr(line, " wr ");
+}
+
 int guest_ram_find(pid_t pid, uint64_t ram_bytes, struct guest_ram *ret)
 {
     AUTO_FREE(file) FILE *file = open_process_file(pid, "smaps");
@@ -74,13 +81,32 @@ int guest_ram_find(pid_t pid, uint64_t ram_bytes, struct guest_ram *ret)
 
         if (*rest == '-')
             mapping = (struct ram_block){start, strtoull(rest + 1, NULL, 16) - start};
-        else if (strncmp(line, "VmFlags:", 8) == 0 && strstr(line, " dc ") && strstr(line, " wr "))
+        else if (strncmp(line, "VmFlags:", 8) == 0 && flags_say_ram(line))
             add_mapping(ret, mapping);
     }
 
     for (size_t i = 0; i < ret->n_blocks; i++)
         ret->total_bytes += ret->blocks[i].bytes;
     return ret->total_bytes >= ram_bytes ? 0 : -ENXIO;
+}
+
+int guest_ram_measure_rest(pid_t pid, uint64_t *ret_bytes)
+{
+    AUTO_FREE(file) FILE *file = open_process_file(pid, "smaps");
+    AUTO_FREE(memory) char *line = NULL;
+    uint64_t kib[2] = {0};
+    const struct procfile_field fields[] = {{"Rss", &kib[0]}, {"Swap", &kib[1]}};
+    size_t size = 0;
+    if (!file)
+        return -errno;
+
+    *ret_bytes = 0;
+    while (getline(&line, &size, file) > 0) {
+        procfile_parse(line, fields, ARRAY_SIZE(fields));
+        if (strncmp(line, "VmFlags:", 8) == 0 && !flags_say_ram(line))
+            *ret_bytes += (kib[0] + kib[1]) * KIB;
+    }
+    return *ret_bytes > 0 ? 0 : -ENODATA;
 }
 
 uint64_t guest_ram_address(const struct guest_ram *ram, uint64_t offset)

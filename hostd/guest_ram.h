@@ -25,5 +25,8 @@ pid_t guest_ram_find_process(const char *uuid);
 /* -ENXIO if the blocks add up to less than @ram_bytes. */
 int guest_ram_find(pid_t pid, uint64_t ram_bytes, struct guest_ram *ret);
 
+/* What the process holds besides such blocks, in RAM and in swap. */
+int guest_ram_measure_rest(pid_t pid, uint64_t *ret_bytes);
+
 /* The address of a byte, counting through the blocks. */
 uint64_t guest_ram_address(const struct guest_ram *ram, uint64_t offset);

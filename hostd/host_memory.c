@@ -31,9 +31,11 @@ static uint64_t read_number_or(const char *folder, const char *name, uint64_t ot
 
 static int read_meminfo(const char *root, struct host_memory *ret)
 {
-    uint64_t kib[3] = {0};
-    const struct procfile_field fields[] = {
-        {"MemTotal", &kib[0]}, {"MemAvailable", &kib[1]}, {"Hugetlb", &kib[2]}};
+    uint64_t kib[4] = {0};
+    const struct procfile_field fields[] = {{"MemTotal", &kib[0]},
+                                            {"MemAvailable", &kib[1]},
+                                            {"Hugetlb", &kib[2]},
+                                            {"SwapFree", &kib[3]}};
     char text[TEXT_BYTES];
 
     int r = read_text(root, "proc/meminfo", text);
@@ -41,6 +43,7 @@ static int read_meminfo(const char *root, struct host_memory *ret)
     ret->total_bytes = kib[0] * KIB;
     ret->available_bytes = kib[1] * KIB;
     ret->huge_page_bytes = kib[2] * KIB;
+    ret->free_swap_bytes = kib[3] * KIB;
     return r ?: ret->total_bytes ? 0 : -ENODATA;
 }
 
@@ -122,17 +125,13 @@ int host_memory_read(const char *root, const struct cgroup_path *cgroup, struct 
     return r;
 }
 
-/* libvirt gives each guest a cgroup, whose limit says nothing of what the others may have. */
-static void leave_own_cgroup(struct cgroup_path *cgroup)
+char *cgroup_path_libvirts_part(struct cgroup_path *cgroup)
 {
-    char *own = strstr(cgroup->text, "/machine-qemu") ?: strstr(cgroup->text, "/qemu-");
-
-    if (own)
-        *own = '\0';
+    return strstr(cgroup->text, "/machine-qemu") ?: strstr(cgroup->text, "/qemu-");
 }
 
 /* A line is "0::PATH" in version 2. Where version 1 has the controller, it is "N:memory:PATH". */
-int host_memory_find_cgroup(const char *root, pid_t pid, struct cgroup_path *ret)
+int host_memory_find_own_cgroup(const char *root, pid_t pid, struct cgroup_path *ret)
 {
     char text[TEXT_BYTES];
     char name[32];
@@ -149,20 +148,33 @@ int host_memory_find_cgroup(const char *root, pid_t pid, struct cgroup_path *ret
         else if (strncmp(line, "0::", 3) == 0 && !ret->text[0])
             snprintf(ret->text, sizeof ret->text, "%s", line + 3);
     }
-    leave_own_cgroup(ret);
     return r;
 }
 
-int host_memory_read_rss(const char *root, pid_t pid, uint64_t *ret_bytes)
+/* libvirt gives each guest a cgroup, whose limit says nothing of what the others may have. */
+int host_memory_find_cgroup(const char *root, pid_t pid, struct cgroup_path *ret)
 {
+    int r = host_memory_find_own_cgroup(root, pid, ret);
+    char *own = cgroup_path_libvirts_part(ret);
+
+    if (own)
+        *own = '\0';
+    return r;
+}
+
+int host_memory_read_rss(const char *root, pid_t pid, uint64_t *ret_bytes,
+                         uint64_t *ret_swapped_bytes)
+{
+    uint64_t kib[2] = {0};
+    const struct procfile_field fields[] = {{"VmRSS", &kib[0]}, {"VmSwap", &kib[1]}};
     char text[TEXT_BYTES];
     char name[32];
-    uint64_t kib = 0;
 
     snprintf(name, sizeof name, "proc/%d/status", pid);
     int r = read_text(root, name, text);
-    procfile_parse(text, &(struct procfile_field){"VmRSS", &kib}, 1);
-    *ret_bytes = kib * KIB;
+    procfile_parse(text, fields, ARRAY_SIZE(fields));
+    *ret_bytes = kib[0] * KIB;
+    *ret_swapped_bytes = kib[1] * KIB;
     return r;
 }
 

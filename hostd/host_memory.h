@@ -13,9 +13,16 @@ struct cgroup_path {
 /* Counts the limits of @cgroup and those above it. */
 int host_memory_read(const char *root, const struct cgroup_path *cgroup, struct host_memory *ret);
 
-/* Both of a QEMU. */
-int host_memory_read_rss(const char *root, pid_t pid, uint64_t *ret_bytes);
+/* Of a QEMU. It reads only counters, so it alone never waits. */
+int host_memory_read_rss(const char *root, pid_t pid, uint64_t *ret_bytes,
+                         uint64_t *ret_swapped_bytes);
+
+/* The cgroup that a QEMU is in, and the lowest that it may share with others. */
+int host_memory_find_own_cgroup(const char *root, pid_t pid, struct cgroup_path *ret);
 int host_memory_find_cgroup(const char *root, pid_t pid, struct cgroup_path *ret);
+
+/* Where the part that libvirt has made for one guest begins, or NULL. */
+char *cgroup_path_libvirts_part(struct cgroup_path *cgroup);
 
 /* Cuts @cgroup back to the folder that holds @other too. */
 void cgroup_path_keep_common(struct cgroup_path *cgroup, const struct cgroup_path *other);

@@ -2,18 +2,27 @@
 
 #include <string.h>
 
+#include "common/clock.h"
 #include "common/log.h"
+#include "common/units.h"
 #include "hostd/daemon.h"
 #include "hostd/guest_ram.h"
 
 /* Finding one guest's QEMU takes a walk of /proc. */
 enum { SOUGHT_AT_ONCE = 8 };
 
+/* On a large host the QEMUs are not read each time, unless its free memory has moved by this share.
+ */
+static const double QEMUS_EACH_SECOND = 100;
+static const double NOTABLE_CHANGE = 1.0 / 256;
+
 struct reading {
     struct letter letter;
     struct daemon *daemon;
     int result;
+    /* At first the latest that counted. */
     struct host_memory memory;
+    bool counts;
 
     /* In the order of the daemon's guests when it began. */
     size_t n_processes;
@@ -28,6 +37,14 @@ static void seek(struct qemu_process *process)
         process->pid > 0 && host_memory_find_cgroup("", process->pid, &process->cgroup) == 0;
 }
 
+static bool has_changed(const struct host_memory *was, const struct host_memory *now)
+{
+    uint64_t notable = scale_u64(now->total_bytes, NOTABLE_CHANGE);
+
+    return distance_u64(was->available_bytes, now->available_bytes) > notable ||
+           distance_u64(was->cgroup_room_bytes, now->cgroup_room_bytes) > notable;
+}
+
 static void read_host(struct letter *letter)
 {
     struct reading *reading = (struct reading *)letter;
@@ -37,7 +54,7 @@ static void read_host(struct letter *letter)
     unsigned sought = 0;
 
     for (struct qemu_process *process = reading->processes; process < end; process++) {
-        if (!process->was_sought && sought++ < SOUGHT_AT_ONCE)
+        if (!process->was_sought && (process->pid > 0 || sought++ < SOUGHT_AT_ONCE))
             seek(process);
         if (process->has_cgroup && !EXCHANGE(has_common, true))
             common = process->cgroup;
@@ -45,14 +62,16 @@ static void read_host(struct letter *letter)
             cgroup_path_keep_common(&common, &process->cgroup);
     }
 
-    for (struct qemu_process *process = reading->processes; process < end; process++)
-        if (process->pid > 0)
-            host_memory_read_rss("", process->pid, &process->rss_bytes);
+    struct host_memory was = reading->memory;
     reading->result = host_memory_read("", &common, &reading->memory);
+    reading->counts |= has_changed(&was, &reading->memory);
+
+    for (struct qemu_process *process = reading->processes; process < end; process++)
+        if (process->pid > 0 && reading->counts)
+            host_memory_read_rss("", process->pid, &process->rss_bytes, &(uint64_t){0});
 }
 
-/* With nothing known of it, a guest that has just started holds nothing, and any other holds all.
- */
+/* With nothing known of it, a new guest holds nothing, and any other holds all. */
 static void count_guest(struct pool_guests *guests, const struct hosted_guest *hosted)
 {
     const struct guest *guest = &hosted->guest;
@@ -86,9 +105,14 @@ static void take_reading(struct letter *letter)
             hosted->process = reading->processes[i];
         count_guest(&guests, hosted);
     }
+    if (!reading->counts)
+        return;
+
     watch->memory = reading->memory;
     watch->has_read = true;
-    pool_follow(&watch->sum, &watch->memory, &guests, &daemon->settings.of[SETTING_RESERVE]);
+    watch->counted_s = clock_now_s();
+    pool_follow(&watch->sum, &watch->memory, &guests, &daemon->settings.of[SETTING_RESERVE],
+                watch->counted_s);
     daemon_update_pool(daemon);
 }
 
@@ -96,9 +120,8 @@ void host_watch_tend(struct daemon *daemon)
 {
     struct host_watch *watch = &daemon->host;
 
-    watch->mailbox = watch->mailbox ?: mailbox_new(daemon->loop);
     struct reading *reading =
-        watch->mailbox && !watch->is_reading
+        !watch->is_reading
             ? calloc(1, sizeof *reading + daemon->n_guests * sizeof *reading->processes)
             : NULL;
     if (!reading)
@@ -106,17 +129,14 @@ void host_watch_tend(struct daemon *daemon)
 
     reading->letter = (struct letter){.work = read_host, .deliver = take_reading};
     reading->daemon = daemon;
+    reading->memory = watch->memory;
+    reading->counts =
+        clock_now_s() >= watch->counted_s + (double)daemon->n_guests / QEMUS_EACH_SECOND;
     reading->n_processes = daemon->n_guests;
     for (size_t i = 0; i < daemon->n_guests; i++)
         reading->processes[i] = daemon_guest(daemon, i)->process;
 
-    watch->is_reading = mailbox_run(watch->mailbox, &reading->letter) == 0;
+    watch->is_reading = mailbox_run(daemon->mailbox, &reading->letter) == 0;
     if (!watch->is_reading)
         free(reading);
-}
-
-void host_watch_stop(struct host_watch *watch)
-{
-    if (watch->mailbox && mailbox_wait_for_work(watch->mailbox))
-        mailbox_free(STEAL(watch->mailbox));
 }

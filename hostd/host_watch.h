@@ -23,14 +23,13 @@ struct qemu_process {
 
 /* Starts zeroed. */
 struct host_watch {
-    struct mailbox *mailbox;
     bool is_reading;
     bool has_read;
+    /* When each QEMU was last read too, as it was for the figures below. */
+    double counted_s;
     struct host_memory memory;
     struct pool_sum sum;
 };
 
 /* To be called once a second. The pool changes when the reading is done. */
 void host_watch_tend(struct daemon *daemon);
-
-void host_watch_stop(struct host_watch *watch);

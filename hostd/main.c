@@ -1,14 +1,14 @@
 /* aerostatd: moves the balloons of this host's guests to where memory saves the most time. */
 #include <errno.h>
-#include <fcntl.h>
 #include <signal.h>
 #include <string.h>
-#include <sys/file.h>
-#include <sys/stat.h>
+#include <sys/resource.h>
 
 #include "common/log.h"
+#include "common/privileges.h"
 #include "common/text.h"
 #include "hostd/commands.h"
+#include "hostd/ending.h"
 #include "hostd/orders.h"
 
 struct process {
@@ -36,25 +36,37 @@ static void on_signal(struct ev_loop *loop, ev_signal *watcher, int events)
     struct process *process = watcher->data;
 
     if (watcher->signum != SIGHUP) {
-        ev_break(loop, EVBREAK_ALL);
+        ending_begin(&process->daemon);
     } else if (orders_load(&process->daemon) == 0) {
         share_socket(process);
         log_line("reloaded %s", process->daemon.options->config_path);
     }
 }
 
-/* Returns the descriptor that holds the lock. */
-static int lock_state_dir(const char *path)
+/* For the guests' channels and their QEMUs' /proc files, which belong to other users, and for the
+ * socket's group. Only page_idle needs more: pagemap hides frame numbers without CAP_SYS_ADMIN. */
+static int drop_privileges(const struct options *options)
 {
-    if (mkdir(path, 0700) < 0 && errno != EEXIST)
-        return log_error(-errno, "--state-dir: cannot create %s: %m", path);
+    bool needs_frames = options->samplers[0] == &ACCESSED_BITS_PAGE_IDLE &&
+                        access("/sys/kernel/mm/page_idle", F_OK) == 0;
 
-    AUTO_CLOSE int fd = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    if (fd < 0)
-        return log_error(-errno, "--state-dir: cannot open %s: %m", path);
-    if (flock(fd, LOCK_EX | LOCK_NB) < 0)
-        return log_error(-errno, "--state-dir: another daemon is using %s", path);
-    return STEAL_FD(fd);
+    /* Another user may start a session's libvirtd, whose helpers gain privileges. */
+    if (geteuid() != 0)
+        return 0;
+
+    int r = privileges_keep_only(CAPABILITY(CAP_DAC_OVERRIDE) | CAPABILITY(CAP_SYS_PTRACE) |
+                                 CAPABILITY(CAP_CHOWN) |
+                                 (needs_frames ? CAPABILITY(CAP_SYS_ADMIN) : 0));
+    return r < 0 ? log_error(r, "cannot give up my capabilities: %s", strerror(-r)) : 0;
+}
+
+/* A guest takes up to three, and the usual soft limit is for programs that use select(). */
+static void allow_more_descriptors(void)
+{
+    struct rlimit limit;
+
+    if (getrlimit(RLIMIT_NOFILE, &limit) == 0)
+        setrlimit(RLIMIT_NOFILE, &(struct rlimit){limit.rlim_max, limit.rlim_max});
 }
 
 static int run(struct process *process)
@@ -64,25 +76,23 @@ static int run(struct process *process)
     struct daemon *daemon = &process->daemon;
     const struct options *options = daemon->options;
 
-    AUTO_CLOSE int lock = options->state_dir ? lock_state_dir(options->state_dir) : -1;
-    if (options->state_dir && lock < 0)
-        return lock;
-
+    allow_more_descriptors();
     for (size_t i = 0; i < ARRAY_SIZE(signals); i++) {
         ev_signal_init(&signals[i], on_signal, SIGNALS[i]);
         signals[i].data = process;
         ev_signal_start(daemon->loop, &signals[i]);
     }
 
-    int r = control_open(daemon->loop, options->socket_path, commands_answer, daemon,
+    int r = drop_privileges(options) ?: control_open(daemon->loop, options->socket_path, commands_answer, daemon,
                          &process->control)
-                ?: share_socket(process) ?: daemon_start(daemon);
+                ?: share_socket(process) ?: state_open(daemon) ?: daemon_start(daemon);
     if (r == 0) {
         ev_run(daemon->loop, 0);
         daemon_stop(daemon);
         r = daemon->failed ? -ECANCELED : 0;
     }
 
+    state_close(daemon);
     for (size_t i = 0; i < ARRAY_SIZE(signals); i++)
         ev_signal_stop(daemon->loop, &signals[i]);
     return r;

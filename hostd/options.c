@@ -9,6 +9,7 @@
 #include "common/version.h"
 
 #define SYSTEM_CONFIG "/etc/aerostat.conf"
+#define SYSTEM_STATE "/var/lib/aerostat"
 
 static const char HELP[] =
     "Usage: aerostatd [OPTION]...\n\n"
@@ -26,7 +27,10 @@ static const char HELP[] =
     "      --sampler NAME   how to read the guests' accessed bits: page-idle, damon, none\n"
     "                       or auto (default: auto)\n"
     "      --socket PATH    where to answer aerostat (default: " CONTROL_SYSTEM_SOCKET ")\n"
-    "      --state-dir DIR  lock DIR, so that a second daemon that names it will not start\n"
+    "      --state-dir DIR  where to keep what the next daemon needs to go on\n"
+    "                       (default: " SYSTEM_STATE ", or ~/.local/state/aerostat if not root)\n"
+    "      --restore        give each guest all its memory, or else its share of the pool, and "
+    "exit\n"
     "      --dry-run        measure and plan, but resize nothing\n"
     "  -h, --help           show this help\n"
     "      --version        show the version\n\n"
@@ -36,19 +40,13 @@ static const char HELP[] =
     "  sudo aerostatd --check-config && sudo pkill -HUP -x aerostatd\n";
 
 static const struct option OPTIONS[] = {
-    {"config", required_argument, NULL, 'f'},
-    {"check-config", no_argument, NULL, 'k'},
-    {"connect", required_argument, NULL, 'c'},
-    {"qmp", required_argument, NULL, 'q'},
-    {"pool", required_argument, NULL, 'p'},
-    {"policy", required_argument, NULL, 'P'},
-    {"sampler", required_argument, NULL, 'S'},
-    {"socket", required_argument, NULL, 's'},
-    {"state-dir", required_argument, NULL, 'd'},
-    {"dry-run", no_argument, NULL, 'n'},
-    {"help", no_argument, NULL, 'h'},
-    {"version", no_argument, NULL, 'V'},
-    {0},
+    {"config", required_argument, NULL, 'f'},    {"check-config", no_argument, NULL, 'k'},
+    {"connect", required_argument, NULL, 'c'},   {"qmp", required_argument, NULL, 'q'},
+    {"pool", required_argument, NULL, 'p'},      {"policy", required_argument, NULL, 'P'},
+    {"sampler", required_argument, NULL, 'S'},   {"socket", required_argument, NULL, 's'},
+    {"state-dir", required_argument, NULL, 'd'}, {"restore", no_argument, NULL, 'r'},
+    {"dry-run", no_argument, NULL, 'n'},         {"help", no_argument, NULL, 'h'},
+    {"version", no_argument, NULL, 'V'},         {0},
 };
 
 static int set(enum setting_key key, const char *text, struct options *options)
@@ -72,8 +70,31 @@ static void default_config(char *path, size_t size)
         snprintf(path, size, "%s%s/aerostat.conf", folder ?: home, folder ? "" : "/.config");
 }
 
+static void default_state_dir(char *path, size_t size)
+{
+    const char *folder = getenv("XDG_STATE_HOME");
+    const char *home = getenv("HOME");
+
+    if (geteuid() == 0)
+        snprintf(path, size, "%s", SYSTEM_STATE);
+    else if (folder || home)
+        snprintf(path, size, "%s%s/aerostat", folder ?: home, folder ? "" : "/.local/state");
+}
+
+/* Shares alone, with nothing kept back. */
+static void settle_restore(struct options *options)
+{
+    set(SETTING_POLICY, "static", options);
+    set(SETTING_GOAL, "performance", options);
+    set(SETTING_SURGE_RESERVE, "0", options);
+    options->samplers[0] = NULL;
+}
+
 static int add_qmp_path(const char *path, struct options *options)
 {
+    if (options->n_qmp_paths == MAX_GUESTS)
+        return log_error(-E2BIG, "--qmp: one daemon takes at most %d guests", MAX_GUESTS);
+
     int r = unix_address(path, &(struct sockaddr_un){0});
     if (r < 0)
         return log_error(r, "--qmp: '%s' cannot be a socket: %s", path, strerror(-r));
@@ -129,7 +150,11 @@ static int parse_option(int option, char **argv, struct options *options)
         snprintf(options->socket_path, sizeof options->socket_path, "%s", optarg);
         return 1;
     case 'd':
-        options->state_dir = optarg;
+        snprintf(options->state_dir, sizeof options->state_dir, "%s", optarg);
+        options->names_state_dir = true;
+        return 1;
+    case 'r':
+        options->restores = true;
         return 1;
     case 'n':
         options->dry_run = true;
@@ -154,6 +179,7 @@ int options_parse(int argc, char **argv, struct options *ret)
         return log_error(-ENOMEM, "out of memory");
     parse_sampler("auto", ret);
     default_config(ret->config_path, sizeof ret->config_path);
+    default_state_dir(ret->state_dir, sizeof ret->state_dir);
     control_socket_default(ret->socket_path, sizeof ret->socket_path);
 
     for (int option; (option = getopt_long(argc, argv, ":h", OPTIONS, NULL)) != -1;) {
@@ -164,6 +190,10 @@ int options_parse(int argc, char **argv, struct options *ret)
 
     if (optind < argc)
         return log_error(-EINVAL, "unexpected argument '%s': see --help", argv[optind]);
+    if (ret->restores && ret->dry_run)
+        return log_error(-EINVAL, "--restore resizes guests, so it cannot be a --dry-run");
+    if (ret->restores)
+        settle_restore(ret);
     if (!ret->uri && ret->n_qmp_paths == 0)
         ret->uri = getenv("LIBVIRT_DEFAULT_URI") ?: local_uri;
     return 1;

@@ -7,6 +7,9 @@
 #include "hostd/accessed_bits.h"
 #include "policies/settings.h"
 
+/* Sizes of this many guests add up without overflow, and their descriptors are within reach. */
+enum { MAX_GUESTS = 4096 };
+
 struct options {
     /* NULL for no libvirt. */
     const char *uri;
@@ -20,7 +23,10 @@ struct options {
     /* In order of preference, and then NULL. */
     const struct accessed_bits_ops *samplers[3];
     char socket_path[PATH_MAX];
-    const char *state_dir;
+    /* Empty for a user without a home. */
+    char state_dir[PATH_MAX];
+    bool names_state_dir;
+    bool restores;
     bool dry_run;
 };
 

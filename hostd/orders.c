@@ -23,17 +23,32 @@ static struct wishes wishes_of(const struct settings *settings, uint64_t ram_byt
     };
 }
 
+static bool take_if_good(struct hosted_guest *hosted, const struct attributes *policy,
+                         struct settings *ret, struct complaint *why)
+{
+    if (!settings_from_attributes(ret, policy, hosted->info.max_bytes, why))
+        return false;
+
+    hosted->daemon->state.is_dirty |= !attributes_equal(&hosted->good_policy, policy);
+    hosted->metadata = *ret;
+    hosted->good_policy = *policy;
+    hosted->had_good_metadata = true;
+    return true;
+}
+
+void orders_take_good_policy(struct hosted_guest *hosted, const struct attributes *policy)
+{
+    take_if_good(hosted, policy, &(struct settings){0}, &(struct complaint){0});
+}
+
 /* Leaves the problem empty if there is none. */
 static void check_metadata(struct hosted_guest *hosted, struct complaint *problem)
 {
     struct settings metadata;
     struct complaint why;
 
-    if (settings_from_attributes(&metadata, &hosted->info.policy, hosted->info.max_bytes, &why)) {
-        hosted->metadata = metadata;
-        hosted->had_good_metadata = true;
+    if (take_if_good(hosted, &hosted->info.policy, &metadata, &why))
         return;
-    }
 
     if (!hosted->had_good_metadata)
         hosted->metadata = metadata;
@@ -60,6 +75,9 @@ void orders_take_policy(struct hosted_guest *hosted, const struct attributes *po
     if (problem.text[0] && strcmp(problem.text, hosted->policy_problem.text) != 0)
         log_line("%s: %s", hosted->info.name, problem.text);
     hosted->policy_problem = problem;
+
+    hosted->care.wants_backstop =
+        settings.of[SETTING_BACKSTOP].number && !daemon->options->restores;
 
     struct wishes wishes = wishes_of(&settings, hosted->info.max_bytes);
     double old_weight = EXCHANGE(hosted->guest.wishes, wishes).weight;

@@ -89,6 +89,9 @@ static json_object *describe_guest(const struct hosted_guest *hosted, double now
                     set && set->severity_ms ? (double)set->severity_ms / 1e3 : NAN);
 
     json_add_bytes(object, "floor_bytes", guest->floor_bytes);
+    json_add_bytes(object, "headroom_bytes", guest->headroom_bytes);
+    json_add_known_bytes(object, "limit_bytes", hosted->care.limit_bytes);
+    json_add_text(object, "backstop_problem", qemu_care_backstop_problem(hosted));
     json_add_bytes(object, "max_bytes", guest->max_bytes);
     json_add_text(object, "evidence",
                   explain_source(is_fresh ? guest->evidence.source : EVIDENCE_NONE));
@@ -109,10 +112,30 @@ static json_object *describe_guest(const struct hosted_guest *hosted, double now
 
 static int by_name(const void *left, const void *right)
 {
-    json_object *a = json_object_object_get(*(json_object *const *)left, "name");
-    json_object *b = json_object_object_get(*(json_object *const *)right, "name");
+    return strverscmp((*(const struct hosted_guest *const *)left)->info.name,
+                      (*(const struct hosted_guest *const *)right)->info.name);
+}
 
-    return strverscmp(json_object_get_string(a), json_object_get_string(b));
+static json_object *describe_guests(const struct daemon *daemon, bool with_curves)
+{
+    AUTO_FREE(memory)
+    const struct hosted_guest **sorted = calloc(daemon->n_guests + 1, sizeof(void *));
+    json_object *guests = json_object_new_array();
+    size_t n = sorted ? daemon->n_guests : 0;
+
+    for (size_t i = 0; i < n; i++)
+        sorted[i] = daemon_guest(daemon, i);
+    if (sorted)
+        qsort(sorted, n, sizeof(void *), by_name);
+
+    for (size_t i = 0; i < n; i++) {
+        json_object *guest = describe_guest(sorted[i], clock_now_s());
+
+        if (with_curves)
+            json_object_object_add(guest, "curve", sketch_curve(&sorted[i]->guest));
+        json_object_array_add(guests, json_freeze(guest));
+    }
+    return guests;
 }
 
 static json_object *describe_pool(const struct daemon *daemon)
@@ -135,23 +158,20 @@ json_object *status_reply(struct daemon *daemon, const struct control_request *r
 {
     const struct controller *controller = &daemon->controller;
     json_object *reply = json_object_new_object();
-    json_object *guests = json_object_new_array();
     uint64_t charged = 0;
     const char *problem_code;
 
-    for (size_t i = 0; i < daemon->n_guests; i++) {
-        json_object *guest = describe_guest(daemon_guest(daemon, i), clock_now_s());
-
-        if (json_truth(request->body, "curves"))
-            json_object_object_add(guest, "curve", sketch_curve(daemon->guests[i]));
-        json_object_array_add(guests, guest);
+    for (size_t i = 0; i < daemon->n_guests; i++)
         charged += moves_charged_bytes(daemon->guests[i]);
-    }
-    json_object_array_sort(guests, by_name);
 
     json_add_bytes(reply, "pool_bytes", controller->terms.pool_bytes);
     json_add_bytes(reply, "free_bytes", excess_u64(controller->terms.pool_bytes, charged));
     json_add_bytes(reply, "reserved_bytes", controller->reserved_bytes);
+    json_add_bytes(reply, "surge_reserve_bytes", controller->for_surges_bytes);
+    json_add_truth(reply, "pool_yields", daemon->pool_yields);
+    json_add_number(reply, "step_ms", 1e3 * daemon->step_s);
+    json_add_text(reply, "state_problem",
+                  daemon->state.error ? strerror(daemon->state.error) : NULL);
     json_add_text(reply, "policy", controller->policy->name);
     json_add_text(reply, "goal", daemon->settings.of[SETTING_GOAL].text);
     json_add_truth(reply, "dry_run", controller->dry_run);
@@ -165,7 +185,8 @@ json_object *status_reply(struct daemon *daemon, const struct control_request *r
     json_add_text(reply, "sampler_problem", sampler_problem(daemon->sampler));
     json_add_text(reply, "sampler_code", sampler_code(daemon->sampler));
     json_object_object_add(reply, "host", daemon->host.has_read ? describe_pool(daemon) : NULL);
-    json_object_object_add(reply, "guests", guests);
+    json_object_object_add(reply, "guests",
+                           describe_guests(daemon, json_truth(request->body, "curves")));
     return reply;
 }
 

@@ -47,6 +47,18 @@ static const double ROOM_FOR_A_CACHE = 0.25;
 /* Statistics are up to a second older than the size that comes with them. */
 enum { SAMPLES_TO_REST = 2 };
 
+/* Samples that follow a moving balloon come far more often than statistics do. */
+static const double SAMPLES_APART_S = 0.6;
+
+/* A guest can wait for reloads that QEMU does not see, as from NFS. So that is no proof of a lie.
+ */
+static const double UNCONFIRMED_TRUST = 0.5;
+
+bool evidence_is_at_rest(const struct evidence *evidence)
+{
+    return evidence->samples_at_size >= SAMPLES_TO_REST;
+}
+
 static void use_source(struct evidence *evidence, enum evidence_source source, double now_s)
 {
     if (source != evidence->source) {
@@ -68,6 +80,13 @@ static void end_epoch(struct evidence *evidence, double epoch_s, double waiting,
 
     if (evidence->source != EVIDENCE_AGENT_PROBES)
         counter_estimator_add(&evidence->counters, epoch_s, waiting, evidence->held_bytes);
+}
+
+static void take_claim(struct evidence *evidence, uint64_t pinned_bytes, double now_s)
+{
+    evidence->claimed_pinned_bytes = min_u64(pinned_bytes, SIZE_LIMIT);
+    evidence->pinned_bytes =
+        cross_check_pinned_bytes(&evidence->check, evidence->claimed_pinned_bytes, now_s);
 }
 
 /* To the host's terms. */
@@ -94,13 +113,15 @@ bool evidence_add_report(struct evidence *evidence, const struct report *report,
                now_s);
     if (EXCHANGE(evidence->agent_size_bytes, report->size_bytes) != report->size_bytes)
         evidence->samples_at_size = 0;
-    if (evidence->samples_at_size >= SAMPLES_TO_REST)
+    if (evidence_is_at_rest(evidence))
         evidence->hidden_bytes = excess_u64(size_bytes, report->size_bytes);
 
     struct report translated;
     translate_report(evidence, report, &translated);
     evidence->held_bytes = translated.held_bytes;
-    evidence->pinned_bytes = translated.pinned_bytes;
+    take_claim(evidence, translated.pinned_bytes, now_s);
+    evidence->allocated_bytes = report->allocated_bytes;
+    cross_check_add_stall(&evidence->check, (double)report->stall_ns / 1e9, report->reloaded_bytes);
     evidence->reach_bytes = translated.reach_bytes;
     if (evidence->source == EVIDENCE_AGENT_PROBES) {
         ghost_estimator_add(&evidence->ghosts, &translated);
@@ -115,6 +136,17 @@ void evidence_add_working_set(struct evidence *evidence, const struct working_se
 {
     if (evidence->source == EVIDENCE_AGENT_PROBES)
         shrink_estimator_add_set(&evidence->shrinks, set, evidence->hidden_bytes);
+}
+
+void evidence_add_alarm(struct evidence *evidence, const struct alarm *alarm, double now_s)
+{
+    if (evidence->source <= EVIDENCE_STATISTICS || evidence->allocated_bytes == 0)
+        return;
+
+    uint64_t was_bytes = EXCHANGE(evidence->allocated_bytes, alarm->allocated_bytes);
+    take_claim(evidence,
+               evidence->claimed_pinned_bytes + excess_u64(alarm->allocated_bytes, was_bytes),
+               now_s);
 }
 
 /* The free memory that a kernel keeps even when it is starved, erring high. With transparent huge
@@ -144,7 +176,8 @@ static void read_statistics(struct evidence *evidence, const struct sample *last
     if (sample_counted_since(sample->swapped_out_bytes, last->swapped_out_bytes) > 0)
         evidence->swapped_s = sample->taken_s;
 
-    if (evidence->samples_at_size >= SAMPLES_TO_REST) {
+    evidence->allocated_bytes = evidence_is_at_rest(evidence) ? pinned : 0;
+    if (evidence_is_at_rest(evidence)) {
         evidence->held_bytes = excess_u64(sample->size_bytes, evidence->free_is_cache ? 0 : spare);
         evidence->pinned_bytes = pinned;
     } else if (sample->size_bytes < last->size_bytes) {
@@ -153,9 +186,27 @@ static void read_statistics(struct evidence *evidence, const struct sample *last
     }
 }
 
+static void check_agent(struct evidence *evidence, const struct sample *last, uint64_t max_bytes)
+{
+    const struct sample *sample = &evidence->sample;
+
+    cross_check_add_reads(&evidence->check,
+                          sample_counted_since(sample->read_bytes, last->read_bytes),
+                          sample->taken_s);
+    if (has_new_statistics(sample, last, max_bytes) && sample->available_bytes <= max_bytes)
+        cross_check_add_statistics(&evidence->check, sample->size_bytes, sample->available_bytes,
+                                   !evidence_is_at_rest(evidence), evidence->claimed_pinned_bytes,
+                                   sample->taken_s);
+}
+
 bool evidence_add_sample(struct evidence *evidence, const struct sample *sample, uint64_t max_bytes)
 {
     struct sample last = evidence->sample;
+
+    if (sample->taken_s < last.taken_s + SAMPLES_APART_S && sample->paused == last.paused) {
+        evidence->samples_at_size *= sample->size_bytes == last.size_bytes;
+        return false;
+    }
 
     evidence->sample = *sample;
     evidence->samples_at_size =
@@ -164,6 +215,8 @@ bool evidence_add_sample(struct evidence *evidence, const struct sample *sample,
 
     bool agent_speaks = evidence->source > EVIDENCE_STATISTICS &&
                         sample->taken_s - evidence->heard_s < STATISTICS_TAKE_OVER_S;
+    if (agent_speaks)
+        check_agent(evidence, &last, max_bytes);
     if (agent_speaks || sample->paused || last.paused)
         return false;
 
@@ -279,6 +332,8 @@ void evidence_cautious_costs(const struct evidence *evidence, double patience_s,
         shrink_estimator_costs(&evidence->shrinks, bins_below(evidence), 1 + HEADROOM, foreseen);
         keep_the_worse(ret->in_bin, foreseen, grid_bin(low_bytes), bins_below(evidence));
     }
+    if (evidence->source > EVIDENCE_STATISTICS && evidence->check.stall_is_unconfirmed)
+        ret->trust *= UNCONFIRMED_TRUST;
     cap_costs(evidence, ret);
 }
 

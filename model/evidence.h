@@ -7,6 +7,7 @@
 #include "common/report.h"
 #include "common/sample.h"
 #include "model/counter_estimator.h"
+#include "model/cross_check.h"
 #include "model/ghost_estimator.h"
 #include "model/host_view.h"
 #include "model/shrink_estimator.h"
@@ -27,6 +28,10 @@ struct evidence {
 
     uint64_t held_bytes;
     uint64_t pinned_bytes;
+    /* The agent's figure for the last, before it is checked. */
+    uint64_t claimed_pinned_bytes;
+    /* Rises as it pins more, and does not move with its size. 0 while there is no such figure. */
+    uint64_t allocated_bytes;
     /* The latest epoch's time waiting, as a share of it, and a short average of that. */
     double waiting;
     double usual_waiting;
@@ -51,6 +56,7 @@ struct evidence {
     double doubted_until_s;
 
     struct host_view host;
+    struct cross_check check;
 };
 
 /* Both return whether there is a new epoch. @size_bytes is the host's figure. */
@@ -60,8 +66,12 @@ bool evidence_add_sample(struct evidence *evidence, const struct sample *sample,
                          uint64_t max_bytes);
 
 void evidence_add_working_set(struct evidence *evidence, const struct working_set *set);
+void evidence_add_alarm(struct evidence *evidence, const struct alarm *alarm, double now_s);
 
 bool evidence_is_fresh(const struct evidence *evidence, double now_s);
+
+/* Its size has stood for long enough that all sources speak of the same one. */
+bool evidence_is_at_rest(const struct evidence *evidence);
 
 /* Without a ghost queue, a guest can get much slower with no sign of it: if it already waits nearly
  * all the time, or if its reads do not pass through QEMU's disks. */

@@ -10,8 +10,10 @@ static const uint64_t ARRIVED_WITHIN_BYTES = 64 * KIB;
 /* A guest that swaps to make room can be slow. */
 static const double STUCK_AFTER_S = 8;
 
-/* Until a target has been seen this often, the guest may still be following the one before. */
+/* Until a target has been seen this often and this long, the guest may still be following the one
+ * before. */
 enum { SAMPLES_TO_TURN = 3 };
+static const double TURNS_WITHIN_S = 1.8;
 
 static const double FIRST_BACKOFF_S = 30;
 static const double LONGEST_BACKOFF_S = 600;
@@ -62,6 +64,7 @@ void balloon_set_target(struct balloon *balloon, uint64_t target_bytes, double n
     balloon->needs_sending = true;
     balloon->moving = true;
     balloon->samples_at_target = 0;
+    balloon->turns_by_s = now_s + TURNS_WITHIN_S;
     balloon->is_astray = balloon->was_overruled = false;
     balloon->asked_s = balloon->progress_s = now_s;
 }
@@ -73,6 +76,7 @@ static void give_up(struct balloon *balloon, double now_s)
     balloon->needs_sending = true;
     balloon->moving = false;
     balloon->samples_at_target = 0;
+    balloon->turns_by_s = now_s + TURNS_WITHIN_S;
     balloon->stuck_until_s =
         now_s + back_off_s(FIRST_BACKOFF_S, LONGEST_BACKOFF_S, balloon->times_stuck++);
 }
@@ -89,6 +93,7 @@ static void follow_move(struct balloon *balloon, uint64_t was_away, bool paused,
         balloon->moving = false;
         balloon->times_stuck = 0;
         balloon->samples_at_target = SAMPLES_TO_TURN;
+        balloon->turns_by_s = 0;
     } else if (paused || away + MIB / 4 <= was_away) {
         balloon->progress_s = now_s;
     } else if (now_s - balloon->progress_s > STUCK_AFTER_S) {
@@ -111,7 +116,8 @@ bool balloon_observe(struct balloon *balloon, uint64_t size_bytes, bool paused, 
     uint64_t away = distance_u64(size_bytes, target);
     bool is_astray = away > ARRIVED_WITHIN_BYTES + (balloon->moving ? was_away + MIB : 0) ||
                      (balloon->is_astray && away >= was_away);
-    bool is_foreign = ++balloon->samples_at_target >= SAMPLES_TO_TURN && is_astray;
+    bool is_foreign = ++balloon->samples_at_target >= SAMPLES_TO_TURN &&
+                      now_s >= balloon->turns_by_s && is_astray;
 
     if (is_foreign && EXCHANGE(balloon->moving, false))
         balloon->was_overruled = size_bytes > target;

@@ -21,6 +21,8 @@ struct balloon {
     double asked_s;
     double progress_s;
     unsigned samples_at_target;
+    /* Until then it may still be following the target before. */
+    double turns_by_s;
     /* It has gone the wrong way, and not yet turned. */
     bool is_astray;
     /* It grew against a target that QEMU may still have. */
@@ -48,6 +50,11 @@ void balloon_set_target(struct balloon *balloon, uint64_t target_bytes, double n
  * short has its target withdrawn, and counts as stuck for a while. Returns whether it has moved
  * without us, and then its size is its target. */
 bool balloon_observe(struct balloon *balloon, uint64_t size_bytes, bool paused, double now_s);
+
+static inline bool balloon_is_shrinking(const struct balloon *balloon)
+{
+    return balloon->moving && balloon->target_bytes < balloon->size_bytes;
+}
 
 static inline bool balloon_is_stuck(const struct balloon *balloon, double now_s)
 {

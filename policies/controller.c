@@ -5,8 +5,11 @@
 
 #include "common/units.h"
 #include "common/util.h"
+#include "policies/assess.h"
+#include "policies/holders.h"
 #include "policies/moves.h"
 #include "policies/shares.h"
+#include "policies/surge.h"
 
 /* Guests that arrive this close together start being scheduled together. Otherwise the first to
  * be seen would repay the overdraft of all. */
@@ -22,6 +25,10 @@ static const double GUARANTEE_KEPT = 0.7;
  * past the second. */
 static const double SLOWDOWN_TAKEN = 0.4;
 static const double SLOWDOWN_KEPT = 0.75;
+
+/* On a large host, guests at rest share this many samples. */
+static const double SAMPLES_EACH_SECOND = 100;
+static const double LONGEST_REST_S = 8;
 
 static void wait_for_cohorts(struct guest *const *guests, size_t n_guests, double now_s)
 {
@@ -56,7 +63,7 @@ static uint64_t dense_bytes(const struct guest *guest)
 static struct claim make_claim(const struct guest *guest, enum goal goal)
 {
     uint64_t held_at = guest->balloon.committed_bytes;
-    uint64_t wanted = guest->hold.reason == HOLD_RELEASED ? guest->high_bytes : guest->low_bytes;
+    uint64_t wanted = guest->hold.reason == HOLD_RELEASED ? guest->high_bytes : guest->firm_bytes;
     struct claim claim = {
         .low_bytes = held_at,
         .size_bytes = guest->balloon.target_bytes,
@@ -69,12 +76,15 @@ static struct claim make_claim(const struct guest *guest, enum goal goal)
 
     switch (guest->mode) {
     case GUEST_SCHEDULED:
-        claim.low_bytes = guest->low_bytes;
+        claim.low_bytes = guest->firm_bytes;
+        claim.asked_bytes = guest->low_bytes;
         claim.high_bytes = goal == GOAL_DENSITY ? min_u64(dense_bytes(guest), guest->high_bytes)
                                                 : guest->high_bytes;
         break;
     case GUEST_HELD:
-        claim.low_bytes = clamp_u64(claim.size_bytes, wanted, guest->high_bytes);
+        /* A resize by hand cannot be told from one by the guest itself. */
+        claim.asked_bytes = clamp_u64(claim.size_bytes, wanted, guest->high_bytes);
+        claim.low_bytes = guest->hold.reason == HOLD_RESIZED ? wanted : claim.asked_bytes;
         break;
     case GUEST_WARMING_UP:
     case GUEST_UNSEEN:
@@ -90,7 +100,9 @@ static struct claim make_claim(const struct guest *guest, enum goal goal)
         break;
     }
 
-    claim.high_bytes = max_u64(claim.high_bytes, claim.low_bytes);
+    claim.asked_bytes = max_u64(claim.asked_bytes, claim.low_bytes);
+    claim.high_bytes = max_u64(claim.high_bytes, claim.asked_bytes);
+    holders_apply_backstop(guest, &claim);
     return claim;
 }
 
@@ -116,27 +128,6 @@ static void make_claims(enum goal goal, uint64_t pool_bytes, struct guest *const
         claims[i].high_bytes = most_bytes(guests[i], &claims[i]);
 }
 
-/* A hold gives way where another guest would otherwise lack its floor or its min. */
-static void loosen_holds(uint64_t pool_bytes, struct guest *const *guests, size_t n_guests,
-                         struct claim *claims)
-{
-    uint64_t lacking = excess_u64(shares_least_bytes(claims, n_guests), pool_bytes);
-    uint64_t held = 0;
-
-    for (size_t i = 0; i < n_guests; i++)
-        held += guests[i]->mode == GUEST_HELD ? claims[i].low_bytes - guests[i]->low_bytes : 0;
-
-    double kept = (double)excess_u64(held, lacking) / fmax((double)held, 1);
-    for (size_t i = 0; i < n_guests && lacking > 0; i++) {
-        uint64_t low = guests[i]->low_bytes;
-
-        if (guests[i]->mode == GUEST_HELD)
-            claims[i].high_bytes = claims[i].low_bytes =
-                max_u64(low, balloon_round_down(&guests[i]->balloon,
-                                                low + scale_u64(claims[i].low_bytes - low, kept)));
-    }
-}
-
 static void work_out_guarantee(const struct guest *guest, struct claim *claim, double guarantee)
 {
     if (evidence_hides_losses(&guest->evidence)) {
@@ -151,7 +142,7 @@ static void work_out_guarantee(const struct guest *guest, struct claim *claim, d
                   shares_guaranteed_bytes(claim, 1 - GUARANTEE_TAKEN * allowed));
 }
 
-/* So does the room that is kept for new guests. */
+/* The room that is kept for new guests gives way to floors. */
 static uint64_t open_pool_bytes(const struct controller *controller, const struct claim *claims,
                                 size_t n_claims)
 {
@@ -169,19 +160,25 @@ static uint64_t settle_plan(const struct guest *guest, const struct claim *claim
     return max_u64(balloon_round_down(&guest->balloon, claim->planned_bytes), claim->low_bytes);
 }
 
-int controller_plan(const struct controller *controller, struct guest *const *guests,
-                    size_t n_guests, struct claim *claims)
+int controller_plan(struct controller *controller, struct guest *const *guests, size_t n_guests,
+                    struct claim *claims)
 {
     const struct policy *policy = controller->policy;
     struct terms terms = controller->terms;
 
     make_claims(controller->goal, excess_u64(terms.pool_bytes, controller->reserved_bytes), guests,
                 n_guests, claims);
-    loosen_holds(terms.pool_bytes, guests, n_guests, claims);
+    holders_loosen(terms.pool_bytes, guests, n_guests, claims);
     terms.pool_bytes = open_pool_bytes(controller, claims, n_guests);
     shares_of_pool(terms.pool_bytes, claims, n_guests);
-    for (size_t i = 0; i < n_guests && policy->keeps_guarantee; i++)
+    for (size_t i = 0; i < n_guests; i++)
         work_out_guarantee(guests[i], &claims[i], controller->share_guarantee);
+    holders_admit(terms.pool_bytes, guests, n_guests, claims);
+
+    controller->for_surges_bytes =
+        surge_reserve_bytes(claims, n_guests, terms.pool_bytes,
+                            controller->fears_a_surge ? controller->most_for_surges_bytes : 0);
+    terms.pool_bytes -= controller->for_surges_bytes;
 
     int r = policy->plan(&terms, claims, n_guests);
     if (r < 0)
@@ -229,9 +226,13 @@ int controller_step(struct controller *controller, struct guest *const *guests, 
     if (!claims)
         return -ENOMEM;
 
-    for (size_t i = 0; i < n_guests; i++)
+    for (size_t i = 0; i < n_guests; i++) {
+        guests[i]->rest_s = fmin(fmax((double)n_guests / SAMPLES_EACH_SECOND, 1), LONGEST_REST_S);
         assess(controller, guests[i], now_s);
+    }
     wait_for_cohorts(guests, n_guests, now_s);
+    controller->fears_a_surge = surge_is_feared(guests, n_guests, controller->most_for_surges_bytes,
+                                                controller->fears_a_surge);
 
     int r = controller_plan(controller, guests, n_guests, claims);
     if (r < 0)
@@ -245,6 +246,7 @@ int controller_step(struct controller *controller, struct guest *const *guests, 
     if (!controller->dry_run && !controller->is_paused && !controller->is_discovering)
         moves_make(&(struct round){
             .pool_bytes = open_pool_bytes(controller, claims, n_guests),
+            .for_surges_bytes = controller->for_surges_bytes,
             .guests = guests,
             .n_guests = n_guests,
             .now_s = now_s,
@@ -252,5 +254,6 @@ int controller_step(struct controller *controller, struct guest *const *guests, 
             .has_guarantee = controller->policy->keeps_guarantee,
             .is_urgent = EXCHANGE(controller->has_new_orders, false),
         });
+    controller->is_hurried = surge_is_waiting(guests, n_guests);
     return 0;
 }

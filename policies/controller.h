@@ -20,6 +20,8 @@ struct controller {
     double manual_hold_s;
     /* Of the pool, for guests that are about to start. */
     uint64_t reserved_bytes;
+    /* The most that is kept of it for guests that suddenly grow. */
+    uint64_t most_for_surges_bytes;
 
     /* Plan, but change no target. A pause also gives back what is on trial. */
     bool dry_run;
@@ -30,6 +32,7 @@ struct controller {
     bool has_new_orders;
 
     struct looks looks;
+    bool fears_a_surge;
 
     /* As of the latest step. */
     size_t n_scheduled;
@@ -37,12 +40,16 @@ struct controller {
     uint64_t floors_bytes;
     /* The same with the guests' min. */
     uint64_t least_bytes;
+    uint64_t for_surges_bytes;
+    /* A guest needs memory that is being released, so the next step should come soon. */
+    bool is_hurried;
 };
 
-/* Sets the guests' claims and targets. Both fail only with -ENOMEM. */
+/* Sets the guests' claims and targets. To be called once a second, and sooner after an alarm. Both
+ * fail only with -ENOMEM. */
 int controller_step(struct controller *controller, struct guest *const *guests, size_t n_guests,
                     double now_s);
 
-/* Fills @claims with the plan for the guests as of the latest step, and changes nothing. */
-int controller_plan(const struct controller *controller, struct guest *const *guests,
-                    size_t n_guests, struct claim *claims);
+/* Fills @claims with the plan for the guests as of the latest step, and changes no guest. */
+int controller_plan(struct controller *controller, struct guest *const *guests, size_t n_guests,
+                    struct claim *claims);

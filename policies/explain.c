@@ -33,8 +33,9 @@ static void explain_hold(const struct controller *controller, const struct guest
     else if (guest->hold.reason == HOLD_RELEASED)
         say(ret, "held", "released: it gets %s until it restarts, or aerostat resume",
             SIZE_TEXT(guest->high_bytes));
-    else if (balloon->moving && balloon->target_bytes < balloon->size_bytes)
-        say(ret, "held", "held, but not above its max, nor at the cost of another guest's floor");
+    else if (balloon_is_shrinking(balloon))
+        say(ret, "held",
+            "held, but not above its max, nor at the cost of what another guest is owed");
     else if (balloon->moving && balloon->target_bytes <= guest->low_bytes)
         say(ret, "held", "held, but not below its min or its floor");
     else if (guest->hold.reason == HOLD_PAUSED)
@@ -54,6 +55,9 @@ static void explain_unscheduled(const struct guest *guest, double now_s, struct 
         say(ret, "paused", "left alone while it is paused");
     else if (guest->mode == GUEST_EXEMPT)
         say(ret, "opted-out", "left alone: its policy says managed=no");
+    else if (guest->mode == GUEST_STUCK && (guest->is_false || now_s < guest->false_until_s))
+        say(ret, "stuck", "its balloon freed nothing on the host, so it counts as having %s",
+            SIZE_TEXT(guest->balloon.committed_bytes));
     else if (guest->mode == GUEST_STUCK)
         say(ret, "stuck", "its balloon stopped short of the target; trying again in %.0f s",
             guest->balloon.stuck_until_s - now_s);
@@ -109,6 +113,9 @@ static void explain_content(const struct controller *controller, const struct gu
         say(ret, "steady", "at its policy's max");
     else if (size <= guest->wishes.min_bytes + size / 64)
         say(ret, "steady", "at its policy's min");
+    else if (guest->headroom_bytes && size <= guest->low_bytes + size / 64)
+        say(ret, "steady", "at its floor, with %s to grow as fast as it has before",
+            SIZE_TEXT(excess_u64(size, guest->floor_bytes)));
     else if (size <= guest->floor_bytes + size / 64)
         say(ret, "steady", "at its floor: it cannot give up %s",
             SIZE_TEXT(guest->evidence.pinned_bytes));
@@ -141,11 +148,11 @@ static void explain_scheduled(const struct controller *controller, const struct 
     if (guest->probe.from_bytes)
         say(ret, "probing", "trying it with %s less, which it gets back if it slows down",
             SIZE_TEXT(guest->probe.from_bytes - balloon->target_bytes));
-    else if (balloon->moving && balloon->target_bytes < balloon->size_bytes)
+    else if (balloon_is_shrinking(balloon))
         say(ret, "shrinking", "%s", why_it_shrinks(controller, guest));
     else if (balloon->moving && balloon->target_bytes <= guest->low_bytes)
         say(ret, "growing", "it is below its %s",
-            guest->low_bytes > guest->floor_bytes ? "policy's min" : "floor");
+            guest->wishes.min_bytes + MIB > guest->low_bytes ? "policy's min" : "floor");
     else if (balloon->moving && guest->probe.failed_s >= balloon->asked_s && balloon->asked_s > 0)
         say(ret, "growing", "gets back what was on trial");
     else if (best_runtime < 1 - STARVED_GAIN)
@@ -160,7 +167,9 @@ static void explain_evidence(const struct evidence *evidence, char *text, size_t
 {
     bool has_agent = evidence->source != EVIDENCE_STATISTICS;
 
-    if (evidence_is_capped(evidence))
+    if (has_agent && evidence->pinned_bytes < evidence->claimed_pinned_bytes)
+        snprintf(text, size, " (its agent claims a floor that its statistics do not bear out)");
+    else if (evidence_is_capped(evidence))
         snprintf(text, size, " (%sthe host sees it use at most %s)",
                  has_agent && evidence->usual_waiting > STARVED_GAIN ? "its agent claims more, but "
                                                                      : "",
@@ -168,11 +177,18 @@ static void explain_evidence(const struct evidence *evidence, char *text, size_t
     else if (evidence->source != EVIDENCE_AGENT_PROBES)
         snprintf(text, size, " (less sure: %s)",
                  has_agent ? "its agent has no probes" : "no agent");
+    else if (evidence->check.stall_is_unconfirmed)
+        snprintf(text, size, " (less sure: its disks do not show the reloads)");
 }
 
 void explain_guest(const struct controller *controller, const struct guest *guest, double now_s,
                    struct explanation *ret)
 {
+    if (guest->limit_bytes) {
+        say(ret, "limited", "it ignores its balloon, so the host keeps %s of it and swaps the rest",
+            SIZE_TEXT(guest->limit_bytes));
+        return;
+    }
     if (guest->hold.reason != HOLD_NONE && guest->mode != GUEST_UNMANAGED &&
         guest->mode != GUEST_PAUSED && !guest->wishes.opts_out) {
         explain_hold(controller, guest, now_s, ret);

@@ -2,13 +2,14 @@
 #pragma once
 
 #include "model/evidence.h"
+#include "model/growth.h"
 #include "policies/balloon.h"
 #include "policies/hold.h"
 #include "policies/policy.h"
 #include "policies/probe.h"
+#include "policies/residency.h"
 
-/* Only a scheduled guest is ever shrunk, and a held one to its max. An exempt one is not touched.
- */
+/* Only a scheduled or a held guest is ever shrunk. An exempt one is not touched. */
 enum guest_mode {
     GUEST_WARMING_UP,
     GUEST_SCHEDULED,
@@ -19,6 +20,9 @@ enum guest_mode {
     GUEST_EXEMPT,
     GUEST_UNMANAGED,
 };
+
+/* How long a size that a guest has proved to need is its floor. */
+static const double SAFE_SIZE_KEPT_S = 3600;
 
 /* What the operator wants for it. */
 struct wishes {
@@ -36,10 +40,14 @@ struct guest {
     struct hold hold;
     /* Why its balloon must be left alone, or NULL. */
     const char *obstacle;
+    /* How much of it the host may swap out, should it ignore its balloon. */
+    uint64_t backstop_bytes;
 
     struct balloon balloon;
     struct evidence evidence;
     struct probe probe;
+    struct growth growth;
+    struct residency residency;
 
     double arrived_s;
     bool booting;
@@ -47,6 +55,11 @@ struct guest {
     double warm_s;
     double sampled_s;
     double epoch_s;
+    /* Its size may still move for a reason that is nobody's decision: a target from before our
+     * time, or a new DIMM. */
+    bool is_settling;
+    bool has_drifted;
+    double settles_from_s;
     /* The size that QEMU still reports from before a reset, or 0. */
     uint64_t stale_bytes;
     /* Its size when it last spoke. */
@@ -55,14 +68,25 @@ struct guest {
      * time. */
     uint64_t safe_bytes;
     double safe_until_s;
+    /* Its balloon has been shown to free nothing. It is left alone for longer each time. */
+    bool is_false;
+    unsigned times_false;
+    double false_until_s;
+
+    /* From an earlier daemon: the size that it had before a probe, and what a byte saved it. */
+    uint64_t recalled_bytes;
+    double recalled_slope;
 
     /* Set by guest_assess(). */
     enum guest_mode mode;
     double assessed_s;
     uint64_t floor_bytes;
-    /* The wishes, as far as the floor and its RAM allow. */
+    uint64_t headroom_bytes;
+    /* The wishes, as far as the floor, the headroom and its RAM allow. */
     uint64_t low_bytes;
     uint64_t high_bytes;
+    /* The part of low_bytes that comes before other guests' guarantees. */
+    uint64_t firm_bytes;
     /* The size that it had before a shrink that silenced it, or 0. */
     uint64_t undo_bytes;
     struct stall_curve curve;
@@ -74,6 +98,10 @@ struct guest {
 
     /* Set by the controller. */
     struct claim claim;
+    /* How much of it the host is to keep in RAM, or 0 for all. */
+    uint64_t limit_bytes;
+    /* How long it may go without a sample while nothing happens. */
+    double rest_s;
     /* When it gets what it is owed without waiting for probes, or 0 while it has that. */
     double due_s;
     /* It would gain from more than the plan has for it. */
@@ -88,17 +116,30 @@ void guest_init(struct guest *guest, uint64_t size_bytes, uint64_t max_bytes, bo
 /* A reset empties the balloon and outdates all evidence. */
 void guest_rebooted(struct guest *guest, double now_s);
 
+/* For a guest that has just been started with less than its RAM, which might not be enough to boot
+ * in. It has all of it anyway until its balloon driver loads. */
+void guest_leave_whole(struct guest *guest, double now_s);
+
+/* A guest that gains or loses a DIMM is measured again before it is shrunk. */
+void guest_set_max(struct guest *guest, uint64_t max_bytes, double now_s);
+
 /* A guest that gains an obstacle gets its memory back, since the host can no longer have it. */
 void guest_set_obstacle(struct guest *guest, const char *obstacle, double now_s);
 
 void guest_add_sample(struct guest *guest, const struct sample *reported);
 void guest_add_report(struct guest *guest, const struct report *report, double now_s);
+void guest_add_alarm(struct guest *guest, const struct alarm *alarm, double now_s);
+
+/* To be asked once a second. */
+bool guest_needs_sample(const struct guest *guest, double now_s);
+
+static inline bool guest_is_exempt(const struct guest *guest)
+{
+    return guest->wishes.opts_out || guest->hold.reason == HOLD_CONTESTED;
+}
 
 /* Whether its QEMU has been sampled lately. */
 bool guest_answers(const struct guest *guest, double now_s);
-
-/* Brings the mode, the bounds and the curves up to date. */
-void guest_assess(struct guest *guest, double now_s);
 
 void guest_begin_probe(struct guest *guest, uint64_t target_bytes, double now_s);
 

@@ -3,6 +3,7 @@
 
 #include <stdbool.h>
 
+/* The state file has these by number. */
 enum hold_reason {
     HOLD_NONE,
     /* By virsh setmem, or by the guest itself as it ran out of memory. */

@@ -16,6 +16,9 @@ static const uint64_t LARGEST_SHRINK_BYTES = GIB;
  * neighbour cannot keep more than its share by failing every probe. */
 static const double GUARANTEE_DUE_IN_S = 20;
 
+/* Each change of a limit sets the host swapping. */
+static const double SMALLEST_LIMIT_CHANGE = 1.0 / 64;
+
 #define FOR_EACH_GUEST(guest, round)                                                               \
     for (struct guest *const *at_ = (round)->guests, *(guest);                                     \
          at_ < (round)->guests + (round)->n_guests && ((guest) = *at_); at_++)
@@ -29,7 +32,25 @@ uint64_t moves_charged_bytes(const struct guest *guest)
 {
     if (guest->mode == GUEST_UNMANAGED)
         return guest->max_bytes;
+    if (guest->limit_bytes)
+        return clamp_u64(residency_in_ram_bytes(&guest->residency), guest->limit_bytes,
+                         guest->balloon.committed_bytes);
     return max_u64(guest->balloon.committed_bytes, guest->probe.from_bytes);
+}
+
+static uint64_t free_bytes(const struct round *round)
+{
+    uint64_t charged = 0;
+
+    FOR_EACH_GUEST (guest, round)
+        charged += moves_charged_bytes(guest);
+    return excess_u64(round->pool_bytes, charged);
+}
+
+/* What it has above the plan, and can be asked for. */
+static uint64_t surplus(const struct guest *guest)
+{
+    return guest->claim.is_limitable ? 0 : excess_u64(target(guest), guest->claim.planned_bytes);
 }
 
 /* What the guest must have, whatever that costs the others. */
@@ -77,6 +98,39 @@ static void keep_below_max(const struct round *round, struct guest *guest)
                            round->now_s);
 }
 
+/* Under a limit its balloon costs the pool nothing. So it gets its floor, and is asked to shrink
+ * whenever it may be, which is its way out. */
+static void move_limited_balloon(const struct round *round, struct guest *guest)
+{
+    uint64_t size =
+        max_u64(guest->firm_bytes, balloon_round_down(&guest->balloon, guest->limit_bytes));
+    bool may_shrink = guest->mode == GUEST_SCHEDULED || guest->mode == GUEST_HELD;
+
+    if (guest->mode != GUEST_PAUSED && guest->mode != GUEST_EXEMPT &&
+        (target(guest) < guest->firm_bytes || (may_shrink && target(guest) > size)))
+        balloon_set_target(&guest->balloon, size, round->now_s);
+}
+
+/* A limit falls at once. To raise it is a grant. */
+static void move_limits(const struct round *round)
+{
+    uint64_t available = free_bytes(round);
+
+    FOR_EACH_GUEST (guest, round) {
+        uint64_t held = guest->balloon.committed_bytes;
+        uint64_t limit = guest->limit_bytes ?: held;
+        uint64_t next = min_u64(guest->claim.low_bytes, limit + available);
+
+        if (!guest->claim.is_limitable || next >= held)
+            guest->limit_bytes = 0;
+        else if (distance_u64(next, limit) > scale_u64(limit, SMALLEST_LIMIT_CHANGE))
+            guest->limit_bytes = next / MIB * MIB;
+        available = excess_u64(available, excess_u64(guest->limit_bytes ?: held, limit));
+        if (guest->limit_bytes)
+            move_limited_balloon(round, guest);
+    }
+}
+
 /* Takes what is owed without probing, from those that the plan wants smaller. Returns whether
  * anything was owed. */
 static bool repay(const struct round *round)
@@ -86,21 +140,20 @@ static bool repay(const struct round *round)
     uint64_t takeable = 0;
 
     FOR_EACH_GUEST (guest, round) {
-        uint64_t kept = max_u64(target(guest), due(round, guest));
+        uint64_t kept = guest->claim.is_limitable ? guest->claim.low_bytes
+                                                  : max_u64(target(guest), due(round, guest));
         promised += kept;
         in_probes += excess_u64(guest->probe.from_bytes, kept);
-        takeable += excess_u64(target(guest), guest->claim.planned_bytes);
+        takeable += surplus(guest);
     }
     if (promised + in_probes <= round->pool_bytes)
         return false;
 
     uint64_t owed = min_u64(excess_u64(promised, round->pool_bytes), takeable);
     FOR_EACH_GUEST (guest, round) {
-        uint64_t surplus = excess_u64(target(guest), guest->claim.planned_bytes);
-
         guest->probe.from_bytes = 0;
-        if (owed > 0 && surplus > 0) {
-            uint64_t part = scale_u64(surplus, (double)owed / (double)takeable) + 1;
+        if (owed > 0 && surplus(guest) > 0) {
+            uint64_t part = scale_u64(surplus(guest), (double)owed / (double)takeable) + 1;
             uint64_t size = balloon_round_down(&guest->balloon, excess_u64(target(guest), part));
             balloon_set_target(&guest->balloon, max_u64(size, guest->claim.planned_bytes),
                                round->now_s);
@@ -117,7 +170,7 @@ static void shrink(const struct round *round, struct guest *guest, bool is_await
         balloon_round_up(&guest->balloon, max_u64(goal, excess_u64(size, LARGEST_SHRINK_BYTES)));
     uint64_t smallest = scale_u64(size, is_awaited ? SMALLEST_MOVE : SMALLEST_LEVELLING);
     if (guest->mode != GUEST_SCHEDULED || guest->balloon.moving || guest->probe.from_bytes ||
-        goal + smallest > size)
+        guest->limit_bytes || goal + smallest > size)
         return;
 
     /* It has yet to show that it came through the last shrink. */
@@ -143,22 +196,19 @@ static void shrink(const struct round *round, struct guest *guest, bool is_await
 static bool can_grow(const struct guest *guest)
 {
     return guest->mode != GUEST_UNMANAGED && guest->mode != GUEST_PAUSED &&
-           guest->mode != GUEST_EXEMPT;
+           guest->mode != GUEST_EXEMPT && !guest->limit_bytes;
 }
 
 /* Raises targets towards @goal, each by the same part of the way if there is not enough. */
 static void grant(const struct round *round,
                   uint64_t (*goal)(const struct round *, const struct guest *), double smallest)
 {
-    uint64_t total = 0;
+    uint64_t available = free_bytes(round);
     uint64_t wanted = 0;
 
-    FOR_EACH_GUEST (guest, round) {
-        total += moves_charged_bytes(guest);
+    FOR_EACH_GUEST (guest, round)
         wanted += can_grow(guest) ? excess_u64(goal(round, guest), moves_charged_bytes(guest)) : 0;
-    }
 
-    uint64_t available = excess_u64(round->pool_bytes, total);
     FOR_EACH_GUEST (guest, round) {
         uint64_t size = goal(round, guest);
         if (!can_grow(guest) || size <= target(guest))
@@ -191,14 +241,23 @@ static uint64_t guaranteed(const struct round *round, const struct guest *guest)
     return min_u64(guest->claim.guaranteed_bytes, planned_unless_probed(round, guest));
 }
 
+/* A probe that an earlier daemon began has no verdict. */
+static uint64_t recalled(const struct round *round, const struct guest *guest)
+{
+    return min_u64(guest->recalled_bytes, guest->high_bytes);
+}
+
 void moves_make(const struct round *round)
 {
-    bool is_awaited = round->host_is_waiting;
+    bool is_awaited = round->host_is_waiting || free_bytes(round) < round->for_surges_bytes / 4 * 3;
+    bool has_recalled = false;
 
+    move_limits(round);
     track_shortfalls(round);
     FOR_EACH_GUEST (guest, round) {
         keep_below_max(round, guest);
         is_awaited |= moves_guest_is_waiting(guest);
+        has_recalled |= guest->recalled_bytes > 0;
     }
 
     if (!repay(round))
@@ -206,6 +265,10 @@ void moves_make(const struct round *round)
             shrink(round, guest, is_awaited);
 
     grant(round, due, 0);
+    if (has_recalled)
+        grant(round, recalled, 0);
     grant(round, guaranteed, SMALLEST_MOVE);
     grant(round, planned_unless_probed, SMALLEST_MOVE);
+    FOR_EACH_GUEST (guest, round)
+        guest->recalled_bytes = 0;
 }

@@ -5,6 +5,8 @@
 
 struct round {
     uint64_t pool_bytes;
+    /* What the plan leaves free of it. */
+    uint64_t for_surges_bytes;
     struct guest *const *guests;
     size_t n_guests;
     double now_s;

@@ -39,6 +39,11 @@ struct claim {
     uint64_t guaranteed_bytes;
     uint64_t owed_bytes;
 
+    /* For the controller: the size that the guest asks for on its own word, and whether it can be
+     * limited to less. See holders.h. */
+    uint64_t asked_bytes;
+    bool is_limitable;
+
     /* The answer. */
     uint64_t planned_bytes;
 };

@@ -8,6 +8,7 @@
 struct host_memory {
     uint64_t total_bytes;
     uint64_t available_bytes;
+    uint64_t free_swap_bytes;
     uint64_t huge_page_bytes;
     /* What ZFS's cache would give up, which Linux does not count as available. */
     uint64_t arc_bytes;
@@ -39,8 +40,15 @@ struct pool_sum {
     uint64_t pressure_bytes;
     /* It stays as it was for changes too small to be worth a move. */
     uint64_t pool_bytes;
+
+    double made_s;
+    double short_until_s;
 };
 
 /* Brings @sum, zeroed at first, up to date. */
 void pool_follow(struct pool_sum *sum, const struct host_memory *host,
-                 const struct pool_guests *guests, const struct setting *reserve);
+                 const struct pool_guests *guests, const struct setting *reserve, double now_s);
+
+/* What the setting comes to. Even a fixed pool yields to a host that runs short. */
+uint64_t pool_in_force_bytes(const struct pool_sum *sum, const struct host_memory *host,
+                             const struct setting *pool, double now_s);

@@ -223,9 +223,11 @@ static const struct key KEYS[N_SETTINGS] = {
     [SETTING_SHARES] = {"shares", read_shares, "normal", 1, 1e6},
     [SETTING_MAX_SLOWDOWN] = {"max_slowdown", read_slowdown, "2%", 0, 1},
     [SETTING_MANAGED] = {"managed", read_yes_or_no, "yes", 0, 0},
+    [SETTING_BACKSTOP] = {"backstop", read_yes_or_no, "no", 0, 0},
 
     [SETTING_POOL] = {"pool", read_size_or_auto, "auto", MIB, 4},
     [SETTING_RESERVE] = {"reserve", read_size_or_auto, "auto", 0, 0.9},
+    [SETTING_SURGE_RESERVE] = {"surge_reserve", read_size_or_auto, "auto", 0, 0.5},
     [SETTING_GOAL] = {"goal", read_goal, "performance", 0, 0},
     [SETTING_POLICY] = {"policy", read_policy, "utility", 0, 0},
     [SETTING_IDLE_TAX] = {"idle_tax", read_share, "75%", 0, 0.99},

@@ -4,6 +4,7 @@ import json
 import os
 import signal
 import subprocess
+import uuid
 from pathlib import Path
 from typing import Any
 
@@ -53,14 +54,20 @@ class Aerostat(Controller):
         self.program = program
 
     def start(self, host: Host, pool: int, machines: list[Machine]) -> None:
-        self.socket = host.folder / f"control-{id(self):x}"
+        self.host = host
+        self.socket = host.folder / f"control-{uuid.uuid4().hex[:8]}"
+        self.state = self.socket.with_suffix(".state")
         self.config = self.socket.with_suffix(".conf")
         self.config.write_text(self.first_config)
         self.config.chmod(0o644)
-        self.process = host.spawn([
-            str(host.share(self.program)), "--config", str(self.config),
-            *["--pool", f"{pool}B"] * (pool > 0),
-            "--socket", str(self.socket), *self.flags])
+        self.argv = [str(host.share(self.program)), "--config", str(self.config),
+                     *["--pool", f"{pool}B"] * (pool > 0), "--socket", str(self.socket),
+                     "--state-dir", str(self.state), *self.flags]
+        self.start_again()
+
+    def start_again(self) -> None:
+        """With the state that the last one left."""
+        self.process = self.host.spawn(self.argv)
         wait_for("aerostatd", lambda: self.ask("status").returncode == 0)
 
     def reload(self, config: str) -> None:

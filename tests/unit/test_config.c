@@ -65,7 +65,8 @@ static void test_an_error_gives_its_line_its_cause_and_what_was_meant(void **sta
     static const char *const CASES[][2] = {
         {"[host]\n\nresreve = 1G", "a.conf:3: there is no key 'resreve': did you mean reserve?"},
         {"[guest a]\nminimum = 1G", ":2: there is no key 'minimum': did you mean min?"},
-        {"[guest a]\npriority = 1", "use min, max, nice, shares, max_slowdown or managed"},
+        {"[guest a]\npriority = 1",
+         "use min, max, nice, shares, max_slowdown, managed or backstop"},
         {"[host]\nnice = 1", ":2: nice is a key of guests: put it under [guest *]"},
         {"[guest a]\npool = 1G", ":2: pool is a key of the host"},
         {"[host]\npolicy = utilty", "policy: 'utilty' is not known: did you mean utility?"},

@@ -16,7 +16,8 @@ static struct pool_sum follow(void **state, const char *cgroup, struct pool_sum 
     scratch_write(state, "proc/7/cgroup", cgroup);
     assert_int_equal(host_memory_find_cgroup(*state, 7, &path), 0);
     assert_int_equal(host_memory_read(*state, &path, &host), 0);
-    pool_follow(&sum, &host, &(struct pool_guests){60 * GIB, 0}, &settings.of[SETTING_RESERVE]);
+    pool_follow(&sum, &host, &(struct pool_guests){60 * GIB, 0}, &settings.of[SETTING_RESERVE],
+                sum.made_s + 1);
     return sum;
 }
 
@@ -101,7 +102,7 @@ static void test_qemus_own_memory_and_huge_pages_are_not_the_pools_to_give(void 
     pool_count_guest(&guests, 8 * GIB, 16 * GIB, GIB);
     assert_between(guests.resident_bytes, 16.8 * GIB, 16.98 * GIB);
 
-    pool_follow(&sum, &host, &guests, &(struct setting){.number = 0.1, .is_share = true});
+    pool_follow(&sum, &host, &guests, &(struct setting){.number = 0.1, .is_share = true}, 1);
     assert_near(sum.pool_bytes, (20 + 17 + 16 - 5) * GIB, 0.2 * GIB);
 }
 

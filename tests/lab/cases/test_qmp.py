@@ -103,7 +103,7 @@ FAULTS = [
     (b'{"return": {"actual": 1}, "id": 0}', "out of order"),
     (b"[1, 2]", "does not speak QMP"),
     (b'{"return": "' + b"x" * 2 * MIB, "larger than 1 MiB"),
-    (b"[" * 5000, "does not speak QMP"),
+    (b"[" * 5000, "nested more than 256 deep"),
     (b'{"return": {"actual": "much"}, "id": ID}', "malformed"),
     (b'{"id": ID}', "neither a reply nor an event"),
     (b"\0", "does not speak QMP"),

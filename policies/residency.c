@@ -1,0 +1,86 @@
+#include "policies/residency.h"
+
+#include "common/units.h"
+#include "common/util.h"
+
+static const uint64_t QEMU_BYTES = 48 * MIB;
+static const double QEMU_PER_RAM = 1.0 / 512;
+
+/* QEMU's buffers come and go, and the kernel counts resident pages in batches. */
+static const uint64_t SLACK_BYTES = 16 * MIB;
+static const double SLACK = 1.0 / 128;
+
+/* khugepaged fills the holes that a balloon has made, by default at 1.6 MiB a second. */
+static const double DRIFT_BYTES_PER_S = 2 * MIB;
+
+static const double MEASURED_FOR_S = 60;
+
+uint64_t residency_qemu_bytes(uint64_t max_bytes)
+{
+    return QEMU_BYTES + scale_u64(max_bytes, QEMU_PER_RAM);
+}
+
+void residency_observe(struct residency *residency, uint64_t rss_bytes, uint64_t swapped_bytes,
+                       uint64_t size_bytes, uint64_t max_bytes, double now_s)
+{
+    uint64_t was_bytes = EXCHANGE(residency->process_bytes, rss_bytes + swapped_bytes);
+    double was_s = EXCHANGE(residency->seen_s, now_s);
+    uint64_t drift = min_u64(excess_u64(residency->process_bytes, was_bytes),
+                             (uint64_t)(DRIFT_BYTES_PER_S * (now_s - was_s)));
+
+    residency->rss_bytes = rss_bytes;
+    if (residency->measured_s == 0)
+        residency->own_bytes = residency_qemu_bytes(max_bytes);
+
+    uint64_t backed = residency_backed_bytes(residency);
+    uint64_t over = excess_u64(backed, size_bytes);
+    uint64_t excused = residency->excused_bytes + (residency->kept_bytes ? 0 : drift);
+
+    residency->excused_bytes = was_s == 0 ? over : min_u64(over, excused);
+    if (residency->kept_bytes == 0)
+        residency->kept_since_s = now_s;
+    residency->kept_bytes =
+        over > residency->excused_bytes + SLACK_BYTES + scale_u64(size_bytes, SLACK)
+            ? min_u64(backed - residency->excused_bytes, max_bytes)
+            : 0;
+    if (residency->kept_bytes <= size_bytes)
+        residency->kept_bytes = 0;
+}
+
+bool residency_needs_measuring(const struct residency *residency, double now_s)
+{
+    return residency->kept_bytes > 0 && (residency->measured_s < residency->kept_since_s ||
+                                         now_s > residency->measured_s + MEASURED_FOR_S);
+}
+
+void residency_measure(struct residency *residency, uint64_t own_bytes, double began_s)
+{
+    uint64_t guessed_bytes = EXCHANGE(residency->own_bytes, own_bytes);
+
+    residency->excused_bytes =
+        excess_u64(residency->excused_bytes, excess_u64(own_bytes, guessed_bytes));
+    residency->measured_s = began_s;
+}
+
+void residency_excuse(struct residency *residency, uint64_t size_bytes)
+{
+    residency->excused_bytes = excess_u64(residency_backed_bytes(residency), size_bytes);
+    residency->kept_bytes = 0;
+}
+
+bool residency_is_proven(const struct residency *residency)
+{
+    return residency->kept_bytes > 0 && residency->measured_s >= residency->kept_since_s;
+}
+
+uint64_t residency_backed_bytes(const struct residency *residency)
+{
+    return residency->seen_s > 0 ? excess_u64(residency->process_bytes, residency->own_bytes)
+                                 : UINT64_MAX;
+}
+
+uint64_t residency_in_ram_bytes(const struct residency *residency)
+{
+    return residency->seen_s > 0 ? excess_u64(residency->rss_bytes, residency->own_bytes)
+                                 : UINT64_MAX;
+}

@@ -1,0 +1,64 @@
+#include "policies/surge.h"
+
+#include <math.h>
+
+#include "common/units.h"
+
+/* A thread can touch about this much in the second that donors may take to catch up. */
+static const double USUAL_SHARE = 0.05;
+static const uint64_t USUAL_MOST_BYTES = 2 * GIB;
+
+uint64_t surge_most_bytes(const struct setting *setting, uint64_t pool_bytes)
+{
+    if (isnan(setting->number))
+        return min_u64(scale_u64(pool_bytes, USUAL_SHARE), USUAL_MOST_BYTES);
+    return setting_bytes(setting, pool_bytes);
+}
+
+/* A guest with that much above its floor has a reserve of its own. */
+bool surge_is_feared(struct guest *const *guests, size_t n_guests, uint64_t most_bytes,
+                     bool was_feared)
+{
+    size_t n_scheduled = 0;
+    bool is_exposed = false;
+
+    for (size_t i = 0; i < n_guests; i++) {
+        const struct guest *guest = guests[i];
+        uint64_t near = min_u64(most_bytes, guest->max_bytes / 8) * (was_feared ? 2 : 1);
+        if (guest->mode != GUEST_SCHEDULED)
+            continue;
+
+        n_scheduled++;
+        is_exposed |= guest->balloon.target_bytes <
+                      min_u64(guest->floor_bytes + guest->headroom_bytes + near, guest->max_bytes);
+    }
+    return is_exposed && n_scheduled > 1;
+}
+
+uint64_t surge_reserve_bytes(const struct claim *claims, size_t n_claims, uint64_t pool_bytes,
+                             uint64_t most_bytes)
+{
+    uint64_t guaranteed = 0;
+    uint64_t maxima = 0;
+
+    for (size_t i = 0; i < n_claims; i++) {
+        guaranteed += claims[i].guaranteed_bytes;
+        maxima += claims[i].high_bytes;
+    }
+    return min_u64(most_bytes, excess_u64(pool_bytes, maxima <= pool_bytes ? maxima : guaranteed));
+}
+
+bool surge_is_waiting(struct guest *const *guests, size_t n_guests)
+{
+    bool is_short = false;
+    bool is_releasing = false;
+
+    for (size_t i = 0; i < n_guests; i++) {
+        const struct guest *guest = guests[i];
+
+        is_short |= guest->mode != GUEST_UNMANAGED &&
+                    guest->balloon.target_bytes + MIB < guest->claim.low_bytes;
+        is_releasing |= balloon_is_shrinking(&guest->balloon);
+    }
+    return is_short && is_releasing;
+}

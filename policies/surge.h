@@ -1,0 +1,20 @@
+/* Part of the pool is kept free while some guest is close to its floor, so that one which suddenly
+ * grows can be granted memory before any donor has released it. */
+#pragma once
+
+#include "policies/guest.h"
+#include "policies/settings.h"
+
+/* The most that is kept, by the setting. */
+uint64_t surge_most_bytes(const struct setting *setting, uint64_t pool_bytes);
+
+/* Whether some guest could use the reserve, and another could give it. */
+bool surge_is_feared(struct guest *const *guests, size_t n_guests, uint64_t most_bytes,
+                     bool was_feared);
+
+/* It comes out of what no guarantee needs, and takes nothing where all can have their maximum. */
+uint64_t surge_reserve_bytes(const struct claim *claims, size_t n_claims, uint64_t pool_bytes,
+                             uint64_t most_bytes);
+
+/* Whether a guest that lacks its floor is waiting for a donor that is on its way. */
+bool surge_is_waiting(struct guest *const *guests, size_t n_guests);
