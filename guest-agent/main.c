@@ -3,12 +3,15 @@
 #include <getopt.h>
 #include <signal.h>
 #include <string.h>
+#include <sys/prctl.h>
 
 #include "common/log.h"
+#include "common/privileges.h"
 #include "common/version.h"
 #include "common/wire.h"
 #include "guest-agent/alone.h"
 #include "guest-agent/port.h"
+#include "guest-agent/service.h"
 
 static const char HELP[] =
     "Usage: aerostat-agent [what-if [SECONDS]]\n\n"
@@ -60,25 +63,49 @@ static int parse_arguments(int argc, char **argv, unsigned *ret_watch_s)
     return 1;
 }
 
-static int report_for_ever(struct meter *meter)
+/* To attach the probes again, to stay locked in memory, to make its port's node, and for other
+ * users' accessed bits. Before Linux 5.8 the first takes CAP_SYS_ADMIN. */
+static void drop_privileges(void)
 {
-    struct port port = PORT_INIT;
+    bool knows_bpf = prctl(PR_CAPBSET_READ, CAP_BPF, 0, 0, 0) >= 0;
+    int r = privileges_keep_only(
+        (knows_bpf ? CAPABILITY(CAP_BPF) | CAPABILITY(CAP_PERFMON) : CAPABILITY(CAP_SYS_ADMIN)) |
+        CAPABILITY(CAP_IPC_LOCK) | CAPABILITY(CAP_MKNOD) | CAPABILITY(CAP_SYS_PTRACE) |
+        CAPABILITY(CAP_DAC_OVERRIDE));
 
+    if (r < 0)
+        log_line("cannot give up the capabilities that I do not need: %s", strerror(-r));
+}
+
+static void send_alarm(void *port, const struct alarm *alarm)
+{
+    uint8_t frame[WIRE_MAX_FRAME];
+
+    port_send(port, frame, wire_encode_alarm(alarm, frame));
+}
+
+static int report_for_ever(struct meter *meter, struct port *port)
+{
+    meter->on_alarm = send_alarm;
+    meter->context = port;
     signal(SIGPIPE, SIG_IGN);
+    service_notify("READY=1");
+
     for (;;) {
         uint8_t frame[WIRE_MAX_FRAME];
         struct epoch epoch;
 
         int r = meter_run_epoch(meter, &epoch);
+        service_notify("WATCHDOG=1");
         if (r == -EAGAIN)
             continue;
         if (r < 0)
             return r;
 
-        port_send(&port, frame, wire_encode_report(&epoch.report, frame));
+        port_send(port, frame, wire_encode_report(&epoch.report, frame));
         if (epoch.has_working_set)
-            port_send(&port, frame, wire_encode_working_set(&epoch.working_set, frame));
-        if (port_receive(&port))
+            port_send(port, frame, wire_encode_working_set(&epoch.working_set, frame));
+        if (port_receive(port))
             survey_look_again(&meter->survey);
     }
 }
@@ -86,6 +113,7 @@ static int report_for_ever(struct meter *meter)
 int main(int argc, char **argv)
 {
     struct meter meter = {0};
+    struct port port = PORT_INIT;
     unsigned watch_s = 0;
 
     int r = parse_arguments(argc, argv, &watch_s);
@@ -95,8 +123,9 @@ int main(int argc, char **argv)
         return log_error(EXIT_FAILURE, "must run as root, to open its port and load its probes");
 
     r = meter_start(&meter);
+    drop_privileges();
     if (r == 0)
-        r = watch_s ? alone_print_what_if(&meter, watch_s) : report_for_ever(&meter);
+        r = watch_s ? alone_print_what_if(&meter, watch_s) : report_for_ever(&meter, &port);
     if (r < 0)
         return log_error(EXIT_FAILURE, "cannot measure this guest's memory (is /proc mounted?): %s",
                          strerror(-r));

@@ -107,6 +107,7 @@ static int read_zones(struct memory *memory, uint64_t *ret_per_cpu_bytes)
 /* In pages, but for the last. */
 struct vmstat {
     uint64_t free, inflated, deflated, active_file, inactive_file, slab, active_anon, inactive_anon;
+    uint64_t unevictable, fixed_slab, tables;
     uint64_t mapped, by_kswapd, by_threads, reloaded, reloaded_file, swapped_in, read_kib;
 };
 
@@ -121,6 +122,9 @@ static int read_vmstat(struct vmstat *ret)
         {"nr_slab_reclaimable", &ret->slab},
         {"nr_active_anon", &ret->active_anon},
         {"nr_inactive_anon", &ret->inactive_anon},
+        {"nr_unevictable", &ret->unevictable},
+        {"nr_slab_unreclaimable", &ret->fixed_slab},
+        {"nr_page_table_pages", &ret->tables},
         {"nr_mapped", &ret->mapped},
         {"pgsteal_kswapd", &ret->by_kswapd},
         {"pgsteal_direct", &ret->by_threads},
@@ -167,6 +171,7 @@ int memory_read(struct memory *memory)
     memory->cache_bytes = (pages.active_file + pages.inactive_file) * page;
     memory->droppable_bytes = memory->cache_bytes + pages.slab / 2 * page;
     memory->swappable_bytes = (pages.active_anon + pages.inactive_anon) * page;
+    memory->unmovable_bytes = (pages.unevictable + pages.fixed_slab + pages.tables) * page;
     memory->mapped_file_bytes = pages.mapped * page;
     memory->reloaded_pages = reloaded_pages;
     memory->evicted_pages = pages.by_kswapd + pages.by_threads;
@@ -207,4 +212,9 @@ uint64_t memory_pinned_bytes(const struct memory *memory)
     uint64_t to_swap = min_u64(memory->swappable_bytes, memory->swap_room_bytes);
 
     return excess_u64(memory->held_bytes, memory->droppable_bytes + to_swap);
+}
+
+uint64_t memory_allocated_bytes(const struct memory *memory)
+{
+    return memory->unmovable_bytes + excess_u64(memory->swappable_bytes, memory->swap_room_bytes);
 }

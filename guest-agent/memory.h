@@ -23,7 +23,9 @@ struct memory {
     uint64_t held_bytes;
     uint64_t droppable_bytes;
     uint64_t swappable_bytes;
-    /* The part of the first that is page cache, and the part of that which processes map. */
+    /* Locked pages, page tables and the kernel's own objects. */
+    uint64_t unmovable_bytes;
+    /* The part of droppable_bytes that is page cache, and the part of that which processes map. */
     uint64_t cache_bytes;
     uint64_t mapped_file_bytes;
     uint64_t swap_room_bytes;
@@ -43,3 +45,6 @@ void memory_read_swap(struct memory *memory);
 
 /* What the guest can neither reclaim nor swap. */
 uint64_t memory_pinned_bytes(const struct memory *memory);
+
+/* The part of that which grows with its programs. Unlike the whole, it is counted directly. */
+uint64_t memory_allocated_bytes(const struct memory *memory);

@@ -50,6 +50,7 @@ int meter_start(struct meter *meter)
     else
         log_line("measuring with /proc counters, which is less sure: %s (%s)", why, strerror(-r));
 
+    meter->watch.due_s = INFINITY;
     return memory_read(&meter->memory)
                ?: counters_end_epoch(&meter->counters, &meter->memory, &(struct waits){0});
 }
@@ -63,17 +64,27 @@ static double next_drain_s(const struct meter *meter, double end_s)
     return is_urgent ? fmin(memory->read_s + DRAIN_EVERY_S, end_s) : end_s;
 }
 
+static double next_look_s(const struct meter *meter)
+{
+    return meter->on_alarm ? meter->watch.due_s : INFINITY;
+}
+
 static int watch_until(struct meter *meter, double end_s)
 {
     do {
         struct pollfd rings[] = {{meter->probes ? probes_fd(meter->probes) : -1, POLLIN, 0},
                                  {survey_fd(&meter->survey), POLLIN, 0}};
         double drain_s = next_drain_s(meter, end_s);
-        double wait_s = fmax(fmin(drain_s, survey_due_s(&meter->survey)) - clock_now_s(), 0);
+        double wake_s = fmin(fmin(drain_s, survey_due_s(&meter->survey)), next_look_s(meter));
+        double wait_s = fmax(wake_s - clock_now_s(), 0);
+        struct alarm alarm;
 
         if (poll(rings, ARRAY_SIZE(rings), (int)ceil(wait_s * 1000)) < 0 && errno != EINTR)
             return -errno;
 
+        if (clock_now_s() >= next_look_s(meter) &&
+            alarm_look(&meter->watch, &meter->memory, &alarm))
+            meter->on_alarm(meter->context, &alarm);
         survey_tend(&meter->survey, &meter->memory);
         if (!rings[0].revents && clock_now_s() < drain_s)
             continue;
@@ -106,7 +117,9 @@ int meter_run_epoch(struct meter *meter, struct epoch *ret)
         .size_bytes = memory->size_bytes,
         .held_bytes = min_u64(memory->held_bytes, memory->size_bytes),
         .pinned_bytes = memory_pinned_bytes(memory),
+        .allocated_bytes = memory_allocated_bytes(memory),
     };
+    alarm_reset(&meter->watch, memory);
 
     r = meter->probes ? probes_end_epoch(meter->probes, memory, &waits, report)
                       : counters_end_epoch(&meter->counters, memory, &waits);

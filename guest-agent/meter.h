@@ -1,6 +1,7 @@
 /* Measures the guest one epoch at a time, with the probes or else with /proc counters. */
 #pragma once
 
+#include "guest-agent/alarm.h"
 #include "guest-agent/counters.h"
 #include "guest-agent/probes.h"
 #include "guest-agent/survey.h"
@@ -11,6 +12,11 @@ struct meter {
     struct probes *probes;
     struct counters counters;
     struct survey survey;
+
+    /* Called in the middle of an epoch. NULL where nobody listens. */
+    void (*on_alarm)(void *context, const struct alarm *alarm);
+    void *context;
+    struct alarm_watch watch;
 };
 
 struct epoch {
