@@ -31,7 +31,7 @@ UNIT_HELPERS = $(patsubst %.c,build/sanitized/%.o, \
 	$(filter-out tests/unit/test_%,$(wildcard tests/unit/*.c)))
 UNIT_SUBJECTS = $(patsubst %,build/sanitized/%.o, \
 	hostd/config hostd/config_text hostd/host_memory hostd/cgroup_limit hostd/state_file \
-	balloon-driver/virtio_mem)
+	balloon-driver/virtio_mem tests/sim/modelled_guest)
 MAN_PAGES = $(patsubst docs/man/%.scd,build/man/%,$(wildcard docs/man/*.scd))
 
 .PHONY: all lab page-idle-kernel deps deps-lab deps-check demo check lint unit lab-tests bench format clean
@@ -45,6 +45,8 @@ build/aerostat: $(call objects,obj,cli policies model common)
 build/aerostat-agent: $(call objects,obj,guest-agent model common)
 build/workload: $(call objects,obj,tests/lab/guest common)
 build/aerostatd build/aerostat: HARDEN_LINK += -pie
+build/simulate: $(call objects,obj,tests/sim policies model common)
+build/sanitized/simulate: $(call objects,sanitized,tests/sim policies model common)
 build/show-ram: $(call objects,obj,tests/lab/tools common) build/obj/hostd/guest_ram.o
 build/sanitized/aerostatd: $(call objects,sanitized,hostd balloon-driver policies model common)
 
@@ -53,10 +55,10 @@ build/sanitized/aerostatd: $(call objects,sanitized,hostd balloon-driver policie
 %/aerostat-agent: LIBS = -static-pie -Wl,--gc-sections -lbpf -lelf -lz
 %/workload: LIBS = -static -pthread
 
-$(addprefix build/,$(PROGRAMS) workload show-ram):
+$(addprefix build/,$(PROGRAMS) workload show-ram simulate):
 	$(CC) $(CFLAGS) $(HARDEN_LINK) $(LDFLAGS) -o $@ $^ $(LIBS) -lm
 
-build/sanitized/aerostatd:
+build/sanitized/aerostatd build/sanitized/simulate:
 	$(CC) $(SANITIZE) -o $@ $^ $(LIBS) -lm
 
 build/sanitized/tests/unit/test_%: build/sanitized/tests/unit/test_%.o $(UNIT_HELPERS) \
@@ -121,7 +123,7 @@ check: deps-check
 	$(MAKE) -s lint unit
 	$(MAKE) -s lab-tests
 
-C_FOLDERS = common model policies balloon-driver hostd guest-agent cli tests/unit \
+C_FOLDERS = common model policies balloon-driver hostd guest-agent cli tests/unit tests/sim \
 	tests/lab/guest tests/lab/tools
 C_FILES = $(wildcard $(addsuffix /*.[ch],$(C_FOLDERS)))
 

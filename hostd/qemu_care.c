@@ -58,6 +58,10 @@ static void take_results(struct hosted_guest *hosted, const struct job *job)
     else if (job->measures)
         residency_measure(&guest->residency, job->own_bytes, job->began_s);
 
+    /* Until the next sample it is charged what was in doubt. */
+    if (job->measures)
+        hosted->driver->ops->sample(hosted->handle);
+
     if (job->limit_bytes == 0 && care->limit_bytes > 0)
         log_line("%s: no longer limited", hosted->info.name);
     else if (job->limit_bytes != care->limit_bytes)

@@ -1,6 +1,9 @@
 #include "model/cross_check.h"
 
+#include <math.h>
+
 #include "common/units.h"
+#include "common/util.h"
 
 /* The two count the kernel's reserves and caches a little differently. */
 static const uint64_t SLACK_BYTES = 32 * MIB;
@@ -10,6 +13,10 @@ static const double SLACK = 1.0 / 32;
 static const double CATCH_UP_S = 3.5;
 static const double TOLD_FRESH_FOR_S = 12;
 static const double REFUTED_FOR_S = 3600;
+
+/* A short burst can fall between two statistics, but not again and again. */
+static const double MOST_STRIKES = 2.5;
+static const double STRIKES_HALF_LIFE_S = 120;
 
 static const double VERDICT_EVERY_S = 20;
 static const double SOME_STALL = 0.05;
@@ -24,22 +31,28 @@ void cross_check_add_statistics(struct cross_check *check, uint64_t size_bytes,
         excess_u64(size_bytes, available_bytes) + SLACK_BYTES + scale_u64(size_bytes, SLACK);
 
     check->told_bytes = is_stale ? max_u64(check->told_bytes, told) : told;
-    check->told_s = now_s;
-    check->disputed_bytes = min_u64(check->disputed_bytes, claimed_bytes);
+    check->strikes *= exp2((EXCHANGE(check->told_s, now_s) - now_s) / STRIKES_HALF_LIFE_S);
 
-    if (check->disputed_bytes <= check->told_bytes) {
-        check->disputed_bytes = claimed_bytes;
-        check->disputed_s = now_s;
-    } else if (now_s > check->disputed_s + CATCH_UP_S && !is_stale) {
-        check->refuted_until_s = now_s + REFUTED_FOR_S;
+    if (check->peak_bytes <= check->told_bytes)
+        check->peak_bytes = 0;
+
+    if (check->disputed_bytes > check->told_bytes) {
+        if (now_s < check->disputed_s + CATCH_UP_S || is_stale)
+            return;
+        if (++check->strikes > MOST_STRIKES ||
+            min_u64(claimed_bytes, check->peak_bytes) >= check->disputed_bytes)
+            check->refuted_until_s = now_s + REFUTED_FOR_S;
     }
+    check->disputed_bytes = EXCHANGE(check->peak_bytes, 0);
+    check->disputed_s = now_s;
 }
 
-uint64_t cross_check_pinned_bytes(const struct cross_check *check, uint64_t claimed_bytes,
-                                  double now_s)
+uint64_t cross_check_add_claim(struct cross_check *check, uint64_t claimed_bytes, double now_s)
 {
     bool is_refuted = now_s < check->refuted_until_s && now_s < check->told_s + TOLD_FRESH_FOR_S;
 
+    if (claimed_bytes > check->told_bytes)
+        check->peak_bytes = max_u64(check->peak_bytes, claimed_bytes);
     return is_refuted ? min_u64(claimed_bytes, check->told_bytes) : claimed_bytes;
 }
 

@@ -9,9 +9,12 @@ struct cross_check {
     /* The most that can be pinned, by the balloon's statistics. */
     uint64_t told_bytes;
     double told_s;
-    /* The least that the agent has claimed since the two began to differ. */
+    /* The highest claim above that since the dispute began, and the one in dispute. */
+    uint64_t peak_bytes;
     uint64_t disputed_bytes;
     double disputed_s;
+    /* Claims that came and went without the statistics showing them. They fade. */
+    double strikes;
     double refuted_until_s;
 
     /* Since the latest verdict on its stall. */
@@ -27,9 +30,8 @@ void cross_check_add_statistics(struct cross_check *check, uint64_t size_bytes,
                                 uint64_t available_bytes, bool is_stale, uint64_t claimed_bytes,
                                 double now_s);
 
-/* @claimed_bytes, or less if the statistics have lately refuted such a claim. */
-uint64_t cross_check_pinned_bytes(const struct cross_check *check, uint64_t claimed_bytes,
-                                  double now_s);
+/* Returns @claimed_bytes, or less if the statistics have lately refuted such a claim. */
+uint64_t cross_check_add_claim(struct cross_check *check, uint64_t claimed_bytes, double now_s);
 
 void cross_check_add_stall(struct cross_check *check, double stalled_s, uint64_t reloaded_bytes);
 

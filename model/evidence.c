@@ -86,7 +86,7 @@ static void take_claim(struct evidence *evidence, uint64_t pinned_bytes, double 
 {
     evidence->claimed_pinned_bytes = min_u64(pinned_bytes, SIZE_LIMIT);
     evidence->pinned_bytes =
-        cross_check_pinned_bytes(&evidence->check, evidence->claimed_pinned_bytes, now_s);
+        cross_check_add_claim(&evidence->check, evidence->claimed_pinned_bytes, now_s);
 }
 
 /* To the host's terms. */
@@ -173,6 +173,10 @@ static void read_statistics(struct evidence *evidence, const struct sample *last
     uint64_t available = sample->available_bytes <= max_bytes ? sample->available_bytes : spare;
     uint64_t pinned = excess_u64(sample->size_bytes, available);
 
+    /* More than it has: either these or the size are wrong. */
+    if (available > sample->size_bytes && evidence_is_at_rest(evidence))
+        pinned = sample->size_bytes;
+
     if (sample_counted_since(sample->swapped_out_bytes, last->swapped_out_bytes) > 0)
         evidence->swapped_s = sample->taken_s;
 
@@ -195,8 +199,8 @@ static void check_agent(struct evidence *evidence, const struct sample *last, ui
                           sample->taken_s);
     if (has_new_statistics(sample, last, max_bytes) && sample->available_bytes <= max_bytes)
         cross_check_add_statistics(&evidence->check, sample->size_bytes, sample->available_bytes,
-                                   !evidence_is_at_rest(evidence), evidence->claimed_pinned_bytes,
-                                   sample->taken_s);
+                                   evidence->samples_since_shrink < SAMPLES_TO_REST,
+                                   evidence->claimed_pinned_bytes, sample->taken_s);
 }
 
 bool evidence_add_sample(struct evidence *evidence, const struct sample *sample, uint64_t max_bytes)
@@ -211,6 +215,8 @@ bool evidence_add_sample(struct evidence *evidence, const struct sample *sample,
     evidence->sample = *sample;
     evidence->samples_at_size =
         sample->size_bytes == last.size_bytes ? evidence->samples_at_size + 1 : 0;
+    evidence->samples_since_shrink =
+        sample->size_bytes < last.size_bytes ? 0 : evidence->samples_since_shrink + 1;
     host_view_add_sample(&evidence->host, sample, &last);
 
     bool agent_speaks = evidence->source > EVIDENCE_STATISTICS &&

@@ -48,6 +48,7 @@ struct evidence {
 
     struct sample sample;
     unsigned samples_at_size;
+    unsigned samples_since_shrink;
     /* When its statistics last showed it swapping out, or 0. */
     double swapped_s;
     /* Windows counts its standby cache as free. */

@@ -123,12 +123,15 @@ static void find_bounds(struct guest *guest)
     guest->low_bytes = at_least(guest, guest->floor_bytes + headroom);
     guest->firm_bytes = at_least(guest, max_u64(firm, guest->safe_bytes));
     guest->high_bytes = clamp_u64(high, guest->low_bytes, guest->max_bytes);
+    guest->balloon.needed_bytes =
+        guest->booting ? guest->max_bytes : max_u64(guest->low_bytes, guest->undo_bytes);
 }
 
 void guest_assess(struct guest *guest, double now_s)
 {
     enum guest_mode was = guest->mode;
 
+    guest->booting = guest_is_booting(guest, now_s);
     guest->mode = find_mode(guest, now_s);
     undo_shrink_if_silenced(guest, was, now_s);
     if (guest->mode != GUEST_SCHEDULED)

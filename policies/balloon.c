@@ -10,6 +10,9 @@ static const uint64_t ARRIVED_WITHIN_BYTES = 64 * KIB;
 /* A guest that swaps to make room can be slow. */
 static const double STUCK_AFTER_S = 8;
 
+/* After a longer time without samples, the target may only just have reached it. */
+static const double LONGEST_GAP_S = 4;
+
 /* Until a target has been seen this often and this long, the guest may still be following the one
  * before. */
 enum { SAMPLES_TO_TURN = 3 };
@@ -59,6 +62,9 @@ void balloon_set_target(struct balloon *balloon, uint64_t target_bytes, double n
         balloon->shrunk_s = now_s;
     }
 
+    balloon->lowest_bytes =
+        min_u64(target_bytes, balloon->moving ? balloon->lowest_bytes : UINT64_MAX);
+    balloon->highest_bytes = max_u64(target_bytes, balloon->moving ? balloon->highest_bytes : 0);
     balloon->target_bytes = target_bytes;
     balloon->committed_bytes = max_u64(balloon->committed_bytes, target_bytes);
     balloon->needs_sending = true;
@@ -72,9 +78,10 @@ void balloon_set_target(struct balloon *balloon, uint64_t target_bytes, double n
 /* Left in place, an unreachable target would have the guest reclaiming for ever. */
 static void give_up(struct balloon *balloon, double now_s)
 {
-    balloon->target_bytes = balloon->size_bytes;
+    balloon->target_bytes =
+        max_u64(balloon->size_bytes, min_u64(balloon->target_bytes, balloon->needed_bytes));
     balloon->needs_sending = true;
-    balloon->moving = false;
+    balloon->moving = balloon->target_bytes > balloon->size_bytes;
     balloon->samples_at_target = 0;
     balloon->turns_by_s = now_s + TURNS_WITHIN_S;
     balloon->stuck_until_s =
@@ -96,7 +103,8 @@ static void follow_move(struct balloon *balloon, uint64_t was_away, bool paused,
         balloon->turns_by_s = 0;
     } else if (paused || away + MIB / 4 <= was_away) {
         balloon->progress_s = now_s;
-    } else if (now_s - balloon->progress_s > STUCK_AFTER_S) {
+    } else if (now_s - balloon->progress_s > STUCK_AFTER_S &&
+               (size_bytes > balloon->target_bytes || !balloon_is_stuck(balloon, now_s))) {
         give_up(balloon, now_s);
     }
 }
@@ -107,6 +115,8 @@ bool balloon_observe(struct balloon *balloon, uint64_t size_bytes, bool paused, 
     uint64_t target = balloon->target_bytes;
     uint64_t was_away = distance_u64(was_bytes, target);
 
+    if (now_s > EXCHANGE(balloon->seen_s, now_s) + LONGEST_GAP_S)
+        balloon->progress_s = now_s;
     if (balloon->needs_sending) {
         balloon->committed_bytes = max_u64(balloon->committed_bytes, size_bytes);
         return false;
@@ -114,8 +124,11 @@ bool balloon_observe(struct balloon *balloon, uint64_t size_bytes, bool paused, 
 
     /* Somebody else has resized it, or it has taken memory back to save itself. */
     uint64_t away = distance_u64(size_bytes, target);
-    bool is_astray = away > ARRIVED_WITHIN_BYTES + (balloon->moving ? was_away + MIB : 0) ||
-                     (balloon->is_astray && away >= was_away);
+    bool is_ours = balloon->moving && size_bytes >= balloon->lowest_bytes &&
+                   size_bytes <= balloon->highest_bytes;
+    bool is_astray =
+        !is_ours && (away > ARRIVED_WITHIN_BYTES + (balloon->moving ? was_away + MIB : 0) ||
+                     (balloon->is_astray && away >= was_away));
     bool is_foreign = ++balloon->samples_at_target >= SAMPLES_TO_TURN &&
                       now_s >= balloon->turns_by_s && is_astray;
 

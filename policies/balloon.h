@@ -15,14 +15,21 @@ struct balloon {
     /* The most that the guest can hold by now, for all we know. */
     uint64_t committed_bytes;
 
+    /* Growth up to here stays on offer, however long the guest takes. */
+    uint64_t needed_bytes;
+
     /* The target has changed. Whoever passes it on to the guest clears this. */
     bool needs_sending;
     bool moving;
     double asked_s;
     double progress_s;
+    double seen_s;
     unsigned samples_at_target;
     /* Until then it may still be following the target before. */
     double turns_by_s;
+    /* The targets that it has had since it was last at rest lie between these. */
+    uint64_t lowest_bytes;
+    uint64_t highest_bytes;
     /* It has gone the wrong way, and not yet turned. */
     bool is_astray;
     /* It grew against a target that QEMU may still have. */

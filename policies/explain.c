@@ -47,6 +47,14 @@ static void explain_hold(const struct controller *controller, const struct guest
             DURATION_TEXT(left_s));
 }
 
+/* A balloon is given up between two steps, before the mode says so. */
+static bool is_stuck(const struct guest *guest, double now_s)
+{
+    return guest->mode == GUEST_STUCK ||
+           (guest->mode == GUEST_SCHEDULED &&
+            (guest->is_false || balloon_is_stuck(&guest->balloon, now_s)));
+}
+
 static void explain_unscheduled(const struct guest *guest, double now_s, struct explanation *ret)
 {
     if (guest->mode == GUEST_UNMANAGED)
@@ -55,10 +63,10 @@ static void explain_unscheduled(const struct guest *guest, double now_s, struct 
         say(ret, "paused", "left alone while it is paused");
     else if (guest->mode == GUEST_EXEMPT)
         say(ret, "opted-out", "left alone: its policy says managed=no");
-    else if (guest->mode == GUEST_STUCK && (guest->is_false || now_s < guest->false_until_s))
+    else if (is_stuck(guest, now_s) && (guest->is_false || now_s < guest->false_until_s))
         say(ret, "stuck", "its balloon freed nothing on the host, so it counts as having %s",
             SIZE_TEXT(guest->balloon.committed_bytes));
-    else if (guest->mode == GUEST_STUCK)
+    else if (is_stuck(guest, now_s))
         say(ret, "stuck", "its balloon stopped short of the target; trying again in %.0f s",
             guest->balloon.stuck_until_s - now_s);
     else if (guest->mode == GUEST_WARMING_UP)
@@ -194,7 +202,7 @@ void explain_guest(const struct controller *controller, const struct guest *gues
         explain_hold(controller, guest, now_s, ret);
         return;
     }
-    if (guest->mode != GUEST_SCHEDULED) {
+    if (guest->mode != GUEST_SCHEDULED || is_stuck(guest, now_s)) {
         explain_unscheduled(guest, now_s, ret);
         return;
     }

@@ -18,8 +18,8 @@ static const double SAMPLE_FRESH_FOR_S = 4;
 /* A balloon that is on its way shows it within this time. */
 static const double SETTLED_AFTER_S = 0.6;
 
-/* Long enough for a guest's own figures to catch up with a new DIMM. */
-static const double NEW_MAX_GRACE_S = 6;
+/* Long enough for a guest's own figures to catch up with its size. */
+static const double CATCH_UP_S = 6;
 
 /* From when a guest takes memory until a grant has reached it, with room to spare. */
 static const double GRANT_TAKES_S = 2;
@@ -56,7 +56,8 @@ void guest_init(struct guest *guest, uint64_t size_bytes, uint64_t max_bytes, bo
 void guest_rebooted(struct guest *guest, double now_s)
 {
     uint64_t whole_bytes = guest->max_bytes - RESET_BALLOON_BYTES;
-    bool was_whole = guest->balloon.size_bytes >= whole_bytes || guest->balloon.steps.step_bytes;
+    bool was_whole =
+        guest->balloon.size_bytes >= guest->max_bytes || guest->balloon.steps.step_bytes;
 
     guest->evidence = (struct evidence){0};
     guest->probe = (struct probe){0};
@@ -72,12 +73,22 @@ void guest_rebooted(struct guest *guest, double now_s)
         return;
 
     guest->hold = (struct hold){0};
-    guest->stale_bytes = was_whole ? guest->stale_bytes : guest->balloon.size_bytes;
+    guest->was_just_reset = !guest->balloon.steps.step_bytes && !guest->obstacle;
+    guest->stale_bytes = guest->stale_bytes ?: was_whole ? 0 : guest->balloon.size_bytes;
 
     /* The old target survives the reset, and would squeeze the guest in the middle of its boot. */
     balloon_init(&guest->balloon, guest->stale_bytes ? whole_bytes : guest->max_bytes);
     if (!guest->obstacle)
         balloon_set_target(&guest->balloon, guest->balloon.size_bytes, now_s);
+}
+
+void guest_doubt_size(struct guest *guest, uint64_t stale_bytes)
+{
+    if (stale_bytes != guest->balloon.size_bytes)
+        return;
+
+    guest->stale_bytes = stale_bytes;
+    balloon_init(&guest->balloon, guest->max_bytes - RESET_BALLOON_BYTES);
 }
 
 void guest_leave_whole(struct guest *guest, double now_s)
@@ -89,6 +100,12 @@ void guest_leave_whole(struct guest *guest, double now_s)
     balloon_set_target(&guest->balloon, guest->max_bytes, now_s);
 }
 
+static void warm_up_again(struct guest *guest, double now_s)
+{
+    if (guest->warm_s > 0)
+        guest->warm_s = fmax(guest->warm_s, now_s + CATCH_UP_S);
+}
+
 void guest_set_max(struct guest *guest, uint64_t max_bytes, double now_s)
 {
     uint64_t was_bytes = EXCHANGE(guest->max_bytes, max_bytes);
@@ -96,15 +113,14 @@ void guest_set_max(struct guest *guest, uint64_t max_bytes, double now_s)
         return;
 
     /* QEMU counts the DIMM at once, so a sample can come before the news of it. */
-    if (guest->hold.reason == HOLD_RESIZED && now_s < guest->hold.resized_s + NEW_MAX_GRACE_S)
+    if (guest->hold.reason == HOLD_RESIZED && now_s < guest->hold.resized_s + CATCH_UP_S)
         guest->hold = (struct hold){0};
 
     balloon_init(&guest->balloon, min_u64(guest->balloon.size_bytes, max_bytes));
     guest->probe.from_bytes = guest->growth.allocated_bytes = 0;
     guest->is_settling = true;
     guest->settles_from_s = 0;
-    if (guest->warm_s > 0)
-        guest->warm_s = fmax(guest->warm_s, now_s + NEW_MAX_GRACE_S);
+    warm_up_again(guest, now_s);
 }
 
 void guest_set_obstacle(struct guest *guest, const char *obstacle, double now_s)
@@ -154,7 +170,7 @@ static void end_epoch(struct guest *guest, const struct report *report, double n
         judge_probe(guest, report, now_s);
 }
 
-static bool is_booting(const struct guest *guest, double now_s)
+bool guest_is_booting(const struct guest *guest, double now_s)
 {
     return guest->booting && (guest->warm_s == 0 || now_s < guest->warm_s);
 }
@@ -164,7 +180,7 @@ static void follow_growth(struct guest *guest, double now_s)
     const struct evidence *evidence = &guest->evidence;
 
     growth_observe(
-        &guest->growth, is_booting(guest, now_s) ? 0 : evidence->allocated_bytes,
+        &guest->growth, guest_is_booting(guest, now_s) ? 0 : evidence->allocated_bytes,
         evidence->source == EVIDENCE_STATISTICS ? AGENTLESS_GRANT_TAKES_S : GRANT_TAKES_S, now_s);
 }
 
@@ -181,8 +197,13 @@ static void take_evidence(struct guest *guest, enum evidence_source before, doub
     }
 }
 
-static uint64_t true_size(struct guest *guest, uint64_t reported_bytes)
+static uint64_t true_size(struct guest *guest, uint64_t reported_bytes, double now_s)
 {
+    /* Its balloon may have moved since the last sample before the reset. */
+    if (EXCHANGE(guest->was_just_reset, false) && reported_bytes < guest->max_bytes &&
+        !EXCHANGE(guest->stale_bytes, reported_bytes))
+        balloon_set_target(&guest->balloon, guest->max_bytes - RESET_BALLOON_BYTES, now_s);
+
     if (guest->stale_bytes && reported_bytes == guest->stale_bytes)
         return max_u64(guest->balloon.target_bytes, guest->max_bytes - RESET_BALLOON_BYTES);
 
@@ -220,7 +241,7 @@ static void settle(struct guest *guest, uint64_t was_bytes, double now_s)
     } else if (now_s > guest->settles_from_s + SETTLED_AFTER_S) {
         guest->is_settling = false;
         if (EXCHANGE(guest->has_drifted, false) && !balloon->moving && !guest->obstacle &&
-            !guest_is_exempt(guest) && !is_booting(guest, now_s))
+            !guest_is_exempt(guest) && !guest_is_booting(guest, now_s))
             balloon->needs_sending = true;
     }
 }
@@ -257,9 +278,10 @@ void guest_add_sample(struct guest *guest, const struct sample *reported)
     struct sample sample = *reported;
     uint64_t was_bytes = guest->balloon.size_bytes;
     uint64_t was_target_bytes = guest->balloon.target_bytes;
-    bool boots = is_booting(guest, sample.taken_s);
+    uint64_t was_committed_bytes = guest->balloon.committed_bytes;
+    bool boots = guest_is_booting(guest, sample.taken_s);
 
-    sample.size_bytes = true_size(guest, reported->size_bytes);
+    sample.size_bytes = true_size(guest, reported->size_bytes, sample.taken_s);
     guest->sampled_s = sample.taken_s;
 
     /* A guest that boots follows no target until its driver loads, and then its definition's. */
@@ -270,6 +292,10 @@ void guest_add_sample(struct guest *guest, const struct sample *reported)
     if (guest->is_settling && !sample.paused)
         settle(guest, was_bytes, sample.taken_s);
     check_release(guest, &sample);
+
+    /* Statistics say what is pinned only at rest, and this guest may be running out of memory. */
+    if (guest->evidence.source == EVIDENCE_STATISTICS && sample.size_bytes > was_committed_bytes)
+        warm_up_again(guest, sample.taken_s);
 
     bool is_epoch = evidence_add_sample(&guest->evidence, &sample, guest->max_bytes);
     take_evidence(guest, source, sample.taken_s);

@@ -60,8 +60,9 @@ struct guest {
     bool is_settling;
     bool has_drifted;
     double settles_from_s;
-    /* The size that QEMU still reports from before a reset, or 0. */
+    /* The size that QEMU still reports from before a reset, or 0. The first sample tells. */
     uint64_t stale_bytes;
+    bool was_just_reset;
     /* Its size when it last spoke. */
     uint64_t heard_at_bytes;
     /* After a shrink has silenced it, or it has taken memory back, that size is its floor for a
@@ -98,8 +99,9 @@ struct guest {
 
     /* Set by the controller. */
     struct claim claim;
-    /* How much of it the host is to keep in RAM, or 0 for all. */
+    /* How much of it the host is to keep in RAM, or 0 for all, and since when. */
     uint64_t limit_bytes;
+    double limited_s;
     /* How long it may go without a sample while nothing happens. */
     double rest_s;
     /* When it gets what it is owed without waiting for probes, or 0 while it has that. */
@@ -116,6 +118,10 @@ void guest_init(struct guest *guest, uint64_t size_bytes, uint64_t max_bytes, bo
 /* A reset empties the balloon and outdates all evidence. */
 void guest_rebooted(struct guest *guest, double now_s);
 
+/* For a guest that has just been found, whose QEMU is known to have given @stale_bytes since a
+ * reset. */
+void guest_doubt_size(struct guest *guest, uint64_t stale_bytes);
+
 /* For a guest that has just been started with less than its RAM, which might not be enough to boot
  * in. It has all of it anyway until its balloon driver loads. */
 void guest_leave_whole(struct guest *guest, double now_s);
@@ -129,6 +135,8 @@ void guest_set_obstacle(struct guest *guest, const char *obstacle, double now_s)
 void guest_add_sample(struct guest *guest, const struct sample *reported);
 void guest_add_report(struct guest *guest, const struct report *report, double now_s);
 void guest_add_alarm(struct guest *guest, const struct alarm *alarm, double now_s);
+
+bool guest_is_booting(const struct guest *guest, double now_s);
 
 /* To be asked once a second. */
 bool guest_needs_sample(const struct guest *guest, double now_s);

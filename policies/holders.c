@@ -11,6 +11,10 @@ static const double SPEAKS_WITHIN_S = 10;
 /* With less of its memory in RAM, a guest would do nothing but wait for the host's swap. */
 static const double SMALLEST_LIMIT = 0.25;
 
+/* What the host has not swapped out by then, the others have to make up. */
+static const double LIMIT_TAKES_S = 5;
+static const double LIMIT_SLACK = 1.0 / 32;
+
 static bool is_held_on_request(const struct guest *guest)
 {
     return guest->hold.reason == HOLD_PAUSED || guest->hold.reason == HOLD_RELEASED;
@@ -53,7 +57,8 @@ static bool ignores_its_balloon(const struct guest *guest)
     case GUEST_SCHEDULED:
     case GUEST_HELD:
         /* It has yet to show that it follows again. */
-        return guest->limit_bytes > 0 && guest->balloon.committed_bytes > guest->limit_bytes + MIB;
+        return guest->limit_bytes > 0 && guest->balloon.committed_bytes >
+                                             max_u64(guest->limit_bytes, guest->firm_bytes) + MIB;
     case GUEST_PAUSED:
         return guest->limit_bytes > 0;
     case GUEST_UNMANAGED:
@@ -74,6 +79,11 @@ void holders_apply_backstop(const struct guest *guest, struct claim *claim)
     claim->low_bytes =
         clamp_u64(max_u64(excess_u64(held, guest->backstop_bytes), guest->wishes.min_bytes),
                   scale_u64(held, SMALLEST_LIMIT), held);
+
+    uint64_t in_ram = residency_in_ram_bytes(&guest->residency);
+    if (guest->limit_bytes && guest->residency.seen_s > guest->limited_s + LIMIT_TAKES_S &&
+        in_ram > scale_u64(guest->limit_bytes, 1 + LIMIT_SLACK))
+        claim->low_bytes = clamp_u64(in_ram, claim->low_bytes, held);
 }
 
 /* Up to its share, a guest needs no reason. */

@@ -53,13 +53,25 @@ static uint64_t surplus(const struct guest *guest)
     return guest->claim.is_limitable ? 0 : excess_u64(target(guest), guest->claim.planned_bytes);
 }
 
+/* What it has only asked for is no debt, above its share. It gets that as probes free it. */
+static uint64_t undisputed(const struct guest *guest)
+{
+    const struct claim *claim = &guest->claim;
+
+    if (claim->is_limitable)
+        return clamp_u64(guest->limit_bytes ?: UINT64_MAX, claim->share_bytes, claim->low_bytes);
+    if (guest->mode == GUEST_SCHEDULED)
+        return clamp_u64(claim->share_bytes, guest->firm_bytes, claim->low_bytes);
+    return claim->low_bytes;
+}
+
 /* What the guest must have, whatever that costs the others. */
 static uint64_t due(const struct round *round, const struct guest *guest)
 {
     bool overdue = guest->due_s > 0 && round->now_s >= guest->due_s;
 
     return overdue ? min_u64(guest->claim.owed_bytes, guest->claim.planned_bytes)
-                   : guest->claim.low_bytes;
+                   : undisputed(guest);
 }
 
 bool moves_guest_is_waiting(const struct guest *guest)
@@ -125,6 +137,8 @@ static void move_limits(const struct round *round)
             guest->limit_bytes = 0;
         else if (distance_u64(next, limit) > scale_u64(limit, SMALLEST_LIMIT_CHANGE))
             guest->limit_bytes = next / MIB * MIB;
+        if (guest->limit_bytes && guest->limit_bytes < limit)
+            guest->limited_s = round->now_s;
         available = excess_u64(available, excess_u64(guest->limit_bytes ?: held, limit));
         if (guest->limit_bytes)
             move_limited_balloon(round, guest);
@@ -140,8 +154,9 @@ static bool repay(const struct round *round)
     uint64_t takeable = 0;
 
     FOR_EACH_GUEST (guest, round) {
-        uint64_t kept = guest->claim.is_limitable ? guest->claim.low_bytes
+        uint64_t kept = guest->claim.is_limitable ? undisputed(guest)
                                                   : max_u64(target(guest), due(round, guest));
+
         promised += kept;
         in_probes += excess_u64(guest->probe.from_bytes, kept);
         takeable += surplus(guest);
@@ -199,6 +214,14 @@ static bool can_grow(const struct guest *guest)
            guest->mode != GUEST_EXEMPT && !guest->limit_bytes;
 }
 
+/* What is charged to a guest is its own to take back, unless that rests on a doubt. */
+static uint64_t own_bytes(const struct guest *guest)
+{
+    if (guest->residency.kept_bytes && !guest->is_false)
+        return max_u64(max_u64(target(guest), guest->balloon.size_bytes), guest->probe.from_bytes);
+    return moves_charged_bytes(guest);
+}
+
 /* Raises targets towards @goal, each by the same part of the way if there is not enough. */
 static void grant(const struct round *round,
                   uint64_t (*goal)(const struct round *, const struct guest *), double smallest)
@@ -207,18 +230,16 @@ static void grant(const struct round *round,
     uint64_t wanted = 0;
 
     FOR_EACH_GUEST (guest, round)
-        wanted += can_grow(guest) ? excess_u64(goal(round, guest), moves_charged_bytes(guest)) : 0;
+        wanted += can_grow(guest) ? excess_u64(goal(round, guest), own_bytes(guest)) : 0;
 
     FOR_EACH_GUEST (guest, round) {
         uint64_t size = goal(round, guest);
         if (!can_grow(guest) || size <= target(guest))
             continue;
 
-        /* What is already charged to a guest is its own to take back. */
-        uint64_t lacking = excess_u64(size, moves_charged_bytes(guest));
+        uint64_t lacking = excess_u64(size, own_bytes(guest));
         if (wanted > available && lacking > 0)
-            size =
-                moves_charged_bytes(guest) + scale_u64(lacking, (double)available / (double)wanted);
+            size = own_bytes(guest) + scale_u64(lacking, (double)available / (double)wanted);
         if (size != guest->claim.low_bytes && size != guest->high_bytes)
             size = balloon_round_down(&guest->balloon, size);
 

@@ -17,11 +17,21 @@ const char *const RECALL_NAMES[N_RECALL_KEYS] = {
     [RECALL_RESIZED] = "resized_s",
     [RECALL_SAFE] = "safe_bytes",
     [RECALL_SAFE_UNTIL] = "safe_until_s",
+    [RECALL_FLOOR] = "floor_bytes",
+    [RECALL_HEADROOM] = "headroom_bytes",
     [RECALL_ACTIVE] = "active_bytes",
     [RECALL_SLOPE] = "cost_per_byte",
     [RECALL_DOUBTED_UNTIL] = "doubted_until_s",
     [RECALL_FREE_IS_CACHE] = "free_is_cache",
     [RECALL_LIMIT] = "limit_bytes",
+    [RECALL_BOOTING] = "booting",
+    [RECALL_STALE] = "stale_bytes",
+    [RECALL_TIMES_STUCK] = "times_stuck",
+    [RECALL_STUCK_UNTIL] = "stuck_until_s",
+    [RECALL_TIMES_FALSE] = "times_false",
+    [RECALL_FALSE_UNTIL] = "false_until_s",
+    [RECALL_REFUTED_UNTIL] = "refuted_until_s",
+    [RECALL_TOLD] = "told_bytes",
 };
 
 struct recall recall_take(const struct guest *guest)
@@ -39,18 +49,34 @@ struct recall recall_take(const struct guest *guest)
         [RECALL_RESIZED] = guest->hold.resized_s,
         [RECALL_SAFE] = (double)guest->safe_bytes,
         [RECALL_SAFE_UNTIL] = guest->safe_until_s,
+        [RECALL_FLOOR] = (double)guest->floor_bytes,
+        [RECALL_HEADROOM] = (double)guest->headroom_bytes,
         [RECALL_ACTIVE] = (double)guest->active_bytes,
         [RECALL_SLOPE] =
             has_lesson ? fmin(evidence->counters.lesson_slope, 1) : guest->recalled_slope,
         [RECALL_DOUBTED_UNTIL] = evidence->doubted_until_s,
         [RECALL_FREE_IS_CACHE] = evidence->free_is_cache,
         [RECALL_LIMIT] = (double)guest->limit_bytes,
+        [RECALL_BOOTING] = guest_is_booting(guest, guest->assessed_s),
+        [RECALL_STALE] = (double)guest->stale_bytes,
+        [RECALL_TIMES_STUCK] = guest->balloon.times_stuck,
+        [RECALL_STUCK_UNTIL] = guest->balloon.stuck_until_s,
+        [RECALL_TIMES_FALSE] = guest->times_false,
+        [RECALL_FALSE_UNTIL] = guest->false_until_s,
+        [RECALL_REFUTED_UNTIL] = evidence->check.refuted_until_s,
+        [RECALL_TOLD] =
+            evidence->check.refuted_until_s > 0 ? (double)evidence->check.told_bytes : 0,
     }};
 }
 
 static uint64_t size_of(const struct guest *guest, double bytes)
 {
     return min_u64((uint64_t)bytes, guest->max_bytes);
+}
+
+static unsigned count_of(double times)
+{
+    return (unsigned)fmin(times, 100);
 }
 
 void recall_restore(struct guest *guest, const struct recall *recall, bool is_same_run)
@@ -61,9 +87,20 @@ void recall_restore(struct guest *guest, const struct recall *recall, bool is_sa
     if (!is_same_run)
         return;
 
+    guest->booting = of[RECALL_BOOTING] > 0;
+    guest_doubt_size(guest, size_of(guest, of[RECALL_STALE]));
+    guest->balloon.times_stuck = count_of(of[RECALL_TIMES_STUCK]);
+    guest->balloon.stuck_until_s = of[RECALL_STUCK_UNTIL];
+    guest->times_false = count_of(of[RECALL_TIMES_FALSE]);
+    guest->false_until_s = of[RECALL_FALSE_UNTIL];
+    guest->evidence.check = (struct cross_check){
+        .told_bytes = size_of(guest, of[RECALL_TOLD]),
+        .told_s = guest->arrived_s,
+        .refuted_until_s = of[RECALL_REFUTED_UNTIL],
+    };
     guest->has_drifted = of[RECALL_WAS_MOVING] > 0;
     guest->recalled_bytes = size_of(guest, of[RECALL_PROBED_FROM]);
-    guest->probe.failures = (unsigned)fmin(of[RECALL_PROBE_FAILURES], 100);
+    guest->probe.failures = count_of(of[RECALL_PROBE_FAILURES]);
     guest->probe.failed_s = of[RECALL_PROBE_FAILED];
     guest->hold = (struct hold){
         .reason = of[RECALL_HOLD] <= HOLD_RELEASED ? (enum hold_reason)of[RECALL_HOLD] : HOLD_NONE,
@@ -71,9 +108,12 @@ void recall_restore(struct guest *guest, const struct recall *recall, bool is_sa
     };
     guest->safe_bytes = size_of(guest, of[RECALL_SAFE]);
     guest->safe_until_s = of[RECALL_SAFE_UNTIL];
+    guest->floor_bytes = size_of(guest, of[RECALL_FLOOR]);
+    guest->headroom_bytes = size_of(guest, of[RECALL_HEADROOM]);
     guest->active_bytes = size_of(guest, of[RECALL_ACTIVE]);
     guest->recalled_slope = fmin(of[RECALL_SLOPE], 1);
     guest->evidence.doubted_until_s = of[RECALL_DOUBTED_UNTIL];
     guest->evidence.free_is_cache = of[RECALL_FREE_IS_CACHE] > 0;
     guest->limit_bytes = size_of(guest, of[RECALL_LIMIT]);
+    guest->limited_s = guest->arrived_s;
 }
