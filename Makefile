@@ -2,6 +2,7 @@
 # make deps     install what the build needs (Debian 12)
 # make demo     watch Aerostat rebalance real guests
 # make check    linters, unit tests under sanitizers, and lab tests
+# make fuzz     fuzz each parser for ten minutes
 # make bench    measure the figures in docs/results.md
 
 CFLAGS ?= -O2 -g
@@ -32,9 +33,12 @@ UNIT_HELPERS = $(patsubst %.c,build/sanitized/%.o, \
 UNIT_SUBJECTS = $(patsubst %,build/sanitized/%.o, \
 	hostd/config hostd/config_text hostd/host_memory hostd/cgroup_limit hostd/state_file \
 	balloon-driver/virtio_mem tests/sim/modelled_guest)
+FUZZERS = $(patsubst tests/fuzz/%.c,%,$(wildcard tests/fuzz/*.c))
+FUZZ_SECONDS = 600
 MAN_PAGES = $(patsubst docs/man/%.scd,build/man/%,$(wildcard docs/man/*.scd))
 
-.PHONY: all lab page-idle-kernel deps deps-lab deps-check demo check lint unit lab-tests bench format clean
+.PHONY: all lab page-idle-kernel deps deps-lab deps-check demo check lint unit fuzz \
+	lab-tests bench format clean
 .SECONDARY:
 .DELETE_ON_ERROR:
 
@@ -50,7 +54,8 @@ build/sanitized/simulate: $(call objects,sanitized,tests/sim policies model comm
 build/show-ram: $(call objects,obj,tests/lab/tools common) build/obj/hostd/guest_ram.o
 build/sanitized/aerostatd: $(call objects,sanitized,hostd balloon-driver policies model common)
 
-%/aerostatd: LIBS = -lvirt -lxml2 -lev -ljson-c -linih -lsystemd -pthread
+DAEMON_LIBS = -lvirt -lxml2 -lev -ljson-c -linih -lsystemd -pthread
+%/aerostatd: LIBS = $(DAEMON_LIBS)
 %/aerostat: LIBS = -ljson-c -lncursesw -ltinfo
 %/aerostat-agent: LIBS = -static-pie -Wl,--gc-sections -lbpf -lelf -lz
 %/workload: LIBS = -static -pthread
@@ -65,6 +70,11 @@ build/sanitized/tests/unit/test_%: build/sanitized/tests/unit/test_%.o $(UNIT_HE
 		$(call objects,sanitized,policies model common) $(UNIT_SUBJECTS)
 	$(CC) $(SANITIZE) -o $@ $^ -lcmocka -linih -ljson-c -lm
 
+build/fuzz/%: build/fuzzed/tests/fuzz/%.o build/fuzzed/tests/sim/modelled_guest.o \
+		$(filter-out %/main.o,$(call objects,fuzzed,hostd balloon-driver policies model common))
+	@mkdir -p $(@D)
+	$(CLANG) $(SANITIZE) -fsanitize=fuzzer -o $@ $^ $(DAEMON_LIBS) -lm
+
 build/man/%: docs/man/%.scd
 	@mkdir -p $(@D)
 	scdoc <$< >$@
@@ -76,6 +86,10 @@ build/obj/%.o: %.c
 build/sanitized/%.o: %.c
 	@mkdir -p $(@D)
 	$(CC) $(LANGUAGE) $(WARNINGS) $(SANITIZE) -MMD -MP -c -o $@ $<
+
+build/fuzzed/%.o: %.c
+	@mkdir -p $(@D)
+	$(CLANG) $(LANGUAGE) $(SANITIZE) -fsanitize=fuzzer-no-link -MMD -MP -c -o $@ $<
 
 build/obj/guest-agent/probes.o: build/bpf/probes.skel.h
 build/obj/guest-agent/accesses.o: build/bpf/accesses.skel.h
@@ -119,12 +133,14 @@ bench: page-idle-kernel
 	@$(PYTHON) -m bench $(ONLY)
 
 check: deps-check
-	$(MAKE) -s $(JOBS) WERROR=-Werror lab build/sanitized/aerostatd $(UNIT_TESTS)
+	$(MAKE) -s $(JOBS) WERROR=-Werror lab build/sanitized/aerostatd $(UNIT_TESTS) \
+		build/sanitized/simulate
 	$(MAKE) -s lint unit
+	$(MAKE) -s $(JOBS) fuzz FUZZ_SECONDS=5
 	$(MAKE) -s lab-tests
 
 C_FOLDERS = common model policies balloon-driver hostd guest-agent cli tests/unit tests/sim \
-	tests/lab/guest tests/lab/tools
+	tests/fuzz tests/lab/guest tests/lab/tools
 C_FILES = $(wildcard $(addsuffix /*.[ch],$(C_FOLDERS)))
 
 lint: build/bpf/probes.skel.h build/bpf/accesses.skel.h
@@ -137,8 +153,18 @@ lint: build/bpf/probes.skel.h build/bpf/accesses.skel.h
 	$(PYTHON) -m flake8 tests
 	$(PYTHON) -m mypy
 
-unit: $(UNIT_TESTS)
-	set -e; for test in $^; do $$test; done
+unit: $(UNIT_TESTS) build/sanitized/simulate
+	set -e; for test in $(UNIT_TESTS); do $$test; done
+	build/sanitized/simulate 50
+
+fuzz: $(addprefix fuzz-,$(FUZZERS))
+
+# What it learns stays in build/fuzz/NAME.corpus, and an input that fails is saved beside that.
+fuzz-%: build/fuzz/%
+	@mkdir -p $<.corpus
+	@$< -max_total_time=$(FUZZ_SECONDS) -timeout=20 -close_fd_mask=2 -artifact_prefix=$<. \
+		$<.corpus tests/fuzz/seeds/$* 2>$<.log || { tail -n 60 $<.log; exit 1; }
+	@echo "$*: $$(tail -n 1 $<.log)"
 
 lab-tests: lab build/sanitized/aerostatd
 	$(PYTHON) -m pytest $(if $(ONLY),-k '$(ONLY)')

@@ -167,6 +167,9 @@ static void read_statistics(struct evidence *evidence, const struct sample *last
                             uint64_t max_bytes)
 {
     const struct sample *sample = &evidence->sample;
+    bool follows_silence = evidence->epochs > 0 && !evidence_is_fresh(evidence, sample->taken_s);
+
+    use_source(evidence, EVIDENCE_STATISTICS, sample->taken_s);
 
     /* Counted down from the size, as MemTotal means two things: see deflate-on-oom. */
     uint64_t spare = excess_u64(sample->free_bytes, kernel_reserve_bytes(max_bytes));
@@ -184,8 +187,9 @@ static void read_statistics(struct evidence *evidence, const struct sample *last
     if (evidence_is_at_rest(evidence)) {
         evidence->held_bytes = excess_u64(sample->size_bytes, evidence->free_is_cache ? 0 : spare);
         evidence->pinned_bytes = pinned;
-    } else if (sample->size_bytes < last->size_bytes) {
-        /* Older statistics make too little seem pinned, so a rise is real. */
+    } else if (sample->size_bytes < last->size_bytes || follows_silence) {
+        /* After a shrink, older statistics make too little seem pinned, so a rise is real. After a
+         * silence there is nothing better. */
         evidence->pinned_bytes = max_u64(evidence->pinned_bytes, pinned);
     }
 }
@@ -226,10 +230,8 @@ bool evidence_add_sample(struct evidence *evidence, const struct sample *sample,
     if (agent_speaks || sample->paused || last.paused)
         return false;
 
-    if (has_new_statistics(sample, &last, max_bytes)) {
-        use_source(evidence, EVIDENCE_STATISTICS, sample->taken_s);
+    if (has_new_statistics(sample, &last, max_bytes))
         read_statistics(evidence, &last, max_bytes);
-    }
 
     double epoch_s = sample->taken_s - last.taken_s;
     if (evidence->source != EVIDENCE_STATISTICS || !evidence_is_fresh(evidence, sample->taken_s) ||

@@ -40,7 +40,7 @@ struct recall recall_take(const struct guest *guest)
     bool has_lesson = evidence->counters.lesson_weight >= LEAST_LESSON_WEIGHT;
 
     return (struct recall){{
-        [RECALL_GROWTH] = floor(fmin(guest->growth.peak_bytes, SIZE_LIMIT) / MIB) * MIB,
+        [RECALL_GROWTH] = ceil(fmin(guest->growth.peak_bytes, SIZE_LIMIT) / MIB) * MIB,
         [RECALL_WAS_MOVING] = guest->balloon.moving || guest->has_drifted,
         [RECALL_PROBED_FROM] = (double)max_u64(guest->probe.from_bytes, guest->recalled_bytes),
         [RECALL_PROBE_FAILURES] = guest->probe.failures,

@@ -3,7 +3,8 @@
 
 static int plan(const struct terms *terms, struct claim *claims, size_t n_claims)
 {
-    shares_of_pool(terms->pool_bytes, claims, n_claims);
+    shares_start(claims, n_claims);
+    shares_top_up(&(struct terms){.pool_bytes = terms->pool_bytes}, claims, n_claims);
     return 0;
 }
 

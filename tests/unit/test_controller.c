@@ -212,7 +212,8 @@ static void test_a_guest_that_pins_more_is_raised_to_its_floor(void **state)
     modelled_host_run(&t.host, 120);
     t.stream->pinned_bytes = t.stream->size_bytes - 10 * MIB;
     modelled_host_run(&t.host, 4);
-    assert_between(t.stream->size_bytes, t.stream->pinned_bytes + 64 * MIB, t.stream->guest.low_bytes);
+    assert_between(t.stream->size_bytes, t.stream->pinned_bytes + 64 * MIB,
+                   t.stream->guest.low_bytes);
 }
 
 static void test_slow_donors_are_waited_for(void **state)

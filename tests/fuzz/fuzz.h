@@ -1,0 +1,20 @@
+/* What every libFuzzer target has. Its seeds are in the folder seeds/NAME. */
+#pragma once
+
+#include <assert.h>
+#include <stdint.h>
+#include <string.h>
+
+#include "common/units.h"
+#include "common/util.h"
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
+
+/* The caller frees it. */
+static inline char *fuzz_text(const uint8_t *data, size_t size)
+{
+    char *text = strndup((const char *)data, size);
+
+    assert(text);
+    return text;
+}
