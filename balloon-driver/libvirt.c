@@ -17,6 +17,9 @@
 enum { PROMPT_VISITS = 4 };
 static const double PROMPT_WITHIN_S = 0.2;
 
+/* Anybody can turn a guest's statistics off, and then the old ones look as good as ever. */
+static const double STATISTICS_LATE_AFTER_S = 4;
+
 struct driver_guest {
     LIST_ENTRY(driver_guest) all;
     TAILQ_ENTRY(driver_guest) waiting;
@@ -28,6 +31,8 @@ struct driver_guest {
 
     unsigned tasks;
     struct resizing resizing;
+    uint64_t stats_stamp;
+    double stamped_s;
     struct job *job;
     bool is_waiting;
     bool is_listed;
@@ -94,6 +99,11 @@ static bool saved_policy_is_newer(const struct driver_guest *guest, const struct
            !attributes_equal(&visit->info.policy, &visit->saved_policy);
 }
 
+static unsigned statistics_task(const struct guest_info *info)
+{
+    return info->obstacle || !info->memory.has_balloon ? 0 : VISIT_START_STATISTICS;
+}
+
 static void take_description(struct driver_guest *guest, const struct visit *visit)
 {
     const struct driver_listener *listener = &guest->driver->listener;
@@ -108,12 +118,23 @@ static void take_description(struct driver_guest *guest, const struct visit *vis
         guest->owner =
             listener->found(listener->context, &guest->driver->base, guest, &guest->info);
 
-    guest->tasks |=
-        VISIT_SAMPLE | (info->obstacle || !info->memory.has_balloon ? 0 : VISIT_START_STATISTICS);
+    guest->tasks |= VISIT_SAMPLE | statistics_task(info);
+}
+
+static void keep_statistics_on(struct driver_guest *guest, const struct sample *sample)
+{
+    if (EXCHANGE(guest->stats_stamp, sample->stats_stamp) != sample->stats_stamp ||
+        sample->paused) {
+        guest->stamped_s = sample->taken_s;
+    } else if (sample->taken_s > guest->stamped_s + STATISTICS_LATE_AFTER_S) {
+        guest->stamped_s = sample->taken_s;
+        guest->tasks |= statistics_task(&guest->info);
+    }
 }
 
 static void take_sample(struct driver_guest *guest, const struct visit *visit)
 {
+    keep_statistics_on(guest, &visit->sample);
     if (virtio_mem_has_jammed(&visit->info.memory, &guest->resizing, &visit->sample))
         guest->tasks |= VISIT_RESIZE;
     guest->driver->listener.sampled(guest->owner, &visit->sample);

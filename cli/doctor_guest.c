@@ -124,6 +124,17 @@ static void check_policy(const struct patient *patient)
             FORMAT("aerostat resume %s", patient->name.text));
 }
 
+static void check_backstop(const struct patient *patient)
+{
+    const char *problem = json_text(patient->guest, "backstop_problem");
+
+    if (problem[0])
+        add(patient, "backstop", VERDICT_GAP, problem,
+            strstr(problem, "no swap")
+                ? "sudo swapon --all  # once /etc/fstab has some"
+                : FORMAT("aerostat policy set %s backstop=no", patient->name.text));
+}
+
 /* A name that cannot be shown as it is, or that looks like an option or a domain's id, cannot be
  * typed back. */
 static const char *typable_name(json_object *guest)
@@ -158,4 +169,5 @@ void check_guest(json_object *findings, json_object *status, json_object *guest)
     check_passthrough(&patient);
     check_channel(&patient);
     check_agent(&patient);
+    check_backstop(&patient);
 }

@@ -11,10 +11,12 @@ static const double SLACK = 1.0 / 32;
 
 /* Statistics are up to two seconds behind an agent. */
 static const double CATCH_UP_S = 3.5;
+enum { STATISTICS_TO_CATCH_UP = 3 };
 static const double TOLD_FRESH_FOR_S = 12;
 static const double REFUTED_FOR_S = 3600;
 
-/* A short burst can fall between two statistics, but not again and again. */
+/* A short burst can fall between two statistics. A guest that has many is held to its statistics
+ * only while they last, since it may be honest. */
 static const double MOST_STRIKES = 2.5;
 static const double STRIKES_HALF_LIFE_S = 120;
 
@@ -37,20 +39,25 @@ void cross_check_add_statistics(struct cross_check *check, uint64_t size_bytes,
         check->peak_bytes = 0;
 
     if (check->disputed_bytes > check->told_bytes) {
-        if (now_s < check->disputed_s + CATCH_UP_S || is_stale)
+        if (++check->statistics_since < STATISTICS_TO_CATCH_UP ||
+            now_s < check->disputed_s + CATCH_UP_S || is_stale)
             return;
-        if (++check->strikes > MOST_STRIKES ||
-            min_u64(claimed_bytes, check->peak_bytes) >= check->disputed_bytes)
+        if (check->lowest_bytes > check->told_bytes)
             check->refuted_until_s = now_s + REFUTED_FOR_S;
+        else if (++check->strikes > MOST_STRIKES)
+            check->refuted_until_s = fmax(check->refuted_until_s, now_s + STRIKES_HALF_LIFE_S);
     }
     check->disputed_bytes = EXCHANGE(check->peak_bytes, 0);
     check->disputed_s = now_s;
+    check->statistics_since = 0;
+    check->lowest_bytes = claimed_bytes;
 }
 
 uint64_t cross_check_add_claim(struct cross_check *check, uint64_t claimed_bytes, double now_s)
 {
     bool is_refuted = now_s < check->refuted_until_s && now_s < check->told_s + TOLD_FRESH_FOR_S;
 
+    check->lowest_bytes = min_u64(check->lowest_bytes, claimed_bytes);
     if (claimed_bytes > check->told_bytes)
         check->peak_bytes = max_u64(check->peak_bytes, claimed_bytes);
     return is_refuted ? min_u64(claimed_bytes, check->told_bytes) : claimed_bytes;

@@ -13,6 +13,9 @@ struct cross_check {
     uint64_t peak_bytes;
     uint64_t disputed_bytes;
     double disputed_s;
+    /* Since then. */
+    unsigned statistics_since;
+    uint64_t lowest_bytes;
     /* Claims that came and went without the statistics showing them. They fade. */
     double strikes;
     double refuted_until_s;

@@ -10,6 +10,7 @@ static const double LONGEST_WARM_UP_S = 60;
 
 /* A silence that begins this soon after a shrink is blamed on it. */
 static const double SHRINK_BLAMED_FOR_S = 10;
+static const double SILENT_ALONE_FOR_S = 2;
 
 /* Memory is active if it was used this lately, or if doing without it would cost this much. The
  * figure falls slowly, so that a pause between two bursts is not taxed. */
@@ -33,7 +34,7 @@ static enum guest_mode find_mode(const struct guest *guest, double now_s)
         return GUEST_UNSEEN;
     if (now_s < guest->warm_s)
         return GUEST_WARMING_UP;
-    if (balloon_is_stuck(&guest->balloon, now_s) || guest->is_false || now_s < guest->false_until_s)
+    if (guest_is_stuck(guest, now_s))
         return GUEST_STUCK;
     return guest->hold.reason == HOLD_NONE ? GUEST_SCHEDULED : GUEST_HELD;
 }
@@ -41,7 +42,7 @@ static enum guest_mode find_mode(const struct guest *guest, double now_s)
 static void undo_shrink_if_silenced(struct guest *guest, enum guest_mode was, double now_s)
 {
     const struct balloon *balloon = &guest->balloon;
-    double silent_since_s = fmin(guest->evidence.heard_s, guest->sampled_s);
+    double heard_s = guest->evidence.heard_s;
 
     if (now_s > guest->safe_until_s)
         guest->safe_bytes = 0;
@@ -49,10 +50,15 @@ static void undo_shrink_if_silenced(struct guest *guest, enum guest_mode was, do
     if (guest->mode != GUEST_UNSEEN) {
         guest->undo_bytes = 0;
     } else if ((was == GUEST_SCHEDULED || was == GUEST_STUCK || was == GUEST_HELD) &&
-               silent_since_s < balloon->shrunk_s + SHRINK_BLAMED_FOR_S) {
+               !evidence_is_fresh(&guest->evidence, now_s) &&
+               heard_s < balloon->shrunk_s + SHRINK_BLAMED_FOR_S) {
         guest->undo_bytes = max_u64(balloon->shrunk_from_bytes, guest->heard_at_bytes);
-        guest->safe_bytes = guest->heard_at_bytes;
-        guest->safe_until_s = now_s + SAFE_SIZE_KEPT_S;
+
+        /* A silence of its QEMU or of libvirt proves nothing about its size. */
+        if (guest->sampled_s > heard_s + SILENT_ALONE_FOR_S) {
+            guest->safe_bytes = guest->heard_at_bytes;
+            guest->safe_until_s = now_s + SAFE_SIZE_KEPT_S;
+        }
     }
 }
 
@@ -117,8 +123,10 @@ static void find_bounds(struct guest *guest)
                         ? balloon_round_down(&guest->balloon, guest->wishes.max_bytes)
                         : guest->max_bytes;
     uint64_t headroom = min_u64(guest->headroom_bytes, excess_u64(high, guest->floor_bytes));
-    uint64_t firm = floor_firm_bytes(guest->floor_bytes, headroom, guest->balloon.committed_bytes,
-                                     residency_backed_bytes(&guest->residency));
+    uint64_t firm_headroom = guest->floor_bytes > guest->safe_bytes ? headroom : 0;
+    uint64_t firm =
+        floor_firm_bytes(guest->floor_bytes, firm_headroom, guest->balloon.committed_bytes,
+                         residency_backed_bytes(&guest->residency));
 
     guest->low_bytes = at_least(guest, guest->floor_bytes + headroom);
     guest->firm_bytes = at_least(guest, max_u64(firm, guest->safe_bytes));

@@ -62,6 +62,10 @@ void balloon_set_target(struct balloon *balloon, uint64_t target_bytes, double n
         balloon->shrunk_s = now_s;
     }
 
+    /* Or a target that keeps changing would hide a balloon that is stuck. */
+    if (!balloon_is_shrinking(balloon) || target_bytes >= balloon->size_bytes)
+        balloon->progress_s = now_s;
+
     balloon->lowest_bytes =
         min_u64(target_bytes, balloon->moving ? balloon->lowest_bytes : UINT64_MAX);
     balloon->highest_bytes = max_u64(target_bytes, balloon->moving ? balloon->highest_bytes : 0);
@@ -72,7 +76,7 @@ void balloon_set_target(struct balloon *balloon, uint64_t target_bytes, double n
     balloon->samples_at_target = 0;
     balloon->turns_by_s = now_s + TURNS_WITHIN_S;
     balloon->is_astray = balloon->was_overruled = false;
-    balloon->asked_s = balloon->progress_s = now_s;
+    balloon->asked_s = now_s;
 }
 
 /* Left in place, an unreachable target would have the guest reclaiming for ever. */

@@ -60,10 +60,11 @@ static uint64_t dense_bytes(const struct guest *guest)
                      stall_curve_size_for(curve, best * (1 + SLOWDOWN_TAKEN * allowed)));
 }
 
-static struct claim make_claim(const struct guest *guest, enum goal goal)
+static struct claim make_claim(const struct guest *guest)
 {
     uint64_t held_at = guest->balloon.committed_bytes;
-    uint64_t wanted = guest->hold.reason == HOLD_RELEASED ? guest->high_bytes : guest->firm_bytes;
+    bool is_released = guest->hold.reason == HOLD_RELEASED && guest->mode != GUEST_WARMING_UP;
+    uint64_t wanted = is_released ? guest->high_bytes : guest->firm_bytes;
     struct claim claim = {
         .low_bytes = held_at,
         .size_bytes = guest->balloon.target_bytes,
@@ -78,8 +79,7 @@ static struct claim make_claim(const struct guest *guest, enum goal goal)
     case GUEST_SCHEDULED:
         claim.low_bytes = guest->firm_bytes;
         claim.asked_bytes = guest->low_bytes;
-        claim.high_bytes = goal == GOAL_DENSITY ? min_u64(dense_bytes(guest), guest->high_bytes)
-                                                : guest->high_bytes;
+        claim.high_bytes = guest->high_bytes;
         break;
     case GUEST_HELD:
         /* A resize by hand cannot be told from one by the guest itself. */
@@ -121,11 +121,21 @@ static void make_claims(enum goal goal, uint64_t pool_bytes, struct guest *const
     uint64_t maxima = 0;
 
     for (size_t i = 0; i < n_guests; i++) {
-        claims[i] = make_claim(guests[i], goal);
+        claims[i] = make_claim(guests[i]);
         maxima += most_bytes(guests[i], &claims[i]);
     }
     for (size_t i = 0; i < n_guests && goal == GOAL_PERFORMANCE && maxima <= pool_bytes; i++)
         claims[i].high_bytes = most_bytes(guests[i], &claims[i]);
+}
+
+/* After the shares, so that no guest is owed what another only seems not to need. */
+static void make_dense(const struct guest *guest, struct claim *claim)
+{
+    if (guest->mode != GUEST_SCHEDULED || claim->is_limitable)
+        return;
+
+    claim->high_bytes = clamp_u64(dense_bytes(guest), claim->asked_bytes, claim->high_bytes);
+    claim->share_bytes = min_u64(claim->share_bytes, claim->high_bytes);
 }
 
 static void work_out_guarantee(const struct guest *guest, struct claim *claim, double guarantee)
@@ -171,8 +181,11 @@ int controller_plan(struct controller *controller, struct guest *const *guests, 
     holders_loosen(terms.pool_bytes, guests, n_guests, claims);
     terms.pool_bytes = open_pool_bytes(controller, claims, n_guests);
     shares_of_pool(terms.pool_bytes, claims, n_guests);
-    for (size_t i = 0; i < n_guests; i++)
+    for (size_t i = 0; i < n_guests; i++) {
+        if (controller->goal == GOAL_DENSITY)
+            make_dense(guests[i], &claims[i]);
         work_out_guarantee(guests[i], &claims[i], controller->share_guarantee);
+    }
     holders_admit(terms.pool_bytes, guests, n_guests, claims);
 
     controller->for_surges_bytes =

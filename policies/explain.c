@@ -50,9 +50,9 @@ static void explain_hold(const struct controller *controller, const struct guest
 /* A balloon is given up between two steps, before the mode says so. */
 static bool is_stuck(const struct guest *guest, double now_s)
 {
-    return guest->mode == GUEST_STUCK ||
-           (guest->mode == GUEST_SCHEDULED &&
-            (guest->is_false || balloon_is_stuck(&guest->balloon, now_s)));
+    bool was_movable = guest->mode == GUEST_SCHEDULED || guest->mode == GUEST_HELD;
+
+    return guest->mode == GUEST_STUCK || (was_movable && guest_is_stuck(guest, now_s));
 }
 
 static void explain_unscheduled(const struct guest *guest, double now_s, struct explanation *ret)
@@ -63,6 +63,8 @@ static void explain_unscheduled(const struct guest *guest, double now_s, struct 
         say(ret, "paused", "left alone while it is paused");
     else if (guest->mode == GUEST_EXEMPT)
         say(ret, "opted-out", "left alone: its policy says managed=no");
+    else if (is_stuck(guest, now_s) && guest->pulse.is_unloaded)
+        say(ret, "stuck", "its balloon driver has been unloaded, so it has all its memory");
     else if (is_stuck(guest, now_s) && (guest->is_false || now_s < guest->false_until_s))
         say(ret, "stuck", "its balloon freed nothing on the host, so it counts as having %s",
             SIZE_TEXT(guest->balloon.committed_bytes));
@@ -121,7 +123,8 @@ static void explain_content(const struct controller *controller, const struct gu
         say(ret, "steady", "at its policy's max");
     else if (size <= guest->wishes.min_bytes + size / 64)
         say(ret, "steady", "at its policy's min");
-    else if (guest->headroom_bytes && size <= guest->low_bytes + size / 64)
+    else if (guest->headroom_bytes && size > guest->floor_bytes &&
+             size <= guest->low_bytes + size / 64)
         say(ret, "steady", "at its floor, with %s to grow as fast as it has before",
             SIZE_TEXT(excess_u64(size, guest->floor_bytes)));
     else if (size <= guest->floor_bytes + size / 64)

@@ -61,6 +61,7 @@ void guest_rebooted(struct guest *guest, double now_s)
 
     guest->evidence = (struct evidence){0};
     guest->probe = (struct probe){0};
+    guest->pulse = (struct pulse){0};
     guest->arrived_s = now_s;
     guest->booting = true;
     guest->mode = GUEST_WARMING_UP;
@@ -69,15 +70,15 @@ void guest_rebooted(struct guest *guest, double now_s)
     guest->heard_at_bytes = 0;
     guest->active_bytes = 0;
     guest->recalled_bytes = 0;
+    guest->was_just_reset =
+        !guest->balloon.steps.step_bytes && !guest->obstacle && !guest_is_exempt(guest);
+    guest->stale_bytes = guest->stale_bytes ?: was_whole ? 0 : guest->balloon.size_bytes;
+    balloon_init(&guest->balloon, guest->stale_bytes ? whole_bytes : guest->max_bytes);
     if (guest_is_exempt(guest))
         return;
 
-    guest->hold = (struct hold){0};
-    guest->was_just_reset = !guest->balloon.steps.step_bytes && !guest->obstacle;
-    guest->stale_bytes = guest->stale_bytes ?: was_whole ? 0 : guest->balloon.size_bytes;
-
     /* The old target survives the reset, and would squeeze the guest in the middle of its boot. */
-    balloon_init(&guest->balloon, guest->stale_bytes ? whole_bytes : guest->max_bytes);
+    guest->hold = (struct hold){0};
     if (!guest->obstacle)
         balloon_set_target(&guest->balloon, guest->balloon.size_bytes, now_s);
 }
@@ -116,7 +117,16 @@ void guest_set_max(struct guest *guest, uint64_t max_bytes, double now_s)
     if (guest->hold.reason == HOLD_RESIZED && now_s < guest->hold.resized_s + CATCH_UP_S)
         guest->hold = (struct hold){0};
 
-    balloon_init(&guest->balloon, min_u64(guest->balloon.size_bytes, max_bytes));
+    /* The balloon keeps its pages. The next sample corrects a size that had the DIMM already. */
+    struct balloon *balloon = &guest->balloon;
+    uint64_t size = balloon->committed_bytes +
+                    (balloon->steps.step_bytes ? 0 : excess_u64(max_bytes, was_bytes));
+
+    if (guest->stale_bytes)
+        guest->stale_bytes = excess_u64(guest->stale_bytes + max_bytes, was_bytes);
+    guest->has_drifted |= balloon->moving || balloon->was_overruled;
+    balloon_init(balloon,
+                 min_u64(size, max_bytes - (guest->stale_bytes ? RESET_BALLOON_BYTES : 0)));
     guest->probe.from_bytes = guest->growth.allocated_bytes = 0;
     guest->is_settling = true;
     guest->settles_from_s = 0;
@@ -204,7 +214,9 @@ static uint64_t true_size(struct guest *guest, uint64_t reported_bytes, double n
         !EXCHANGE(guest->stale_bytes, reported_bytes))
         balloon_set_target(&guest->balloon, guest->max_bytes - RESET_BALLOON_BYTES, now_s);
 
-    if (guest->stale_bytes && reported_bytes == guest->stale_bytes)
+    /* One that is left alone goes back to the size that QEMU has been giving. */
+    if (guest->stale_bytes && reported_bytes == guest->stale_bytes &&
+        (!guest_is_exempt(guest) || guest_is_booting(guest, now_s)))
         return max_u64(guest->balloon.target_bytes, guest->max_bytes - RESET_BALLOON_BYTES);
 
     guest->stale_bytes = 0;
@@ -272,6 +284,17 @@ static void check_release(struct guest *guest, const struct sample *sample)
         now_s + back_off_s(FIRST_FALSE_REST_S, LONGEST_FALSE_REST_S, guest->times_false++);
 }
 
+/* A driver that is loaded again would go straight to the target that QEMU still has. */
+static void note_unloading(struct guest *guest, double now_s)
+{
+    if (guest->obstacle || guest_is_exempt(guest))
+        return;
+    if (guest->hold.reason == HOLD_RESIZED)
+        guest->hold = (struct hold){0};
+    guest->probe.from_bytes = guest->safe_bytes = 0;
+    balloon_set_target(&guest->balloon, guest->balloon.size_bytes, now_s);
+}
+
 void guest_add_sample(struct guest *guest, const struct sample *reported)
 {
     enum evidence_source source = guest->evidence.source;
@@ -291,6 +314,10 @@ void guest_add_sample(struct guest *guest, const struct sample *reported)
         note_resize(guest, was_target_bytes, sample.taken_s);
     if (guest->is_settling && !sample.paused)
         settle(guest, was_bytes, sample.taken_s);
+    if (pulse_observe(&guest->pulse, &sample,
+                      sample.size_bytes == guest->max_bytes &&
+                          max_u64(was_bytes, was_target_bytes) < guest->max_bytes && !boots))
+        note_unloading(guest, sample.taken_s);
     check_release(guest, &sample);
 
     /* Statistics say what is pinned only at rest, and this guest may be running out of memory. */

@@ -7,6 +7,7 @@
 #include "policies/hold.h"
 #include "policies/policy.h"
 #include "policies/probe.h"
+#include "policies/pulse.h"
 #include "policies/residency.h"
 
 /* Only a scheduled or a held guest is ever shrunk. An exempt one is not touched. */
@@ -48,6 +49,7 @@ struct guest {
     struct probe probe;
     struct growth growth;
     struct residency residency;
+    struct pulse pulse;
 
     double arrived_s;
     bool booting;
@@ -144,6 +146,12 @@ bool guest_needs_sample(const struct guest *guest, double now_s);
 static inline bool guest_is_exempt(const struct guest *guest)
 {
     return guest->wishes.opts_out || guest->hold.reason == HOLD_CONTESTED;
+}
+
+static inline bool guest_is_stuck(const struct guest *guest, double now_s)
+{
+    return balloon_is_stuck(&guest->balloon, now_s) || guest->pulse.is_unloaded ||
+           guest->is_false || now_s < guest->false_until_s;
 }
 
 /* Whether its QEMU has been sampled lately. */

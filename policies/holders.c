@@ -20,6 +20,17 @@ static bool is_held_on_request(const struct guest *guest)
     return guest->hold.reason == HOLD_PAUSED || guest->hold.reason == HOLD_RELEASED;
 }
 
+/* What a hold on request cannot be loosened below. Any other guest keeps its whole claim. */
+static uint64_t unyielding_bytes(const struct guest *guest, const struct claim *claim)
+{
+    if (!is_held_on_request(guest) || guest->mode == GUEST_UNMANAGED)
+        return claim->low_bytes;
+    if (guest->mode == GUEST_HELD)
+        return guest->firm_bytes;
+    return clamp_u64(guest->balloon.committed_bytes, max_u64(guest->firm_bytes, guest->undo_bytes),
+                     claim->low_bytes);
+}
+
 void holders_loosen(uint64_t pool_bytes, struct guest *const *guests, size_t n_guests,
                     struct claim *claims)
 {
@@ -27,19 +38,17 @@ void holders_loosen(uint64_t pool_bytes, struct guest *const *guests, size_t n_g
     uint64_t held = 0;
 
     for (size_t i = 0; i < n_guests && lacking > 0; i++)
-        if (guests[i]->mode == GUEST_HELD && is_held_on_request(guests[i]))
-            held += claims[i].low_bytes - guests[i]->firm_bytes;
+        held += claims[i].low_bytes - unyielding_bytes(guests[i], &claims[i]);
 
     for (size_t i = 0; i < n_guests && held > 0; i++) {
-        const struct guest *guest = guests[i];
+        uint64_t least = unyielding_bytes(guests[i], &claims[i]);
         double kept = (double)excess_u64(held, lacking) / (double)held;
-        if (guest->mode != GUEST_HELD || !is_held_on_request(guest))
+        if (least == claims[i].low_bytes)
             continue;
 
-        uint64_t size =
-            guest->firm_bytes + scale_u64(claims[i].low_bytes - guest->firm_bytes, kept);
+        uint64_t size = least + scale_u64(claims[i].low_bytes - least, kept);
         claims[i].high_bytes = claims[i].asked_bytes = claims[i].low_bytes =
-            max_u64(guest->firm_bytes, balloon_round_down(&guest->balloon, size));
+            max_u64(least, balloon_round_down(&guests[i]->balloon, size));
     }
 }
 
@@ -117,7 +126,7 @@ void holders_admit(uint64_t pool_bytes, struct guest *const *guests, size_t n_gu
         }
 
         claim->low_bytes = max_u64(claim->low_bytes, size);
-        claim->owed_bytes = max_u64(claim->owed_bytes, size);
+        claim->owed_bytes = max_u64(claim->owed_bytes, min_u64(size, claim->share_bytes));
         claim->guaranteed_bytes = max_u64(claim->guaranteed_bytes, size);
     }
 }

@@ -86,7 +86,10 @@ bool moves_guest_is_waiting(const struct guest *guest)
 static void track_shortfalls(const struct round *round)
 {
     FOR_EACH_GUEST (guest, round) {
-        if (target(guest) + scale_u64(target(guest), SMALLEST_MOVE) >= guest->claim.owed_bytes)
+        /* On a steep curve even the smallest move can be part of the guarantee. */
+        uint64_t slack = round->has_guarantee ? 0 : scale_u64(target(guest), SMALLEST_MOVE);
+
+        if (target(guest) + slack >= guest->claim.owed_bytes)
             guest->due_s = 0;
         else if (round->is_urgent)
             guest->due_s = round->now_s;
@@ -135,7 +138,8 @@ static void move_limits(const struct round *round)
 
         if (!guest->claim.is_limitable || next >= held)
             guest->limit_bytes = 0;
-        else if (distance_u64(next, limit) > scale_u64(limit, SMALLEST_LIMIT_CHANGE))
+        else if (distance_u64(next, limit) > scale_u64(limit, SMALLEST_LIMIT_CHANGE) ||
+                 (next < limit && available == 0))
             guest->limit_bytes = next / MIB * MIB;
         if (guest->limit_bytes && guest->limit_bytes < limit)
             guest->limited_s = round->now_s;
@@ -208,9 +212,17 @@ static void shrink(const struct round *round, struct guest *guest, bool is_await
                           round->now_s);
 }
 
+/* Growth that has just been withdrawn is still charged, but is not offered again. */
+static bool has_declined(const struct guest *guest)
+{
+    return guest->mode == GUEST_STUCK &&
+           target(guest) >= max_u64(guest->balloon.size_bytes, guest->firm_bytes) &&
+           guest->claim.planned_bytes <= guest->balloon.committed_bytes && !guest->is_false;
+}
+
 static bool can_grow(const struct guest *guest)
 {
-    return guest->mode != GUEST_UNMANAGED && guest->mode != GUEST_PAUSED &&
+    return !has_declined(guest) && guest->mode != GUEST_UNMANAGED && guest->mode != GUEST_PAUSED &&
            guest->mode != GUEST_EXEMPT && !guest->limit_bytes;
 }
 

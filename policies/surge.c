@@ -15,6 +15,15 @@ uint64_t surge_most_bytes(const struct setting *setting, uint64_t pool_bytes)
     return setting_bytes(setting, pool_bytes);
 }
 
+/* Without a balloon, a guest's floor can be its boot memory, which it may be far from filling. */
+static uint64_t needed_bytes(const struct guest *guest)
+{
+    bool is_boot_memory = guest->floor_bytes == guest->balloon.steps.least_bytes;
+
+    return (is_boot_memory ? guest->evidence.pinned_bytes : guest->floor_bytes) +
+           guest->headroom_bytes;
+}
+
 /* A guest with that much above its floor has a reserve of its own. */
 bool surge_is_feared(struct guest *const *guests, size_t n_guests, uint64_t most_bytes,
                      bool was_feared)
@@ -29,8 +38,8 @@ bool surge_is_feared(struct guest *const *guests, size_t n_guests, uint64_t most
             continue;
 
         n_scheduled++;
-        is_exposed |= guest->balloon.target_bytes <
-                      min_u64(guest->floor_bytes + guest->headroom_bytes + near, guest->max_bytes);
+        is_exposed |=
+            guest->balloon.target_bytes < min_u64(needed_bytes(guest) + near, guest->max_bytes);
     }
     return is_exposed && n_scheduled > 1;
 }

@@ -56,10 +56,10 @@ void invariants_note_finding(struct world *world, struct inmate *inmate)
     world->overdrawn_s = 0;
 }
 
-void invariants_note_word(struct world *world, struct inmate *inmate)
+void invariants_note_word(struct world *world, struct inmate *inmate, uint64_t pinned_bytes)
 {
     if (world->now_s > inmate->heard_s + HEARD_WITHIN_S)
-        inmate->heard_pinned_bytes = inmate->model.pinned_bytes;
+        inmate->heard_pinned_bytes = min_u64(pinned_bytes, inmate->model.pinned_bytes);
     inmate->heard_s = world->now_s;
 }
 
@@ -75,11 +75,10 @@ void invariants_note_sample(struct world *world, struct inmate *inmate)
         if (!model->guest.balloon.moving)
             inmate->ordered_bytes = model->size_bytes;
     }
-    inmate->known_bytes =
-        max_u64(sample->size_bytes, model->guest.balloon.moving ? inmate->ordered_bytes : 0);
     if (sample->stats_stamp != model->guest.evidence.sample.stats_stamp &&
         sample->free_bytes != SAMPLE_UNKNOWN)
-        invariants_note_word(world, inmate);
+        invariants_note_word(world, inmate,
+                             excess_u64(sample->size_bytes, sample->available_bytes));
 
     /* By now every source has caught up with what it pins. */
     if (inmate->fault == FAULT_NONE && world->now_s > inmate->disturbed_s + 30 &&
@@ -200,7 +199,7 @@ static bool could_repay(const struct world *world, const struct inmate *inmate)
     const struct guest *guest = &inmate->model.guest;
 
     return guest->mode == GUEST_SCHEDULED && !guest->limit_bytes && inmate->fault == FAULT_NONE &&
-           inmate->ordered_bytes > guest->low_bytes + MIB;
+           min_u64(inmate->ordered_bytes, inmate->model.size_bytes) > guest->low_bytes + MIB;
 }
 
 /* It counts as repaid once the orders are out. How fast balloons follow is the guests' affair. */
@@ -226,6 +225,18 @@ static void check_overdraft(struct world *world)
               SIZE_TEXT(total - world->controller.terms.pool_bytes));
 }
 
+void invariants_check_sample(struct world *world, struct inmate *inmate, bool was_false)
+{
+    const struct guest *guest = &inmate->model.guest;
+    bool size_is_wrong = inmate->sample.size_bytes < inmate->model.size_bytes;
+
+    inmate->known_bytes =
+        max_u64(inmate->sample.size_bytes, guest->balloon.moving ? inmate->ordered_bytes : 0);
+    invariant(world, inmate,
+              !guest->is_false || was_false || size_is_wrong || inmate->character == FREES_NOTHING,
+              "a sound balloon is said to free nothing");
+}
+
 void invariants_check_step(struct world *world)
 {
     check_plan(world);
@@ -240,10 +251,6 @@ void invariants_check_step(struct world *world)
         invariant(world, inmate,
                   !is_blamed || inmate->was_meddled_with || inmate->character == FAKES_ITS_SIZE,
                   "a guest that nobody else has resized is held");
-        invariant(world, inmate,
-                  !guest->is_false || inmate->character == FAKES_ITS_SIZE ||
-                      inmate->character == FREES_NOTHING || inmate->wishes.opts_out,
-                  "a sound balloon is said to free nothing");
         invariant(world, inmate,
                   inmate->character != HONEST ||
                       guest->evidence.pinned_bytes >= guest->evidence.claimed_pinned_bytes ||

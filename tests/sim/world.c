@@ -111,6 +111,7 @@ static void sample(struct world *world, struct inmate *inmate)
 
     invariants_note_sample(world, inmate);
     modelled_guest_send_sample(model, &inmate->sample);
+    invariants_check_sample(world, inmate, was_false);
     world_send(world, inmate, model->guest.is_false && !was_false);
 }
 
@@ -165,7 +166,7 @@ static void report(struct world *world, struct inmate *inmate)
         report.stall_ns = scale_u64(report.epoch_ns, model->waiting);
     }
 
-    invariants_note_word(world, inmate);
+    invariants_note_word(world, inmate, model->pinned_bytes);
     guest_add_report(&model->guest, &report, world->now_s);
     if (model->surveyed_share > 0)
         modelled_guest_send_working_set(model);
