@@ -149,7 +149,7 @@ lint: build/bpf/probes.skel.h build/bpf/accesses.skel.h
 		xargs -P $(shell nproc) -I{} clang-tidy --quiet {} -- $(LANGUAGE) -fno-caret-diagnostics
 	clang-tidy --quiet guest-agent/*.bpf.c -- $(BPF_LANGUAGE) -fno-caret-diagnostics
 	shellcheck .ci/run scripts/* tests/lab/run tests/lab/guest/init tests/lab/guest/program \
-		conf/libvirt-hook conf/aerostat.bash
+		tests/lab/guest/shell tests/lab/guest/become-debian conf/libvirt-hook conf/aerostat.bash
 	$(PYTHON) -m flake8 tests
 	$(PYTHON) -m mypy
 

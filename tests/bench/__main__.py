@@ -7,7 +7,8 @@ from typing import Callable, Iterable, NamedTuple
 
 from lab import LabError, images
 
-from . import Row, agent_cost, control, hot_sets, overhead, rebalancing, what_if, what_if_summary
+from . import (Row, agent_cost, control, hot_sets, overhead, rebalancing, soak, what_if,
+               what_if_summary)
 
 
 class Benchmark(NamedTuple):
@@ -25,6 +26,7 @@ BENCHMARKS = {
     "overhead": Benchmark(overhead.HEADINGS, overhead.measure),
     "what-if": Benchmark(what_if.HEADINGS, what_if.measure, summarise=what_if_summary.summarise),
     "hot-sets": Benchmark(hot_sets.HEADINGS, hot_sets.measure, hot_sets.KERNELS),
+    "soak": Benchmark(soak.HEADINGS, soak.measure, ["6.12"]),
 }
 
 

@@ -44,6 +44,9 @@ class BareMachine(Machine):
             "-chardev", f"socket,id=agent,path={files}.agent,server=on,wait=off",
             "-device", "virtserialport,chardev=agent,name=org.aerostat.agent.0", *options])
 
+    def agent_socket(self) -> Path:
+        return self._files.with_suffix(".agent")
+
     def ask(self, command: str) -> Any:
         with socket.socket(socket.AF_UNIX) as monitor:
             monitor.settimeout(60)

@@ -13,6 +13,9 @@ from .host import Host, Process
 from .machine import Machine
 from .waiting import wait_for
 
+UNSCHEDULED = {"warming-up", "unseen", "paused", "stuck", "held", "limited", "contested",
+               "opted-out", "unmanaged"}
+
 
 class Controller:
     """Leaves the guests as they are."""
@@ -88,6 +91,9 @@ class Aerostat(Controller):
 
     def status(self) -> Any:
         return json.loads(self.ask("status", "--json").stdout)
+
+    def schedules(self, name: str) -> bool:
+        return self.guest(name).get("state", "unseen") not in UNSCHEDULED
 
     def guest(self, name: str) -> Any:
         """A guest's status, which is empty while the daemon does not know the guest."""

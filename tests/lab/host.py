@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 import tempfile
+import uuid
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -63,7 +64,8 @@ class Host:
         try:
             config = self.folder / "c/libvirt"
             self.wait_ok(["sh", "-c", f"mkdir -p {config} && cd {config} && "
-                          """printf 'stdio_handler="file"\nmax_core=0\n' >qemu.conf"""])
+                          """printf 'stdio_handler="file"\nmax_core=0\n' >qemu.conf && """
+                          f"""echo 'host_uuid="{uuid.uuid4()}"' >libvirtd.conf"""])
             self.start_libvirt()
         except BaseException:
             self.__exit__()
@@ -77,7 +79,8 @@ class Host:
         nobody = pwd.getpwnam("nobody")
         os.chown(self.folder, nobody.pw_uid, nobody.pw_gid)
         kvm = Path("/dev/kvm")
-        groups = f"--groups={kvm.stat().st_gid}" if kvm.exists() else "--clear-groups"
+        is_shared = kvm.exists() and kvm.stat().st_mode & 0o060
+        groups = f"--groups={kvm.stat().st_gid}" if is_shared else "--clear-groups"
         return ["setpriv", f"--reuid={nobody.pw_uid}", f"--regid={nobody.pw_gid}", groups]
 
     def ask_keeper(self, request: dict[str, Any]) -> Any:

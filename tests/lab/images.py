@@ -98,7 +98,7 @@ def add_guest_files(root: Path, version: str) -> None:
     shutil.copy(SOURCE / "guest/init", root)
     (root / "bin").mkdir()
     for program in (Path("/bin/busybox"), BUILD / "aerostat-agent", BUILD / "workload",
-                    SOURCE / "guest/program"):
+                    SOURCE / "guest/program", SOURCE / "guest/shell"):
         shutil.copy(program, root / "bin")
 
 

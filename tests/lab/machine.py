@@ -44,6 +44,7 @@ class Machine:
         self.host = host
         self.spec = spec
         self._files = host.folder / uuid.uuid4().hex[:8]
+        self._shell = self._files.with_suffix(".shell")
         self._boots = 0
         self._workloads = 0
 
@@ -60,23 +61,26 @@ class Machine:
         devices = [DISK.format(socket=path, device=device, access="<readonly/>" * (device == "vda"))
                    for device, path in disks.items()]
         devices += [f"<memballoon model='{'virtio' if spec.balloon else 'none'}'"
-                    + " freePageReporting='on'" * spec.reporting + "/>"]
+                    + " freePageReporting='on'" * spec.reporting
+                    + " autodeflate='on'" * spec.autodeflate + "/>"]
         more = f"<metadata><a:policy xmlns:a='{NAMESPACE}' {spec.policy}/></metadata>" * bool(
             spec.policy)
         if spec.virtio_mem:
             devices += [VIRTIO_MEM.format(size=spec.virtio_mem)]
-            more += NUMA.format(max=spec.max, last_cpu=spec.cpus - 1,
+        if spec.virtio_mem or spec.dimm:
+            more += NUMA.format(max=spec.max + spec.dimm, last_cpu=spec.cpus - 1,
                                 base=spec.max - spec.virtio_mem)
 
         host.connection.defineXML((SOURCE / "guest/domain.xml").read_text().format(
             accelerator="kvm" if host.has_kvm else "qemu", name=escape(spec.name),
-            max_bytes=spec.max, cpus=spec.cpus, kernel=host.share(images.kernel(kernel)),
+            max_bytes=spec.max, start_bytes=spec.start or spec.max, cpus=spec.cpus,
+            kernel=host.share(images.kernel(kernel)),
             initramfs=images.initramfs(kernel, host.folder), command_line=COMMAND_LINE,
             files=self._files, devices="".join(devices), more=more)).create()
 
-    def _serve_disk(self, device: str, *plugin: str) -> Path:
+    def _serve_disk(self, device: str, *plugin: str, latency_s: float | None = None) -> Path:
         path = self._files.with_suffix(f".{device}")
-        delay = f"{round(self.spec.latency * 1000)}ms"
+        delay = f"{round(1000 * (self.spec.latency if latency_s is None else latency_s))}ms"
         self.host.spawn(["nbdkit", "--foreground", "--unix", str(path), "--filter=delay",
                          *plugin, f"rdelay={delay}", f"wdelay={delay}"])
         wait_for(f"{self.spec.name}'s disk", path.exists)
@@ -101,12 +105,20 @@ class Machine:
         if self.spec.agent:
             self.start_agent()
 
+    def type(self, command: str) -> None:
+        """For a command that never answers."""
+        with socket.socket(socket.AF_UNIX) as shell:
+            shell.settimeout(180)
+            shell.connect(str(self._shell))
+            shell.sendall(f"echo; {command}\n".encode())
+            shell.recv(1)
+
     def run(self, command: str) -> str:
         """Run one line of shell in the guest, and return its output."""
         reply = b""
         with socket.socket(socket.AF_UNIX) as shell:
             shell.settimeout(180)
-            shell.connect(str(self._files.with_suffix(".shell")))
+            shell.connect(str(self._shell))
             shell.sendall(command.encode() + b"\n")
             while not (end := re.search(rb"\n@@ (\d+)\n$", reply)):
                 if not (more := shell.recv(65536)):
@@ -171,6 +183,31 @@ class Machine:
     def set_policy(self, attributes: str) -> None:
         self.host.virsh("metadata", self.spec.name, NAMESPACE, "--key", "aerostat", "--live",
                         "--config", "--set", f"<policy {attributes}/>")
+
+    def allocate(self, arguments: str) -> None:
+        """Start an anonymous workload beside the first."""
+        self.run(f"cp /bin/workload /tmp/eater; /tmp/eater anonymous {arguments} >/tmp/eaten 2>&1 &")
+
+    def allocated_in_s(self) -> float | None:
+        """Waits for that to be filled, and gives None if it has died, or read wrong data."""
+        filled = self.run("until grep -q tick /tmp/eaten || ! pidof eater >/dev/null; do sleep 0.5; "
+                          "done; ! pidof eater >/dev/null || head -n 1 /tmp/eaten")
+        return float(filled.split()[2]) if filled else None
+
+    def qemu_pid(self) -> int:
+        return int((self.host.folder / f"libvirt/qemu/run/{self.spec.name}.pid").read_text())
+
+    def migrate(self, to: Host, mib_per_s: int = 0) -> None:
+        """Live. The QEMU that ends would remove a shell's socket of the same name."""
+        shell = self._files.with_suffix(f".shell-{uuid.uuid4().hex[:4]}")
+        xml = self.domain.XMLDesc(libvirt.VIR_DOMAIN_XML_MIGRATABLE).replace(
+            str(self._shell), str(shell))
+        self.domain.migrate3(to.connection, {
+            "destination_xml": xml, "persistent_xml": xml, "bandwidth": mib_per_s,
+            "migrate_uri": f"unix://{shell}.in",
+        }, libvirt.VIR_MIGRATE_LIVE | libvirt.VIR_MIGRATE_PERSIST_DEST
+            | libvirt.VIR_MIGRATE_UNDEFINE_SOURCE | libvirt.VIR_MIGRATE_UNSAFE)
+        self.host, self._shell = to, shell
 
     def oom_kills(self) -> int:
         return int(self.run("grep ^oom_kill /proc/vmstat").split()[1])

@@ -16,12 +16,12 @@ PGBENCH_SCALE = 15
 IMAGE_SIZE = "2G"
 
 
-def unpack_packages(scratch: Path, root: Path) -> None:
+def unpack_packages(packages: list[str], scratch: Path, root: Path) -> None:
     """With all that they depend on. None of their scripts is run."""
     (scratch / "status").touch()
     output_of(["apt-get", *private_apt(scratch), "-o", f"Dir::State::Status={scratch}/status",
                "-o", "Debug::NoLocking=1", "install", "--yes", "--download-only",
-               "--no-install-recommends", *PACKAGES])
+               "--no-install-recommends", *packages])
     for package in scratch.glob("archives/*.deb"):
         output_of(["dpkg-deb", "-x", str(package), str(root)])
 
@@ -39,17 +39,21 @@ def make_database(host: Host, root: Path) -> None:
     shutil.move(data, root)
 
 
+def make_image(root: Path, image: Path) -> None:
+    image.parent.mkdir(exist_ok=True)
+    unfinished = image.with_suffix(".part")
+    output_of(["/sbin/mkfs.ext4", "-q", "-F", "-E", "lazy_itable_init=0", "-d", str(root),
+               str(unfinished), IMAGE_SIZE])
+    unfinished.rename(image)
+
+
 def build(image: Path) -> None:
     with Host() as host:
         root = host.folder / "root"
-        unpack_packages(host.folder, root)
+        unpack_packages(PACKAGES, host.folder, root)
         make_database(host, root)
         (root / "etc/passwd").write_text("root:x:0:0::/:\npostgres:x:100:100::/database:\n")
-        image.parent.mkdir(exist_ok=True)
-        unfinished = image.with_suffix(".part")
-        output_of(["/sbin/mkfs.ext4", "-q", "-F", "-E", "lazy_itable_init=0", "-d", str(root),
-                   str(unfinished), IMAGE_SIZE])
-        unfinished.rename(image)
+        make_image(root, image)
 
 
 def root_image() -> Path:

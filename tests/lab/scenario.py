@@ -13,6 +13,7 @@ from . import MIB, LabError
 class GuestSpec:
     name: str
     max: int = 768 * MIB
+    start: int = 0
     swap: int = 0
     cpus: int = 1
     latency: float = 0.002
@@ -20,7 +21,9 @@ class GuestSpec:
     programs: bool = False
     balloon: bool = True
     reporting: bool = False
+    autodeflate: bool = False
     virtio_mem: int = 0
+    dimm: int = 0
     policy: str = ""
     phases: list[str] = field(default_factory=list)
 
@@ -65,7 +68,7 @@ LAB_KEYS: Readers = {"pool": size, "phase": seconds, "measure": seconds}
 GUEST_KEYS: Readers = {"max": size, "swap": size, "cpus": int, "latency": seconds,
                        "agent": yes_or_no, "programs": yes_or_no, "phases": lines,
                        "balloon": yes_or_no, "reporting": yes_or_no, "virtio_mem": size,
-                       "policy": str}
+                       "autodeflate": yes_or_no, "policy": str}
 
 
 def fill(target: object, section: configparser.SectionProxy, readers: Readers) -> None:

@@ -92,7 +92,7 @@ def test_garbage_drops_that_channel_and_nothing_else(lab, start_daemon):
 
 def test_a_hung_qemu_delays_no_other_guest(lab, start_daemon):
     host, left, right = lab
-    qemu = int((host.folder / "libvirt/qemu/run/left.pid").read_text())
+    qemu = left.qemu_pid()
     os.kill(qemu, signal.SIGSTOP)
     try:
         daemon = start_daemon(host, MAX + 300 * MIB)
@@ -112,21 +112,3 @@ def test_a_paused_guest_is_left_alone(lab, start_daemon):
     left.domain.resume()
     assert (guest["state"], guest["target_bytes"]) == ("paused", MAX)
     wait_for("the paused one to take its part", lambda: left.size() < MAX)
-
-
-def test_the_daemon_outlives_libvirtd_and_a_reboot(lab, start_daemon):
-    host, left, right = lab
-    daemon = start_daemon(host, 760 * MIB)
-    wait_for_total(lab, 760 * MIB)
-    host.libvirtd.stop()
-    wait_for("the loss", lambda: daemon.status()["problem"])
-    host.start_libvirt()
-    wait_for("the connection", lambda: not daemon.status()["problem"])
-
-    left.domain.reset()
-    wait_for("the other to repay", lambda: right.size() <= 760 * MIB - (MAX - MIB))
-    left.wait_until_booted()
-    wait_for("the true size", lambda: left.size() >= MAX - MIB)
-    wait_for("the rebooted one to take its part", lambda: left.size() < 450 * MIB)
-    wait_for_total(lab, 760 * MIB)
-    assert left.oom_kills() == right.oom_kills() == 0

@@ -1,6 +1,7 @@
 <domain type='{accelerator}'>
   <name>{name}</name>
   <memory unit='b'>{max_bytes}</memory>
+  <currentMemory unit='b'>{start_bytes}</currentMemory>
   <vcpu>{cpus}</vcpu>
   {more}
   <os>
@@ -15,7 +16,7 @@
   <devices>
     {devices}
     <serial type='file'>
-      <source path='{files}.console'/>
+      <source path='{files}.console' append='on'/>
     </serial>
     <serial type='unix'>
       <source mode='bind' path='{files}.shell'/>

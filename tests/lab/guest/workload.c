@@ -30,6 +30,7 @@ struct workload {
     enum pattern pattern;
     uint64_t set_bytes;
     uint64_t stale_bytes;
+    uint64_t fill_bytes_per_s;
     unsigned think_ms;
     unsigned threads;
     bool anonymous;
@@ -65,14 +66,21 @@ static void read_range(const struct workload *w, uint64_t start, uint64_t bytes)
         read_block(w, start + at);
 }
 
-static uint64_t *fill_memory(uint64_t bytes)
+static uint64_t *fill_memory(uint64_t bytes, uint64_t bytes_per_s)
 {
+    double began_s = clock_now_s();
     uint64_t *memory =
         mmap(NULL, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     if (memory == MAP_FAILED)
         err(1, "cannot map the set");
-    for (uint64_t at = 0; at < bytes; at += PAGE_BYTES)
+    for (uint64_t at = 0; at < bytes; at += PAGE_BYTES) {
+        if (bytes_per_s > 0 && at % MIB == 0)
+            usleep(
+                (useconds_t)(1e6 *
+                             fmax(began_s + (double)at / (double)bytes_per_s - clock_now_s(), 0)));
         memory[at / sizeof *memory] = htobe64(at);
+    }
+    dprintf(STDOUT_FILENO, "filled in %.3f s\n", clock_now_s() - began_s);
     return memory;
 }
 
@@ -163,6 +171,8 @@ static void parse_argument(struct workload *w, char *argument)
         w->set_bytes = size_argument(value);
     else if (strcmp(key, "stale") == 0)
         w->stale_bytes = size_argument(value);
+    else if (strcmp(key, "rate") == 0)
+        w->fill_bytes_per_s = size_argument(value);
     else if (strcmp(key, "think") == 0)
         w->think_ms = count_argument(value);
     else if (strcmp(key, "threads") == 0)
@@ -182,7 +192,7 @@ static void warm_up(struct workload *w)
     posix_fadvise(w->fd, 0, 0, POSIX_FADV_SEQUENTIAL);
     read_range(w, STALE_OFFSET, w->stale_bytes);
     if (w->anonymous)
-        w->memory = fill_memory(w->set_bytes);
+        w->memory = fill_memory(w->set_bytes, w->fill_bytes_per_s);
     else
         read_range(w, 0, w->set_bytes);
     posix_fadvise(w->fd, 0, 0, w->pattern <= ZIPF ? POSIX_FADV_RANDOM : POSIX_FADV_NORMAL);
