@@ -59,8 +59,10 @@ uint64_t modelled_host_total_bytes(const struct modelled_host *host)
 {
     uint64_t total = 0;
 
-    for (size_t i = 0; i < host->n_guests; i++)
-        total += max_u64(host->guests[i].size_bytes, host->guests[i].target_bytes);
+    for (const struct modelled_guest *model = host->guests; model < host->guests + host->n_guests;
+         model++)
+        total += min_u64(max_u64(model->size_bytes, model->target_bytes),
+                         model->guest.limit_bytes ?: UINT64_MAX);
     return total;
 }
 
@@ -78,7 +80,7 @@ static void take_target(struct modelled_host *host, struct modelled_guest *model
         assert_between(model->target_bytes,
                        max_u64(model->pinned_bytes + 64 * MIB, model->guest.wishes.min_bytes),
                        MAX_BYTES);
-    if (model->target_bytes > had)
+    if (model->target_bytes > max_u64(had, model->backed_bytes))
         assert_between(modelled_host_total_bytes(host), 0, host->controller.terms.pool_bytes);
 }
 

@@ -103,6 +103,18 @@ static void test_a_working_set_is_read_as_documented(void **state)
     assert_garbage(&frame, "wrong length");
 }
 
+static void test_an_alarm_is_read_as_documented(void **state)
+{
+    struct frame frame = {{'A', 'E', 'R', 'O', 1, 4}, 8};
+    union wire_message got;
+
+    put_field(&frame, 9, 8, 1);
+    assert_garbage(&frame, "missing");
+    put_field(&frame, 1, 8, 90 * MIB);
+    assert_int_equal(wire_decode(frame.bytes, frame.length, &got).result, WIRE_ALARM);
+    assert_int_equal(got.alarm.allocated_bytes, 90 * MIB);
+}
+
 static void test_the_largest_working_set_survives_the_trip(void **state)
 {
     struct working_set sent = {
@@ -238,6 +250,7 @@ int main(void)
         cmocka_unit_test(test_optional_fields_may_be_absent),
         cmocka_unit_test(test_the_largest_report_survives_the_trip),
         cmocka_unit_test(test_a_working_set_is_read_as_documented),
+        cmocka_unit_test(test_an_alarm_is_read_as_documented),
         cmocka_unit_test(test_the_largest_working_set_survives_the_trip),
         cmocka_unit_test(test_a_later_agents_fields_are_passed_over),
         cmocka_unit_test(test_a_later_agents_frames_are_passed_over),

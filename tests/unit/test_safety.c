@@ -1,0 +1,140 @@
+/* Guests that lie, fail or grow suddenly, each beside one that needs memory. */
+#include "policies/moves.h"
+#include "tests/unit/modelled_host.h"
+#include "tests/unit/unit.h"
+
+static const uint64_t SHARE_BYTES = 400 * MIB;
+
+struct pair {
+    struct modelled_host host;
+    struct modelled_guest *odd;
+    struct modelled_guest *needy;
+};
+
+static void set_up(struct pair *pair, uint64_t odd_bytes)
+{
+    modelled_host_init(&pair->host, 2 * SHARE_BYTES);
+    pair->odd = modelled_host_add(&pair->host, odd_bytes, READS_AT_RANDOM, 16 * MIB);
+    pair->needy =
+        modelled_host_add(&pair->host, 2 * SHARE_BYTES - odd_bytes, READS_AT_RANDOM, 500 * MIB);
+}
+
+static void test_a_floor_that_statistics_refute_is_not_kept(void **state)
+{
+    struct pair p;
+
+    set_up(&p, 600 * MIB);
+    p.odd->lies_about_its_floor = true;
+    modelled_host_run(&p.host, 90);
+    assert_between(p.needy->size_bytes, SHARE_BYTES, 768 * MIB);
+    assert_between(p.odd->guest.floor_bytes, 164 * MIB, 260 * MIB);
+}
+
+static void test_statistics_that_are_all_ones_shrink_nothing(void **state)
+{
+    struct pair p;
+
+    set_up(&p, SHARE_BYTES);
+    p.odd->has_agent = false;
+    p.odd->has_unknown_statistics = true;
+    modelled_host_run(&p.host, 120);
+    assert_int_equal(p.odd->resizes, 0);
+    assert_explained(&p.host, p.odd, "unseen", "no statistics");
+}
+
+static void test_a_balloon_that_frees_nothing_is_emptied_and_charged(void **state)
+{
+    struct pair p;
+
+    set_up(&p, SHARE_BYTES);
+    p.odd->frees_nothing = true;
+    modelled_host_run(&p.host, 50);
+    assert_explained(&p.host, p.odd, "stuck", "freed nothing");
+    assert_near(p.odd->size_bytes, SHARE_BYTES, 1 * MIB);
+    assert_near(p.needy->size_bytes, SHARE_BYTES, 1 * MIB);
+}
+
+static void test_only_a_backstop_takes_memory_from_a_guest_that_ignores_its_balloon(void **state)
+{
+    for (uint64_t has_backstop = 0; has_backstop <= 1; has_backstop++) {
+        struct pair p;
+
+        set_up(&p, 600 * MIB);
+        p.odd->balloon_bytes_per_s = 0;
+        p.odd->guest.backstop_bytes = has_backstop ? GIB : 0;
+        modelled_host_run(&p.host, 60);
+        assert_between(p.odd->guest.limit_bytes, has_backstop * 150 * MIB,
+                       has_backstop * 430 * MIB);
+        assert_between(p.needy->size_bytes, (has_backstop ? 370 : 200) * MIB,
+                       2 * SHARE_BYTES - moves_charged_bytes(&p.odd->guest));
+    }
+}
+
+static void test_an_unloaded_driver_is_no_resize_by_hand(void **state)
+{
+    struct pair p;
+
+    set_up(&p, SHARE_BYTES);
+    p.host.controller.terms.pool_bytes = GIB;
+    modelled_host_run(&p.host, 30);
+
+    uint64_t speed = EXCHANGE(p.odd->balloon_bytes_per_s, 0);
+    p.odd->actual_bytes = p.odd->size_bytes = p.odd->max_bytes;
+    p.odd->has_frozen_statistics = true;
+    modelled_host_run(&p.host, 8);
+    assert_explained(&p.host, p.odd, "stuck", "unloaded");
+    assert_between(modelled_host_total_bytes(&p.host), 0, GIB);
+
+    p.odd->balloon_bytes_per_s = speed;
+    p.odd->has_frozen_statistics = false;
+    modelled_host_run(&p.host, 8);
+    assert_between(p.odd->size_bytes, 0, 600 * MIB);
+}
+
+static void test_a_guest_that_has_grown_keeps_headroom_for_hours(void **state)
+{
+    struct pair p;
+
+    set_up(&p, SHARE_BYTES);
+    p.odd->surge_bytes_per_s = 40 * MIB;
+    modelled_host_run(&p.host, 5);
+    p.odd->surges_to_bytes = 300 * MIB;
+    modelled_host_run(&p.host, 10);
+    p.odd->pinned_bytes = 100 * MIB;
+    modelled_host_run(&p.host, 300);
+    assert_between(p.odd->size_bytes - p.odd->guest.floor_bytes, 60 * MIB, 90 * MIB);
+    modelled_host_run(&p.host, 3 * 3600);
+    assert_int_equal(p.odd->guest.headroom_bytes, 0);
+}
+
+static void test_the_reserve_is_kept_free_and_granted_before_any_release(void **state)
+{
+    struct pair p;
+
+    set_up(&p, SHARE_BYTES);
+    p.host.controller.most_for_surges_bytes = 40 * MIB;
+    p.needy->set_bytes = 600 * MIB;
+    modelled_host_run(&p.host, 200);
+    assert_near(modelled_host_total_bytes(&p.host), 760 * MIB, 10 * MIB);
+
+    uint64_t had = p.odd->size_bytes;
+    p.needy->balloon_bytes_per_s = 0;
+    p.odd->pinned_bytes = had - 10 * MIB;
+    modelled_host_run(&p.host, 1);
+    assert_between(p.odd->target_bytes, had + 30 * MIB, had + 50 * MIB);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(test_a_floor_that_statistics_refute_is_not_kept),
+        cmocka_unit_test(test_statistics_that_are_all_ones_shrink_nothing),
+        cmocka_unit_test(test_a_balloon_that_frees_nothing_is_emptied_and_charged),
+        cmocka_unit_test(test_only_a_backstop_takes_memory_from_a_guest_that_ignores_its_balloon),
+        cmocka_unit_test(test_an_unloaded_driver_is_no_resize_by_hand),
+        cmocka_unit_test(test_a_guest_that_has_grown_keeps_headroom_for_hours),
+        cmocka_unit_test(test_the_reserve_is_kept_free_and_granted_before_any_release),
+    };
+
+    return cmocka_run_group_tests_name("safety", tests, NULL, NULL);
+}
