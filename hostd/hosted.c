@@ -177,6 +177,8 @@ static void *on_found(void *context, struct driver *driver, struct driver_guest 
         guest_leave_whole(&hosted->guest, clock_now_s());
 
     daemon->state.is_dirty = true;
+    if (info->booting)
+        daemon_hurry(daemon);
     if (rooms_take(&daemon->rooms, info->name, info->uuid))
         log_line("%s: takes the room that was kept for it", info->name);
     return hosted;

@@ -94,7 +94,7 @@ void guest_doubt_size(struct guest *guest, uint64_t stale_bytes)
 
 void guest_leave_whole(struct guest *guest, double now_s)
 {
-    if (guest->obstacle || guest_is_exempt(guest) || guest->balloon.size_bytes >= guest->max_bytes)
+    if (guest->obstacle || guest_is_exempt(guest))
         return;
 
     balloon_init(&guest->balloon, guest->max_bytes);

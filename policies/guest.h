@@ -124,8 +124,8 @@ void guest_rebooted(struct guest *guest, double now_s);
  * reset. */
 void guest_doubt_size(struct guest *guest, uint64_t stale_bytes);
 
-/* For a guest that has just been started with less than its RAM, which might not be enough to boot
- * in. It has all of it anyway until its balloon driver loads. */
+/* For a guest that has just been started. QEMU may have a target that is too little to boot in,
+ * which nothing shows: the guest has all its RAM until its balloon driver loads. */
 void guest_leave_whole(struct guest *guest, double now_s);
 
 /* A guest that gains or loses a DIMM is measured again before it is shrunk. */

@@ -7,8 +7,8 @@ from typing import Callable, Iterable, NamedTuple
 
 from lab import LabError, images
 
-from . import (Row, agent_cost, control, hot_sets, overhead, rebalancing, soak, what_if,
-               what_if_summary)
+from . import (Row, agent_cost, control, hot_sets, overhead, rebalancing, safety, scale, soak,
+               what_if, what_if_summary)
 
 
 class Benchmark(NamedTuple):
@@ -26,6 +26,10 @@ BENCHMARKS = {
     "overhead": Benchmark(overhead.HEADINGS, overhead.measure),
     "what-if": Benchmark(what_if.HEADINGS, what_if.measure, summarise=what_if_summary.summarise),
     "hot-sets": Benchmark(hot_sets.HEADINGS, hot_sets.measure, hot_sets.KERNELS),
+    "faults": Benchmark(safety.FAULT_HEADINGS, safety.faults),
+    "surge": Benchmark(safety.SURGE_HEADINGS, safety.surge),
+    "hog": Benchmark(safety.HOG_HEADINGS, safety.hog, ["6.12"]),
+    "scale": Benchmark(scale.HEADINGS, scale.measure, ["None"]),
     "soak": Benchmark(soak.HEADINGS, soak.measure, ["6.12"]),
 }
 

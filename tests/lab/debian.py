@@ -88,7 +88,7 @@ class DebianHost(BareMachine):
                  lambda: "\ntick " in self.run(f"sleep 1; cat /tmp/{name}.console"), 400)
 
     def guest_size(self, name: str) -> int:
-        return int(self.run(f"virsh dommemstat {name} | grep actual").split()[1]) * 1024
+        return int(self.run(f"virsh dommemstat {name} 2>&1 | grep actual").split()[1]) * 1024
 
     def process_field(self, pid: str, field: str) -> str:
         return self.run(f"grep ^{field}: /proc/{pid}/status").split()[1]

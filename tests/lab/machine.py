@@ -186,12 +186,13 @@ class Machine:
 
     def allocate(self, arguments: str) -> None:
         """Start an anonymous workload beside the first."""
-        self.run(f"cp /bin/workload /tmp/eater; /tmp/eater anonymous {arguments} >/tmp/eaten 2>&1 &")
+        self.run(f"cp /bin/workload /tmp/eater; : >/tmp/eaten; "
+                 f"/tmp/eater anonymous {arguments} >/tmp/eaten 2>&1 & eater=/proc/$!/exe")
 
     def allocated_in_s(self) -> float | None:
         """Waits for that to be filled, and gives None if it has died, or read wrong data."""
-        filled = self.run("until grep -q tick /tmp/eaten || ! pidof eater >/dev/null; do sleep 0.5; "
-                          "done; ! pidof eater >/dev/null || head -n 1 /tmp/eaten")
+        filled = self.run("until grep -q tick /tmp/eaten || [ ! -e $eater ]; do sleep 0.5; done; "
+                          "[ ! -e $eater ] || head -n 1 /tmp/eaten")
         return float(filled.split()[2]) if filled else None
 
     def qemu_pid(self) -> int:

@@ -20,7 +20,7 @@ AMPLE = 4096 * MIB
 def pair():
     with Host() as host:
         yield boot(host, [GuestSpec("plain", MAX, dimm=128 * MIB),
-                          GuestSpec("deflating", MAX, autodeflate=True)], "6.1")
+                          GuestSpec("deflating", MAX, dimm=128 * MIB, autodeflate=True)], "6.1")
 
 
 @pytest.fixture

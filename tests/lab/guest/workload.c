@@ -66,11 +66,12 @@ static void read_range(const struct workload *w, uint64_t start, uint64_t bytes)
         read_block(w, start + at);
 }
 
+/* As if in small pieces: Linux refuses to reserve more at once than the guest has. */
 static uint64_t *fill_memory(uint64_t bytes, uint64_t bytes_per_s)
 {
     double began_s = clock_now_s();
-    uint64_t *memory =
-        mmap(NULL, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    uint64_t *memory = mmap(NULL, bytes, PROT_READ | PROT_WRITE,
+                            MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
     if (memory == MAP_FAILED)
         err(1, "cannot map the set");
     for (uint64_t at = 0; at < bytes; at += PAGE_BYTES) {

@@ -1,0 +1,117 @@
+"""Faults, sudden demand and a host that runs short, on real guests."""
+
+import time
+from typing import Iterator
+
+from lab import MIB
+from lab.controllers import Aerostat
+from lab.debian import DebianHost
+from lab.experiment import set_up
+from lab.host import Host
+from lab.ordeal import FAULTS, OVERDRAWING, Ordeal
+from lab.scenario import GuestSpec, Scenario
+from lab.waiting import wait_for
+
+from . import Row
+
+FAULT_HEADINGS = ["Fault", "OOM kills", "Longest overdraft, s", "Slowest status, ms",
+                  "Resumed after, s"]
+SURGE_HEADINGS = ["Agent", "Available, MiB", "Free in the pool", "Rate asked, MiB/s",
+                  "Rate reached, MiB/s", "Survived"]
+HOG_HEADINGS = ["Aerostat", "QEMUs killed", "Sizes of the two others, MiB",
+                "Swapped out of them, MiB", "Swapped out of the deaf one, MiB"]
+
+POOL = 1000 * MIB
+SURGE_MIB, PROMISED_RATE = 300, 50
+RATES = [PROMISED_RATE, 100, 200, 400, 800]
+
+
+def faults(kernel: str) -> Iterator[Row]:
+    with Host() as host:
+        ordeal = Ordeal(host, kernel, Aerostat())
+        for fault in FAULTS:
+            verdict = ordeal.undergo(fault)
+            yield Row([fault.replace("_", " "), str(verdict.oom_kills),
+                       f"{verdict.overdraft_s:.1f}", f"{1000 * verdict.slowest_status_s:.0f}",
+                       f"{verdict.resumed_s:.1f}"],
+                      verdict.oom_kills == 0 and verdict.slowest_status_s < 1
+                      and verdict.overdraft_s <= 10 * (fault in OVERDRAWING)
+                      and verdict.resumed_s <= 10)
+        ordeal.ledger.is_closed = True
+
+
+def surge(kernel: str) -> Iterator[Row]:
+    """Each try has a new daemon with no state, which has never seen the guest grow."""
+    with Host() as host:
+        victim, _ = machines = set_up(host, Scenario(POOL, guests=[
+            GuestSpec("victim", phases=["random set=8M think=100"]),
+            GuestSpec("donor", 1024 * MIB, phases=["stream think=20"])]), kernel)
+
+        def available() -> int:
+            return int(victim.run("grep MemAvailable /proc/meminfo").split()[1]) * 1024
+
+        for has_agent in True, False:
+            if not has_agent:
+                victim.stop("aerostat-agent")
+            for rate in RATES:
+                daemon = Aerostat(config="[host]\npolicy = static\n[guest victim]\nnice = 19")
+                daemon.start(host, POOL, machines)
+                wait_for("a squeeze", lambda: daemon.guest("victim").get("floor_bytes")
+                         and victim.size() <= daemon.guest("victim")["floor_bytes"])
+                wait_for("a full pool", lambda: sum(m.size() for m in machines) >= 0.94 * POOL)
+                time.sleep(8)
+                had, free = available(), POOL - sum(machine.size() for machine in machines)
+                kills = victim.oom_kills()
+
+                victim.allocate(f"set={SURGE_MIB}M rate={rate}M think=100")
+                took_s = victim.allocated_in_s()
+                has_survived = took_s is not None and victim.oom_kills() == kills
+                yield Row(["yes" if has_agent else "no", str(had // MIB), f"{free / POOL:.1%}",
+                           str(rate), f"{SURGE_MIB / took_s:.0f}" if took_s else "",
+                           "yes" if has_survived else "no"],
+                          had <= 100 * MIB and (has_survived or rate > PROMISED_RATE))
+                victim.stop("eater")
+                assert daemon.process
+                daemon.process.stop()
+                if not has_survived:
+                    break
+
+
+def hog(_: str) -> Iterator[Row]:
+    """The hog cannot be killed, and the host's swap is less than it lacks."""
+    size, others = 384 * MIB, ["left", "right"]
+    with Host() as host:
+        debian = DebianHost(host, 1920 * MIB, swap=256 * MIB)
+        debian.run("mkswap /dev/vdb && swapon /dev/vdb")
+        debian.configure("[guest *]\nbackstop = yes\n")
+        for name in "deaf", *others:
+            debian.start_guest(name, size, "random set=8M stale=300M think=500",
+                               "module_blacklist=virtio_balloon" * (name == "deaf"))
+        for name in "deaf", *others:
+            debian.wait_until_guest_is_warm(name)
+        spare = int(debian.run("grep MemAvailable /proc/meminfo").split()[1]) * 1024
+
+        def run_hog() -> int:
+            debian.run("echo -1000 >/proc/self/oom_score_adj")
+            debian.allocate(f"set={spare + 400 * MIB}B rate=16M think=20")
+            debian.run("echo 0 >/proc/self/oom_score_adj")
+            debian.allocated_in_s()
+            time.sleep(20)
+            return 3 - len(debian.run("pidof qemu-system-x86_64; true").split())
+
+        debian.run("systemctl start aerostatd")
+        wait_for("the guests", lambda: all(debian.guest(name).get("trust") for name in others))
+        killed = run_hog()
+        yield Row(["yes", str(killed), *(["", "", ""] if killed else [
+            " and ".join(str(debian.guest_size(name) // MIB) for name in others),
+            " and ".join(str(debian.swapped(name) // MIB) for name in others),
+            str(debian.swapped("deaf") // MIB)])], killed == 0)
+
+        debian.stop("eater")
+        debian.run("systemctl stop aerostatd; systemctl start aerostat-restore; "
+                   "for name in left right; do virsh destroy $name; rm /tmp/$name.console; "
+                   "virsh create /tmp/$name.xml; done")
+        for name in others:
+            debian.wait_until_guest_is_warm(name)
+        killed = run_hog()
+        yield Row(["no", str(killed), "", "", ""], killed > 0)
