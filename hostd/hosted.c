@@ -6,6 +6,7 @@
 #include "common/log.h"
 #include "common/units.h"
 #include "hostd/orders.h"
+#include "policies/surge.h"
 
 void hosted_send_target(struct hosted_guest *hosted)
 {
@@ -62,6 +63,7 @@ static void on_sampled(void *owner, const struct sample *reported)
     struct sample sample = *reported;
     uint64_t was_bytes = guest->balloon.size_bytes;
     uint64_t was_probed_from = guest->probe.from_bytes;
+    uint64_t was_pinned_bytes = guest->evidence.pinned_bytes;
 
     if (hosted->process.pid > 0)
         host_memory_read_rss("", hosted->process.pid, &sample.rss_bytes, &sample.swapped_bytes);
@@ -73,6 +75,10 @@ static void on_sampled(void *owner, const struct sample *reported)
         guest->hold.resized_s == sample.taken_s || guest->probe.from_bytes != was_probed_from;
     hosted_send_target(hosted);
     qemu_care_tend(hosted, sample.taken_s);
+
+    /* Without an agent, this is all the alarm that there is. */
+    if (surge_has_begun(guest, was_pinned_bytes))
+        daemon_hurry(hosted->daemon);
 }
 
 void hosted_take_ages(void *owner, const struct page_ages *ages)

@@ -1,11 +1,5 @@
-/* Runs a policy, and moves the guests towards its plan as fast as is safe. Whatever the policy:
- *
- * 1. No guest is taken below its minimum or its floor.
- * 2. Memory is granted only once it has been released. An overdraft is repaid at once, floors
- *    permitting.
- * 3. With room for everyone, everyone gets their maximum, unless the goal is density.
- * 4. A guest that can't be seen is not shrunk, and silence after a shrink undoes it.
- * 5. No step waits for any guest. */
+/* Runs a policy, and moves the guests towards its plan as fast as is safe.
+ * Whatever the policy, it keeps the promises in docs/safety.md. */
 #pragma once
 
 #include "policies/looks.h"

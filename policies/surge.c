@@ -8,6 +8,8 @@
 static const double USUAL_SHARE = 0.05;
 static const uint64_t USUAL_MOST_BYTES = 2 * GIB;
 
+static const uint64_t SMALLEST_SURGE_BYTES = 4 * MIB;
+
 uint64_t surge_most_bytes(const struct setting *setting, uint64_t pool_bytes)
 {
     if (isnan(setting->number))
@@ -70,4 +72,12 @@ bool surge_is_waiting(struct guest *const *guests, size_t n_guests)
         is_releasing |= balloon_is_shrinking(&guest->balloon);
     }
     return is_short && is_releasing;
+}
+
+bool surge_has_begun(const struct guest *guest, uint64_t was_pinned_bytes)
+{
+    uint64_t rise = excess_u64(guest->evidence.pinned_bytes, was_pinned_bytes);
+
+    return rise >= SMALLEST_SURGE_BYTES &&
+           guest->balloon.target_bytes < min_u64(guest->low_bytes + rise, guest->max_bytes);
 }

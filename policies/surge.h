@@ -18,3 +18,6 @@ uint64_t surge_reserve_bytes(const struct claim *claims, size_t n_claims, uint64
 
 /* Whether a guest that lacks its floor is waiting for a donor that is on its way. */
 bool surge_is_waiting(struct guest *const *guests, size_t n_guests);
+
+/* Whether it now pins so much more that it lacks its floor. */
+bool surge_has_begun(const struct guest *guest, uint64_t was_pinned_bytes);

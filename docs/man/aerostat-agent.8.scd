@@ -14,7 +14,7 @@ aerostat-agent - measure what memory is worth to this guest
 
 Run as root in a Linux guest, the agent reports to *aerostatd*(8) on the host, through the
 virtio-serial port *org.aerostat.agent.0*. It waits for the port and for the daemon, so they can
-start in any order. It is one static file.
+start in any order. It is one static file, which *aerostat-agent.service* runs in a sandbox.
 
 With *what-if* it needs no host. It watches for 60 s unless told otherwise, and prints this
 machine's predicted runtime at other sizes.

@@ -19,6 +19,9 @@ A size needs a unit, as in 512M, 1.5GiB or 1,5 GB. Every unit is a power of 1024
 *reserve* = _size_ | _percent_ | *auto*
 	What the host keeps for itself under *pool = auto*: by default 5%, and at least 512M.
 
+*surge_reserve* = _size_ | _percent_ | *auto*
+	What stays free of the pool while a guest is close to its floor: by default 5%, and at most 2G.
+
 *goal* = *performance* | *density*
 	Hand out the whole pool, or take each guest down to its *max_slowdown*.
 
@@ -60,6 +63,9 @@ earlier one.
 
 *managed* = *yes* | *no*
 	*no* leaves it at whatever size it has.
+
+*backstop* = *no* | *yes*
+	*yes* lets the host swap it out, if it ignores its balloon while the others need the memory.
 
 # METADATA
 

@@ -13,7 +13,7 @@ aerostatd - move the memory of KVM guests to where it saves the most time
 *aerostatd* measures what memory is worth to each guest, and resizes the guests through their
 balloons and virtio-mem devices. It stays in the foreground, and logs each move with its reason to
 standard error. It needs root only where its libvirt does, and to read accessed bits. Guests keep
-their sizes when it ends.
+their sizes when it ends, and the next daemon goes on from there.
 
 # OPTIONS
 
@@ -40,7 +40,11 @@ their sizes when it ends.
 	Where to answer *aerostat*(1).
 
 *--state-dir* _dir_
-	A folder to lock, so that a second daemon that names it will not start.
+	Where to keep what the next daemon needs to go on. A second daemon that names it will not start.
+
+*--restore*
+	Gives each guest its maximum, or its share where the pool is too small for that. Lifts every
+	limit and hold, and exits. *aerostat-restore.service* runs this when systemd gives the daemon up.
 
 *--dry-run*
 	Measures and plans, but resizes nothing.
@@ -54,14 +58,14 @@ their sizes when it ends.
 	Reads the configuration again. If it has an error, the old one holds.
 
 *SIGTERM*, *SIGINT*
-	End the daemon.
+	End the daemon, once it has given back any memory that is on trial.
 
 # FILES
 
-_/etc/aerostat.conf_, _/run/aerostat/control_
-	The configuration and the socket, for root.
+_/etc/aerostat.conf_, _/run/aerostat/control_, _/var/lib/aerostat_
+	The configuration, the socket and the state, for root.
 
-_~/.config/aerostat.conf_, _$XDG_RUNTIME_DIR/aerostat/control_
+_~/.config/aerostat.conf_, _$XDG_RUNTIME_DIR/aerostat/control_, _~/.local/state/aerostat_
 	The same for other users.
 
 # EXIT STATUS

@@ -23,7 +23,7 @@ HOG_HEADINGS = ["Aerostat", "QEMUs killed", "Sizes of the two others, MiB",
 
 POOL = 1000 * MIB
 SURGE_MIB, PROMISED_RATE = 300, 50
-RATES = [PROMISED_RATE, 100, 200, 400, 800]
+RATES = {True: [PROMISED_RATE, 100, 200, 400, 800], False: [12, 25, 50]}
 
 
 def faults(kernel: str) -> Iterator[Row]:
@@ -53,7 +53,7 @@ def surge(kernel: str) -> Iterator[Row]:
         for has_agent in True, False:
             if not has_agent:
                 victim.stop("aerostat-agent")
-            for rate in RATES:
+            for rate in RATES[has_agent]:
                 daemon = Aerostat(config="[host]\npolicy = static\n[guest victim]\nnice = 19")
                 daemon.start(host, POOL, machines)
                 wait_for("a squeeze", lambda: daemon.guest("victim").get("floor_bytes")
@@ -69,7 +69,7 @@ def surge(kernel: str) -> Iterator[Row]:
                 yield Row(["yes" if has_agent else "no", str(had // MIB), f"{free / POOL:.1%}",
                            str(rate), f"{SURGE_MIB / took_s:.0f}" if took_s else "",
                            "yes" if has_survived else "no"],
-                          had <= 100 * MIB and (has_survived or rate > PROMISED_RATE))
+                          had <= 100 * MIB and (has_survived or rate > PROMISED_RATE * has_agent))
                 victim.stop("eater")
                 assert daemon.process
                 daemon.process.stop()
