@@ -3,7 +3,7 @@
 
 #include "balloon-driver/driver.h"
 
-/* Fills all of @ret but the booting flag and the policy. */
+/* Fills all of @ret but the policy, and what is said of its boot. */
 int domain_xml_parse(const char *xml, struct guest_info *ret);
 
 /* The XML that asks one of its virtio-mem devices for a size. The caller frees it. */

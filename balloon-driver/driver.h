@@ -30,6 +30,8 @@ struct guest_info {
     /* Differs for each start of its QEMU while the host is up, or is 0. */
     uint64_t run_id;
     uint64_t size_bytes;
+    /* For one that is booting: the size that its definition starts it with, or 0. */
+    uint64_t defined_bytes;
     uint64_t max_bytes;
     struct virtio_mem memory;
     struct attributes policy;

@@ -10,6 +10,7 @@
 #include "balloon-driver/libvirt_visit.h"
 #include "balloon-driver/libvirt_watch.h"
 #include "balloon-driver/metadata.h"
+#include "common/back_off.h"
 #include "common/clock.h"
 #include "common/log.h"
 
@@ -18,7 +19,8 @@ enum { PROMPT_VISITS = 4 };
 static const double PROMPT_WITHIN_S = 0.2;
 
 /* Anybody can turn a guest's statistics off, and then the old ones look as good as ever. */
-static const double STATISTICS_LATE_AFTER_S = 4;
+static const double FIRST_STATISTICS_RETRY_S = 4;
+static const double LONGEST_STATISTICS_RETRY_S = 120;
 
 struct driver_guest {
     LIST_ENTRY(driver_guest) all;
@@ -32,7 +34,8 @@ struct driver_guest {
     unsigned tasks;
     struct resizing resizing;
     uint64_t stats_stamp;
-    double stamped_s;
+    unsigned statistics_retries;
+    double statistics_due_s;
     struct job *job;
     bool is_waiting;
     bool is_listed;
@@ -123,13 +126,18 @@ static void take_description(struct driver_guest *guest, const struct visit *vis
 
 static void keep_statistics_on(struct driver_guest *guest, const struct sample *sample)
 {
-    if (EXCHANGE(guest->stats_stamp, sample->stats_stamp) != sample->stats_stamp ||
-        sample->paused) {
-        guest->stamped_s = sample->taken_s;
-    } else if (sample->taken_s > guest->stamped_s + STATISTICS_LATE_AFTER_S) {
-        guest->stamped_s = sample->taken_s;
+    bool are_new = EXCHANGE(guest->stats_stamp, sample->stats_stamp) != sample->stats_stamp;
+
+    if (are_new || sample->paused)
+        guest->statistics_retries = 0;
+    else if (sample->taken_s > guest->statistics_due_s)
         guest->tasks |= statistics_task(&guest->info);
-    }
+    else
+        return;
+
+    guest->statistics_due_s =
+        sample->taken_s + back_off_s(FIRST_STATISTICS_RETRY_S, LONGEST_STATISTICS_RETRY_S,
+                                     guest->statistics_retries++);
 }
 
 static void take_sample(struct driver_guest *guest, const struct visit *visit)
@@ -152,8 +160,9 @@ static void take_results(struct driver_guest *guest, struct visit *visit)
     if (guest->failures == 2 && !guest->driver->base.problem[0])
         log_line("%s: %s", guest->info.name[0] ? guest->info.name : guest->uuid, visit->error);
 
-    /* The obstacle may be that its balloon is gone. */
-    guest->tasks |= visit->tasks & ~visit->done & ~(guest->info.obstacle ? VISIT_RESIZE : 0U);
+    /* Statistics have their own retries. The obstacle may be that its balloon is gone. */
+    unsigned dropped = VISIT_START_STATISTICS | (guest->info.obstacle ? VISIT_RESIZE : 0U);
+    guest->tasks |= visit->tasks & ~visit->done & ~dropped;
     if (visit->done & VISIT_DESCRIBE)
         take_description(guest, visit);
 

@@ -23,6 +23,15 @@ static int read_xml(struct visit *visit, virDomainPtr domain, char **ret)
     return domain_xml_parse(*ret, &visit->info) < 0 ? fail(visit, "understand its XML") : 0;
 }
 
+/* The running domain's XML has all its RAM until its balloon driver loads. */
+static uint64_t defined_bytes(virDomainPtr domain)
+{
+    AUTO_FREE(memory) char *xml = virDomainGetXMLDesc(domain, VIR_DOMAIN_XML_INACTIVE);
+    struct guest_info defined = {0};
+
+    return xml && domain_xml_parse(xml, &defined) == 0 ? defined.size_bytes : 0;
+}
+
 static int describe(struct visit *visit, virDomainPtr domain)
 {
     AUTO_FREE(memory) char *xml = NULL;
@@ -30,6 +39,8 @@ static int describe(struct visit *visit, virDomainPtr domain)
     if (metadata_read(domain, VIR_DOMAIN_AFFECT_LIVE, &visit->info.policy) < 0 ||
         metadata_read(domain, VIR_DOMAIN_AFFECT_CONFIG, &visit->saved_policy) < 0)
         return fail(visit, "read its policy");
+    if (visit->info.booting && !visit->info.defined_bytes)
+        visit->info.defined_bytes = defined_bytes(domain);
     return read_xml(visit, domain, &xml);
 }
 
@@ -154,9 +165,9 @@ void libvirt_visit(struct visit *visit)
         int (*run)(struct visit *, virDomainPtr);
     } STEPS[] = {
         {VISIT_DESCRIBE, describe},
-        {VISIT_START_STATISTICS, start_statistics},
         {VISIT_RESIZE, resize},
         {VISIT_SAMPLE, sample},
+        {VISIT_START_STATISTICS, start_statistics},
         {VISIT_ADOPT_POLICY, adopt_policy},
     };
 

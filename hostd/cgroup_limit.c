@@ -10,10 +10,6 @@
 #include "common/util.h"
 #include "hostd/host_memory.h"
 
-/* Our limits are this much above a whole MiB, which tells them from anybody else's after a crash.
- * It is a whole number of the largest pages. */
-static const uint64_t MARK_BYTES = 704 * KIB;
-
 enum { TEXT_BYTES = 64 };
 
 static int read_file(const char *root, const struct cgroup_path *cgroup, const char *name,
@@ -31,6 +27,23 @@ static bool says(const char *root, const struct cgroup_path *cgroup, const char 
 
     read_file(root, cgroup, name, path, text);
     return strtol(text, &end, 10) == number && end > text && strcmp(end, "\n") == 0;
+}
+
+/* A limit would then only slow the QEMU down. */
+static const char *why_it_cannot_swap(const char *root, struct cgroup_path cgroup)
+{
+    char path[PATH_MAX];
+    char text[TEXT_BYTES];
+
+    for (char *end = strchr(cgroup.text, '\0'); end; end = strrchr(cgroup.text, '/')) {
+        *end = '\0';
+        if (says(root, &cgroup, "memory.swap.max", 0))
+            return NO_BACKSTOP "its cgroup may not swap";
+    }
+
+    snprintf(path, sizeof path, "%s/proc/sys/vm/swappiness", root);
+    procfile_read(path, text, sizeof text);
+    return strcmp(text, "0\n") == 0 ? NO_BACKSTOP "vm.swappiness is 0" : NULL;
 }
 
 const char *cgroup_limit_find(const char *root, pid_t pid, struct cgroup_limit *ret)
@@ -54,15 +67,13 @@ const char *cgroup_limit_find(const char *root, pid_t pid, struct cgroup_limit *
         return NO_BACKSTOP "its QEMU has no cgroup to itself";
 
     uint64_t bytes = strtoull(text, NULL, 10);
-    if (strcmp(text, "max\n") != 0 && bytes % MIB != MARK_BYTES)
+    if (strcmp(text, "max\n") != 0 && bytes % MIB != CGROUP_LIMIT_MARK_BYTES)
         return NO_BACKSTOP "somebody else has set memory.high on its cgroup";
     if (access(ret->path, W_OK) < 0)
         return NO_BACKSTOP "aerostatd may not write to its cgroup";
 
     ret->bytes = bytes / MIB * MIB;
-    return ret->bytes == 0 && says(root, &cgroup, "memory.swap.max", 0) ? NO_BACKSTOP
-               "its cgroup may not swap"
-                                                                        : NULL;
+    return ret->bytes ? NULL : why_it_cannot_swap(root, cgroup);
 }
 
 int cgroup_limit_set(struct cgroup_limit *limit, uint64_t bytes)
@@ -70,8 +81,8 @@ int cgroup_limit_set(struct cgroup_limit *limit, uint64_t bytes)
     AUTO_CLOSE int fd = open(limit->path, O_WRONLY | O_TRUNC | O_CLOEXEC);
 
     bytes = bytes / MIB * MIB;
-    if (fd < 0 ||
-        (bytes ? dprintf(fd, "%" PRIu64 "\n", bytes + MARK_BYTES) : dprintf(fd, "max\n")) < 0)
+    if (fd < 0 || (bytes ? dprintf(fd, "%" PRIu64 "\n", bytes + CGROUP_LIMIT_MARK_BYTES)
+                         : dprintf(fd, "max\n")) < 0)
         return -errno;
     limit->bytes = bytes;
     return 0;

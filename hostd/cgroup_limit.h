@@ -8,6 +8,10 @@
 
 #define NO_BACKSTOP "it has no backstop: "
 
+/* Our limits are this much above a whole MiB, which tells them from anybody else's after a crash.
+ * It is a whole number of the largest pages. */
+enum { CGROUP_LIMIT_MARK_BYTES = 704 * 1024 };
+
 struct cgroup_limit {
     char path[PATH_MAX];
     /* What Aerostat has set, now or in an earlier run, or 0. */

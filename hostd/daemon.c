@@ -70,7 +70,7 @@ static bool check_pool(struct daemon *daemon)
                           : "free some of the host's memory or stop a guest");
     if (!was_known)
         log_line("%s", daemon->pool_problem);
-    return !is_first || !is_by_choice || daemon->options->dry_run ||
+    return !is_first || !is_by_choice || daemon->options->dry_run || daemon->options->restores ||
            controller->floors_bytes <= pool;
 }
 
@@ -92,7 +92,8 @@ static bool is_discovering(const struct daemon *daemon)
     for (size_t i = 0; i < daemon->n_drivers; i++)
         if (daemon->drivers[i]->ops->is_discovering(daemon->drivers[i]))
             return true;
-    return !daemon->host.has_read && daemon->controller.terms.pool_bytes == 0;
+    return host_watch_is_behind(&daemon->host) ||
+           (!daemon->host.has_read && daemon->controller.terms.pool_bytes == 0);
 }
 
 static void step(struct daemon *daemon, double now_s)

@@ -67,8 +67,9 @@ struct daemon {
     /* When the latest step was, and the CPU time that it took. */
     double stepped_s;
     double step_s;
-    /* When it was told to end, or when a restore last had something to wait for. */
+    /* When it was told to end, and when a restore last had something to wait for. */
     double ending_s;
+    double restoring_s;
 
     struct guest **guests;
     size_t n_guests;

@@ -54,6 +54,8 @@ static bool is_under_way(const struct hosted_guest *hosted)
 {
     const struct guest *guest = &hosted->guest;
 
+    if (hosted->process.pid >= 0 && hosted->care.looked_s == 0)
+        return true;
     if (guest->mode == GUEST_WARMING_UP)
         return guest->balloon.size_bytes < guest->max_bytes ||
                hosted->daemon->controller.least_bytes > 0 || guest->evidence.epochs > 0;
@@ -76,7 +78,9 @@ static bool tell_outcome(const struct hosted_guest *hosted)
              is_whole    ? "all that it may have"
              : has_share ? "its share of the pool"
                          : why.reason);
-    return is_left || is_whole || has_share;
+    if (hosted->care.limit_bytes)
+        log_line("%s: its cgroup is still limited", hosted->info.name);
+    return (is_left || is_whole || has_share) && !hosted->care.limit_bytes;
 }
 
 void ending_tend_restore(struct daemon *daemon, double now_s)
@@ -89,8 +93,8 @@ void ending_tend_restore(struct daemon *daemon, double now_s)
     for (size_t i = 0; i < daemon->n_guests; i++)
         is_busy |= is_under_way(daemon_guest(daemon, i));
     if (is_busy)
-        daemon->ending_s = now_s;
-    if (now_s < daemon->ending_s + RESTORED_AFTER_S &&
+        daemon->restoring_s = now_s;
+    if (now_s < daemon->restoring_s + RESTORED_AFTER_S &&
         now_s < daemon->started_s + LONGEST_RESTORE_S)
         return;
 

@@ -7,6 +7,7 @@
 #include "common/procfile.h"
 #include "common/units.h"
 #include "common/util.h"
+#include "hostd/cgroup_limit.h"
 
 enum { TEXT_BYTES = 16384 };
 
@@ -77,9 +78,12 @@ static double read_pressure(const char *root)
 /* The cache that a cgroup is charged for makes way for its guests. */
 static void read_cgroup(const char *folder, struct host_memory *ret)
 {
+    uint64_t high = read_number_or(folder, "memory.high", UINT64_MAX);
     uint64_t limit = min_u64(read_number_or(folder, "memory.limit_in_bytes", UINT64_MAX),
-                             min_u64(read_number_or(folder, "memory.max", UINT64_MAX),
-                                     read_number_or(folder, "memory.high", UINT64_MAX)));
+                             read_number_or(folder, "memory.max", UINT64_MAX));
+
+    if (high % MIB != CGROUP_LIMIT_MARK_BYTES)
+        limit = min_u64(limit, high);
     if (limit >= ret->total_bytes)
         return;
 

@@ -16,6 +16,8 @@ enum { SOUGHT_AT_ONCE = 8 };
 static const double QEMUS_EACH_SECOND = 100;
 static const double NOTABLE_CHANGE = 1.0 / 256;
 
+static const double LONGEST_WAIT_S = 3;
+
 struct reading {
     struct letter letter;
     struct daemon *daemon;
@@ -23,6 +25,7 @@ struct reading {
     /* At first the latest that counted. */
     struct host_memory memory;
     bool counts;
+    uint64_t last_serial;
 
     /* In the order of the daemon's guests when it began. */
     size_t n_processes;
@@ -77,6 +80,7 @@ static void count_guest(struct pool_guests *guests, const struct hosted_guest *h
     const struct guest *guest = &hosted->guest;
     uint64_t rss_bytes = hosted->process.rss_bytes ?: guest->evidence.sample.rss_bytes;
 
+    guests->has_limits |= hosted->care.limit_bytes > 0;
     if (hosted->info.on_huge_pages)
         guests->huge_page_bytes += guest->max_bytes;
     else if (rss_bytes || guest->sampled_s > 0 || !guest->booting)
@@ -93,6 +97,7 @@ static void take_reading(struct letter *letter)
 
     watch->is_reading = false;
     if (reading->result < 0) {
+        watch->lacks_a_guest = false;
         log_line("cannot read the host's memory, so the pool stays as it is: %s",
                  strerror(-reading->result));
         return;
@@ -105,9 +110,14 @@ static void take_reading(struct letter *letter)
             hosted->process = reading->processes[i];
         count_guest(&guests, hosted);
     }
+    if (watch->lacks_a_guest && reading->last_serial != daemon->last_serial) {
+        host_watch_tend(daemon);
+        return;
+    }
     if (!reading->counts)
         return;
 
+    watch->lacks_a_guest = false;
     watch->memory = reading->memory;
     watch->has_read = true;
     watch->counted_s = clock_now_s();
@@ -121,7 +131,7 @@ void host_watch_tend(struct daemon *daemon)
     struct host_watch *watch = &daemon->host;
 
     struct reading *reading =
-        !watch->is_reading
+        !watch->is_reading && ev_is_active(&daemon->tick)
             ? calloc(1, sizeof *reading + daemon->n_guests * sizeof *reading->processes)
             : NULL;
     if (!reading)
@@ -130,7 +140,9 @@ void host_watch_tend(struct daemon *daemon)
     reading->letter = (struct letter){.work = read_host, .deliver = take_reading};
     reading->daemon = daemon;
     reading->memory = watch->memory;
+    reading->last_serial = daemon->last_serial;
     reading->counts =
+        watch->lacks_a_guest ||
         clock_now_s() >= watch->counted_s + (double)daemon->n_guests / QEMUS_EACH_SECOND;
     reading->n_processes = daemon->n_guests;
     for (size_t i = 0; i < daemon->n_guests; i++)
@@ -139,4 +151,16 @@ void host_watch_tend(struct daemon *daemon)
     watch->is_reading = mailbox_run(daemon->mailbox, &reading->letter) == 0;
     if (!watch->is_reading)
         free(reading);
+}
+
+void host_watch_note_guest(struct daemon *daemon)
+{
+    if (!EXCHANGE(daemon->host.lacks_a_guest, true))
+        daemon->host.lacks_since_s = clock_now_s();
+    host_watch_tend(daemon);
+}
+
+bool host_watch_is_behind(const struct host_watch *watch)
+{
+    return watch->lacks_a_guest && clock_now_s() < watch->lacks_since_s + LONGEST_WAIT_S;
 }

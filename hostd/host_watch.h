@@ -25,11 +25,21 @@ struct qemu_process {
 struct host_watch {
     bool is_reading;
     bool has_read;
+    /* The pool lacks what a guest holds that was already running when it was found. */
+    bool lacks_a_guest;
+    double lacks_since_s;
     /* When each QEMU was last read too, as it was for the figures below. */
     double counted_s;
     struct host_memory memory;
     struct pool_sum sum;
 };
 
-/* To be called once a second. The pool changes when the reading is done. */
+/* To be called once a second. The pool changes when the reading is
+ * done. */
 void host_watch_tend(struct daemon *daemon);
+
+/* For a guest that was running before it was found. */
+void host_watch_note_guest(struct daemon *daemon);
+
+/* Whether a plan should wait for a reading. Only for a few seconds, since one can hang. */
+bool host_watch_is_behind(const struct host_watch *watch);

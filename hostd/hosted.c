@@ -179,12 +179,14 @@ static void *on_found(void *context, struct driver *driver, struct driver_guest 
              SIZE_TEXT(info->max_bytes));
     state_recall_guest(hosted);
     orders_take_policy(hosted, &info->policy);
-    if (info->booting && info->memory.n_devices == 0 && !daemon->options->dry_run)
-        guest_leave_whole(&hosted->guest, clock_now_s());
+    if (info->booting && info->memory.n_devices == 0 && !daemon->options->dry_run &&
+        !daemon->controller.is_paused)
+        guest_leave_whole(&hosted->guest, info->defined_bytes, clock_now_s());
 
     daemon->state.is_dirty = true;
-    if (info->booting)
-        daemon_hurry(daemon);
+    if (!info->booting)
+        host_watch_note_guest(daemon);
+    daemon_hurry(daemon);
     if (rooms_take(&daemon->rooms, info->name, info->uuid))
         log_line("%s: takes the room that was kept for it", info->name);
     return hosted;

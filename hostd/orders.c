@@ -110,6 +110,11 @@ int orders_load(struct daemon *daemon)
     int r = config_load(options->config_path, options->names_config, &config, error);
     if (r < 0 && daemon->config)
         return log_error(r, "not reloaded, so the old configuration holds: %s", error->text);
+    if (r < 0 && options->restores) {
+        log_line("%s; restoring with the defaults, and shrinking no guest", error->text);
+        daemon->controller.only_grants = true;
+        r = config_load("/dev/null", true, &config, error);
+    }
     if (r < 0)
         return log_error(r, "%s", error->text);
 

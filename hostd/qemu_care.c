@@ -29,7 +29,8 @@ struct job {
     uint64_t wanted_bytes;
     bool may_write;
     const char *objection;
-    uint64_t limit_bytes;
+    /* What holds for it afterwards, or 0. */
+    uint64_t held_to_bytes;
 };
 
 static void work(struct letter *letter)
@@ -41,11 +42,14 @@ static void work(struct letter *letter)
         job->measure_result = guest_ram_measure_rest(job->pid, &job->own_bytes);
 
     job->objection = cgroup_limit_find("", job->pid, &limit);
-    if (!job->objection && job->may_write && (job->wanted_bytes || limit.bytes) &&
-        cgroup_limit_set(&limit, job->wanted_bytes ? job->wanted_bytes + job->own_bytes : 0) < 0)
-        job->objection = NO_BACKSTOP "its cgroup refuses a limit";
+    if (job->objection || !job->may_write || (!job->wanted_bytes && !limit.bytes))
+        return;
 
-    job->limit_bytes = limit.bytes ? job->wanted_bytes : 0;
+    job->held_to_bytes = job->wanted_bytes;
+    if (cgroup_limit_set(&limit, job->wanted_bytes ? job->wanted_bytes + job->own_bytes : 0) < 0) {
+        job->objection = NO_BACKSTOP "its cgroup refuses a limit";
+        job->held_to_bytes = excess_u64(limit.bytes, job->own_bytes);
+    }
 }
 
 static void take_results(struct hosted_guest *hosted, const struct job *job)
@@ -62,16 +66,16 @@ static void take_results(struct hosted_guest *hosted, const struct job *job)
     if (job->measures)
         hosted->driver->ops->sample(hosted->handle);
 
-    if (job->limit_bytes == 0 && care->limit_bytes > 0)
+    if (job->held_to_bytes == 0 && care->limit_bytes > 0)
         log_line("%s: no longer limited", hosted->info.name);
-    else if (job->limit_bytes != care->limit_bytes)
+    else if (job->held_to_bytes != care->limit_bytes)
         log_line("%s: limited to %s of the host's RAM, since it ignores its balloon",
-                 hosted->info.name, SIZE_TEXT(job->limit_bytes));
+                 hosted->info.name, SIZE_TEXT(job->held_to_bytes));
     *care = (struct qemu_care){
         .wants_backstop = care->wants_backstop,
         .objection = job->objection,
         .looked_s = job->began_s,
-        .limit_bytes = job->limit_bytes,
+        .limit_bytes = job->held_to_bytes,
     };
 }
 
@@ -143,8 +147,8 @@ void qemu_care_tend(struct hosted_guest *hosted, double now_s)
     const struct qemu_care *care = &hosted->care;
     struct guest *guest = &hosted->guest;
     bool limits = guest->limit_bytes != care->limit_bytes && !care->objection;
-    bool looks = care->looked_s == 0 ||
-                 (care->wants_backstop && care->objection && now_s > care->looked_s + LOOK_EVERY_S);
+    bool looks = care->looked_s == 0 || ((care->wants_backstop || care->limit_bytes) &&
+                                         care->objection && now_s > care->looked_s + LOOK_EVERY_S);
     bool measures = residency_needs_measuring(&guest->residency, now_s) ||
                     (limits && guest->limit_bytes && !care->limit_bytes);
 

@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "common/units.h"
+#include "common/util.h"
 #include "policies/floor.h"
 
 /* A guest that has said nothing for this long is not merely new. */
@@ -60,6 +61,20 @@ static void undo_shrink_if_silenced(struct guest *guest, enum guest_mode was, do
             guest->safe_until_s = now_s + SAFE_SIZE_KEPT_S;
         }
     }
+}
+
+/* A guest that never speaks would keep the room that it was given to boot in. */
+static void take_back_room_to_boot(struct guest *guest, double now_s)
+{
+    if (guest->mode == GUEST_WARMING_UP && guest->evidence.epochs == 0)
+        return;
+
+    uint64_t size = EXCHANGE(guest->defined_bytes, 0);
+    if (size && guest->mode == GUEST_UNSEEN && guest->evidence.source == EVIDENCE_NONE &&
+        guest_answers(guest, now_s) && guest->hold.reason == HOLD_NONE)
+        balloon_set_target(&guest->balloon,
+                           clamp_u64(size, guest->wishes.min_bytes, guest->balloon.target_bytes),
+                           now_s);
 }
 
 static void draw_curve(struct guest *guest)
@@ -142,6 +157,7 @@ void guest_assess(struct guest *guest, double now_s)
     guest->booting = guest_is_booting(guest, now_s);
     guest->mode = find_mode(guest, now_s);
     undo_shrink_if_silenced(guest, was, now_s);
+    take_back_room_to_boot(guest, now_s);
     if (guest->mode != GUEST_SCHEDULED)
         guest_undo_probe(guest, now_s);
 

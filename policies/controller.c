@@ -213,6 +213,7 @@ static void assess(const struct controller *controller, struct guest *guest, dou
     if (controller->is_paused)
         guest_undo_probe(guest, now_s);
     guest_assess(guest, now_s);
+    holders_check_limit(guest, now_s);
 }
 
 static void add_up(struct controller *controller, struct guest *const *guests, size_t n_guests)
@@ -264,6 +265,7 @@ int controller_step(struct controller *controller, struct guest *const *guests, 
             .n_guests = n_guests,
             .now_s = now_s,
             .host_is_waiting = controller->goal == GOAL_DENSITY,
+            .only_grants = controller->only_grants,
             .has_guarantee = controller->policy->keeps_guarantee,
             .is_urgent = EXCHANGE(controller->has_new_orders, false),
         });

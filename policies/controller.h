@@ -20,6 +20,8 @@ struct controller {
     /* Plan, but change no target. A pause also gives back what is on trial. */
     bool dry_run;
     bool is_paused;
+    /* The operator's settings are not known, so nothing is taken from any guest. */
+    bool only_grants;
     /* There are guests yet to be heard of, so the pool only seems to have room. */
     bool is_discovering;
     /* The operator has changed what guests are owed, so the next step collects it at once. */

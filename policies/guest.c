@@ -59,6 +59,8 @@ void guest_rebooted(struct guest *guest, double now_s)
     bool was_whole =
         guest->balloon.size_bytes >= guest->max_bytes || guest->balloon.steps.step_bytes;
 
+    if (guest->mode == GUEST_UNSEEN && guest->floor_bytes == 0 && !was_whole && !guest->stale_bytes)
+        guest->defined_bytes = guest->balloon.size_bytes;
     guest->evidence = (struct evidence){0};
     guest->probe = (struct probe){0};
     guest->pulse = (struct pulse){0};
@@ -70,11 +72,12 @@ void guest_rebooted(struct guest *guest, double now_s)
     guest->heard_at_bytes = 0;
     guest->active_bytes = 0;
     guest->recalled_bytes = 0;
+    guest->keeps_old_target = guest_is_exempt(guest);
     guest->was_just_reset =
-        !guest->balloon.steps.step_bytes && !guest->obstacle && !guest_is_exempt(guest);
+        !guest->balloon.steps.step_bytes && !guest->obstacle && !guest->keeps_old_target;
     guest->stale_bytes = guest->stale_bytes ?: was_whole ? 0 : guest->balloon.size_bytes;
     balloon_init(&guest->balloon, guest->stale_bytes ? whole_bytes : guest->max_bytes);
-    if (guest_is_exempt(guest))
+    if (guest->keeps_old_target)
         return;
 
     /* The old target survives the reset, and would squeeze the guest in the middle of its boot. */
@@ -92,11 +95,12 @@ void guest_doubt_size(struct guest *guest, uint64_t stale_bytes)
     balloon_init(&guest->balloon, guest->max_bytes - RESET_BALLOON_BYTES);
 }
 
-void guest_leave_whole(struct guest *guest, double now_s)
+void guest_leave_whole(struct guest *guest, uint64_t defined_bytes, double now_s)
 {
     if (guest->obstacle || guest_is_exempt(guest))
         return;
 
+    guest->defined_bytes = defined_bytes < guest->max_bytes ? defined_bytes : 0;
     balloon_init(&guest->balloon, guest->max_bytes);
     balloon_set_target(&guest->balloon, guest->max_bytes, now_s);
 }
@@ -214,9 +218,8 @@ static uint64_t true_size(struct guest *guest, uint64_t reported_bytes, double n
         !EXCHANGE(guest->stale_bytes, reported_bytes))
         balloon_set_target(&guest->balloon, guest->max_bytes - RESET_BALLOON_BYTES, now_s);
 
-    /* One that is left alone goes back to the size that QEMU has been giving. */
     if (guest->stale_bytes && reported_bytes == guest->stale_bytes &&
-        (!guest_is_exempt(guest) || guest_is_booting(guest, now_s)))
+        (!guest->keeps_old_target || guest->evidence.epochs == 0))
         return max_u64(guest->balloon.target_bytes, guest->max_bytes - RESET_BALLOON_BYTES);
 
     guest->stale_bytes = 0;
@@ -280,6 +283,7 @@ static void check_release(struct guest *guest, const struct sample *sample)
     balloon_set_target(balloon,
                        min_u64(balloon_round_up(balloon, residency->kept_bytes), guest->max_bytes),
                        now_s);
+    guest->times_false *= now_s < guest->false_until_s + LONGEST_FALSE_REST_S;
     guest->false_until_s =
         now_s + back_off_s(FIRST_FALSE_REST_S, LONGEST_FALSE_REST_S, guest->times_false++);
 }

@@ -65,6 +65,10 @@ struct guest {
     /* The size that QEMU still reports from before a reset, or 0. The first sample tells. */
     uint64_t stale_bytes;
     bool was_just_reset;
+    /* It was left alone at the reset, so its driver goes back to that size. */
+    bool keeps_old_target;
+    /* While it boots: the size that it would have had without us, or 0. */
+    uint64_t defined_bytes;
     /* Its size when it last spoke. */
     uint64_t heard_at_bytes;
     /* After a shrink has silenced it, or it has taken memory back, that size is its floor for a
@@ -104,6 +108,9 @@ struct guest {
     /* How much of it the host is to keep in RAM, or 0 for all, and since when. */
     uint64_t limit_bytes;
     double limited_s;
+    /* What the host has failed to swap it out below, for a time. */
+    uint64_t least_limit_bytes;
+    double least_limit_until_s;
     /* How long it may go without a sample while nothing happens. */
     double rest_s;
     /* When it gets what it is owed without waiting for probes, or 0 while it has that. */
@@ -126,7 +133,7 @@ void guest_doubt_size(struct guest *guest, uint64_t stale_bytes);
 
 /* For a guest that has just been started. QEMU may have a target that is too little to boot in,
  * which nothing shows: the guest has all its RAM until its balloon driver loads. */
-void guest_leave_whole(struct guest *guest, double now_s);
+void guest_leave_whole(struct guest *guest, uint64_t defined_bytes, double now_s);
 
 /* A guest that gains or loses a DIMM is measured again before it is shrunk. */
 void guest_set_max(struct guest *guest, uint64_t max_bytes, double now_s);

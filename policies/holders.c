@@ -13,6 +13,7 @@ static const double SMALLEST_LIMIT = 0.25;
 
 /* What the host has not swapped out by then, the others have to make up. */
 static const double LIMIT_TAKES_S = 5;
+static const double FAILED_LIMIT_RESTS_S = 60;
 static const double LIMIT_SLACK = 1.0 / 32;
 
 static bool is_held_on_request(const struct guest *guest)
@@ -56,8 +57,11 @@ static bool ignores_its_balloon(const struct guest *guest)
 {
     switch (guest->mode) {
     case GUEST_STUCK:
-    case GUEST_UNSEEN:
         return true;
+    case GUEST_UNSEEN:
+        /* Not for a silence of its QEMU, nor for one that a shrink has caused. */
+        return guest->limit_bytes > 0 ||
+               (guest_answers(guest, guest->assessed_s) && !guest->undo_bytes);
     case GUEST_EXEMPT:
         return !guest->wishes.opts_out;
     case GUEST_WARMING_UP:
@@ -85,14 +89,22 @@ void holders_apply_backstop(const struct guest *guest, struct claim *claim)
 
     claim->is_limitable = true;
     claim->high_bytes = claim->asked_bytes = max_u64(held, claim->low_bytes);
-    claim->low_bytes =
-        clamp_u64(max_u64(excess_u64(held, guest->backstop_bytes), guest->wishes.min_bytes),
-                  scale_u64(held, SMALLEST_LIMIT), held);
+    claim->low_bytes = clamp_u64(max_u64(excess_u64(held, guest->backstop_bytes),
+                                         max_u64(guest->firm_bytes, guest->least_limit_bytes)),
+                                 scale_u64(held, SMALLEST_LIMIT), held);
+}
 
+void holders_check_limit(struct guest *guest, double now_s)
+{
     uint64_t in_ram = residency_in_ram_bytes(&guest->residency);
+
     if (guest->limit_bytes && guest->residency.seen_s > guest->limited_s + LIMIT_TAKES_S &&
-        in_ram > scale_u64(guest->limit_bytes, 1 + LIMIT_SLACK))
-        claim->low_bytes = clamp_u64(in_ram, claim->low_bytes, held);
+        in_ram > scale_u64(guest->limit_bytes, 1 + LIMIT_SLACK)) {
+        guest->least_limit_bytes = in_ram;
+        guest->least_limit_until_s = now_s + FAILED_LIMIT_RESTS_S;
+    } else if (now_s > guest->least_limit_until_s) {
+        guest->least_limit_bytes = 0;
+    }
 }
 
 /* Up to its share, a guest needs no reason. */

@@ -11,6 +11,9 @@ void holders_loosen(uint64_t pool_bytes, struct guest *const *guests, size_t n_g
 /* Where a guest ignores its balloon and has a backstop, what it holds is only asked for. */
 void holders_apply_backstop(const struct guest *guest, struct claim *claim);
 
+/* Notes a limit that the host has not kept to. */
+void holders_check_limit(struct guest *guest, double now_s);
+
 /* Raises each lower bound to what is asked, as far as the other guests' guarantees allow. */
 void holders_admit(uint64_t pool_bytes, struct guest *const *guests, size_t n_guests,
                    struct claim *claims);

@@ -215,9 +215,12 @@ static void shrink(const struct round *round, struct guest *guest, bool is_await
 /* Growth that has just been withdrawn is still charged, but is not offered again. */
 static bool has_declined(const struct guest *guest)
 {
-    return guest->mode == GUEST_STUCK &&
-           target(guest) >= max_u64(guest->balloon.size_bytes, guest->firm_bytes) &&
-           guest->claim.planned_bytes <= guest->balloon.committed_bytes && !guest->is_false;
+    const struct balloon *balloon = &guest->balloon;
+    uint64_t wanted = max_u64(guest->firm_bytes, guest->undo_bytes);
+
+    return (guest->mode == GUEST_STUCK || guest->mode == GUEST_UNSEEN) && !guest->is_false &&
+           target(guest) >= max_u64(balloon->size_bytes, wanted) &&
+           guest->claim.planned_bytes <= balloon->committed_bytes;
 }
 
 static bool can_grow(const struct guest *guest)
@@ -288,12 +291,13 @@ void moves_make(const struct round *round)
     move_limits(round);
     track_shortfalls(round);
     FOR_EACH_GUEST (guest, round) {
-        keep_below_max(round, guest);
+        if (!round->only_grants)
+            keep_below_max(round, guest);
         is_awaited |= moves_guest_is_waiting(guest);
         has_recalled |= guest->recalled_bytes > 0;
     }
 
-    if (!repay(round))
+    if (!round->only_grants && !repay(round))
         FOR_EACH_GUEST (guest, round)
             shrink(round, guest, is_awaited);
 

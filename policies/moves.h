@@ -14,6 +14,7 @@ struct round {
     bool host_is_waiting;
     /* Any shortfall falls due, and not only one that is worth a move. */
     bool has_guarantee;
+    bool only_grants;
     /* What guests are owed is due now. */
     bool is_urgent;
 };

@@ -22,6 +22,8 @@ struct terms {
 
 /* One guest, as a policy sees it. */
 struct claim {
+    /* At first what it must have. Before a policy sees it, what it asks for is added as far as
+     * that is admitted. */
     uint64_t low_bytes;
     uint64_t high_bytes;
     uint64_t size_bytes;

@@ -42,7 +42,8 @@ void pool_follow(struct pool_sum *sum, const struct host_memory *host,
     uint64_t whole = min_u64(excess_u64(host->total_bytes, host->huge_page_bytes),
                              host->cgroup_limit_bytes ?: UINT64_MAX);
     uint64_t resident = min_u64(guests->resident_bytes, whole + host->ksm_saved_bytes);
-    double strain = (host->pressure - LITTLE_PRESSURE) / (MUCH_PRESSURE - LITTLE_PRESSURE);
+    double pressure = guests->has_limits ? 0 : host->pressure;
+    double strain = (pressure - LITTLE_PRESSURE) / (MUCH_PRESSURE - LITTLE_PRESSURE);
 
     sum->in_guests_bytes = resident + guests->huge_page_bytes;
     sum->available_bytes =

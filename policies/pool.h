@@ -25,6 +25,8 @@ struct host_memory {
 struct pool_guests {
     uint64_t resident_bytes;
     uint64_t huge_page_bytes;
+    /* The stalls of a guest that is limited count as the host's pressure, and are none. */
+    bool has_limits;
 };
 
 /* @rss_bytes is its QEMU's, or SAMPLE_UNKNOWN for one that is taken to be resident in full. */

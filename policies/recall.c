@@ -58,7 +58,7 @@ struct recall recall_take(const struct guest *guest)
         [RECALL_FREE_IS_CACHE] = evidence->free_is_cache,
         [RECALL_LIMIT] = (double)guest->limit_bytes,
         [RECALL_BOOTING] = guest_is_booting(guest, guest->assessed_s),
-        [RECALL_STALE] = (double)guest->stale_bytes,
+        [RECALL_STALE] = guest->keeps_old_target ? 0 : (double)guest->stale_bytes,
         [RECALL_TIMES_STUCK] = guest->balloon.times_stuck,
         [RECALL_STUCK_UNTIL] = guest->balloon.stuck_until_s,
         [RECALL_TIMES_FALSE] = guest->times_false,

@@ -10,8 +10,9 @@ static const double QEMU_PER_RAM = 1.0 / 512;
 static const uint64_t SLACK_BYTES = 16 * MIB;
 static const double SLACK = 1.0 / 128;
 
-/* khugepaged fills the holes that a balloon has made, by default at 1.6 MiB a second. */
+/* khugepaged fills the holes that a balloon has made, by default 16 MiB every ten seconds. */
 static const double DRIFT_BYTES_PER_S = 2 * MIB;
+static const double DRIFT_SAVED_FOR_S = 16;
 
 static const double MEASURED_FOR_S = 60;
 
@@ -25,8 +26,12 @@ void residency_observe(struct residency *residency, uint64_t rss_bytes, uint64_t
 {
     uint64_t was_bytes = EXCHANGE(residency->process_bytes, rss_bytes + swapped_bytes);
     double was_s = EXCHANGE(residency->seen_s, now_s);
-    uint64_t drift = min_u64(excess_u64(residency->process_bytes, was_bytes),
-                             (uint64_t)(DRIFT_BYTES_PER_S * (now_s - was_s)));
+    uint64_t earned = (uint64_t)(DRIFT_BYTES_PER_S * max_f64(now_s - was_s, 0));
+    uint64_t may_drift = earned + min_u64(residency->may_drift_bytes,
+                                          (uint64_t)(DRIFT_BYTES_PER_S * DRIFT_SAVED_FOR_S));
+    uint64_t drift = residency->kept_bytes
+                         ? 0
+                         : min_u64(excess_u64(residency->process_bytes, was_bytes), may_drift);
 
     residency->rss_bytes = rss_bytes;
     if (residency->measured_s == 0)
@@ -34,9 +39,11 @@ void residency_observe(struct residency *residency, uint64_t rss_bytes, uint64_t
 
     uint64_t backed = residency_backed_bytes(residency);
     uint64_t over = excess_u64(backed, size_bytes);
-    uint64_t excused = residency->excused_bytes + (residency->kept_bytes ? 0 : drift);
+    uint64_t was_excused = residency->excused_bytes;
 
-    residency->excused_bytes = was_s == 0 ? over : min_u64(over, excused);
+    residency->excused_bytes = was_s == 0 ? over : min_u64(over, was_excused + drift);
+    residency->may_drift_bytes =
+        excess_u64(may_drift, excess_u64(residency->excused_bytes, was_excused));
     if (residency->kept_bytes == 0)
         residency->kept_since_s = now_s;
     residency->kept_bytes =

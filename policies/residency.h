@@ -17,6 +17,8 @@ struct residency {
     double measured_s;
     /* What it held above its size from the start, or has drifted to. */
     uint64_t excused_bytes;
+    /* How much more it could drift at once. */
+    uint64_t may_drift_bytes;
 
     /* What it really has, where that is more than it says. Otherwise 0. */
     uint64_t kept_bytes;

@@ -82,7 +82,6 @@ def hog(_: str) -> Iterator[Row]:
     size, others = 384 * MIB, ["left", "right"]
     with Host() as host:
         debian = DebianHost(host, 1920 * MIB, swap=256 * MIB)
-        debian.run("mkswap /dev/vdb && swapon /dev/vdb")
         debian.configure("[guest *]\nbackstop = yes\n")
         for name in "deaf", *others:
             debian.start_guest(name, size, "random set=8M stale=300M think=500",

@@ -131,8 +131,9 @@ void invariants_note_order(struct world *world, struct inmate *inmate, uint64_t 
                            bool is_forced)
 {
     const struct modelled_guest *model = &inmate->model;
-    uint64_t had = max_u64(max_u64(accountable_bytes(inmate), inmate->known_bytes),
-                           max_u64(model->size_bytes, model->backed_bytes));
+    uint64_t had =
+        max_u64(max_u64(accountable_bytes(inmate), inmate->known_bytes),
+                max_u64(max_u64(model->size_bytes, model->target_bytes), model->backed_bytes));
     uint64_t was_ordered = EXCHANGE(inmate->ordered_bytes, target_bytes);
     uint64_t others = accountable_total_bytes(world) - accountable_bytes(inmate);
 

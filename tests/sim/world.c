@@ -91,7 +91,7 @@ void world_find(struct world *world, struct inmate *inmate, bool is_booting)
     inmate->has_sample = inmate->has_order = false;
     invariants_note_finding(world, inmate);
     if (is_booting)
-        guest_leave_whole(&model->guest, world->now_s);
+        guest_leave_whole(&model->guest, 0, world->now_s);
     world_send(world, inmate, true);
 }
 

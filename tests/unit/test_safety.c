@@ -70,6 +70,46 @@ static void test_only_a_backstop_takes_memory_from_a_guest_that_ignores_its_ball
     }
 }
 
+static void test_khugepageds_bursts_are_no_false_balloon(void **state)
+{
+    struct residency residency = {0};
+
+    for (uint64_t second = 1; second < 600; second++) {
+        residency_observe(&residency, 2 * GIB + second / 10 * 16 * MIB, 0, 2 * GIB, 4 * GIB,
+                          (double)second);
+        assert_int_equal(residency.kept_bytes, 0);
+    }
+}
+
+static void test_a_backstop_spares_a_guest_whose_qemu_hangs(void **state)
+{
+    struct pair p;
+
+    set_up(&p, 600 * MIB);
+    p.odd->pinned_bytes = 480 * MIB;
+    p.odd->guest.backstop_bytes = GIB;
+    modelled_host_run(&p.host, 20);
+    p.odd->is_hung = true;
+    modelled_host_run(&p.host, 30);
+    assert_int_equal(p.odd->guest.limit_bytes, 0);
+}
+
+static void test_a_guest_that_never_speaks_goes_back_to_its_defined_size(void **state)
+{
+    struct pair p;
+
+    set_up(&p, SHARE_BYTES);
+    p.odd->has_agent = false;
+    p.odd->has_unknown_statistics = p.odd->guest.booting = true;
+    p.odd->actual_bytes = p.odd->size_bytes = p.odd->target_bytes = p.odd->max_bytes;
+    guest_leave_whole(&p.odd->guest, 300 * MIB, p.host.now_s);
+    p.host.controller.terms.pool_bytes = GIB;
+    modelled_host_run(&p.host, 50);
+    assert_int_equal(p.odd->size_bytes, p.odd->max_bytes);
+    modelled_host_run(&p.host, 60);
+    assert_int_equal(p.odd->size_bytes, 300 * MIB);
+}
+
 static void test_an_unloaded_driver_is_no_resize_by_hand(void **state)
 {
     struct pair p;
@@ -131,6 +171,9 @@ int main(void)
         cmocka_unit_test(test_statistics_that_are_all_ones_shrink_nothing),
         cmocka_unit_test(test_a_balloon_that_frees_nothing_is_emptied_and_charged),
         cmocka_unit_test(test_only_a_backstop_takes_memory_from_a_guest_that_ignores_its_balloon),
+        cmocka_unit_test(test_khugepageds_bursts_are_no_false_balloon),
+        cmocka_unit_test(test_a_backstop_spares_a_guest_whose_qemu_hangs),
+        cmocka_unit_test(test_a_guest_that_never_speaks_goes_back_to_its_defined_size),
         cmocka_unit_test(test_an_unloaded_driver_is_no_resize_by_hand),
         cmocka_unit_test(test_a_guest_that_has_grown_keeps_headroom_for_hours),
         cmocka_unit_test(test_the_reserve_is_kept_free_and_granted_before_any_release),

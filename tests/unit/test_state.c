@@ -91,7 +91,7 @@ static void test_a_limit_is_known_again_and_anybody_elses_is_left(void **state)
     assert_int_equal(limit.bytes, 0);
 }
 
-static void test_a_cgroup_that_holds_other_programs_is_never_limited(void **state)
+static void test_a_cgroup_with_other_programs_or_no_swap_is_never_limited(void **state)
 {
     struct cgroup_limit limit;
 
@@ -101,6 +101,8 @@ static void test_a_cgroup_that_holds_other_programs_is_never_limited(void **stat
     assert_contains(cgroup_limit_find(*state, 7, &limit) ?: "", "no cgroup to itself");
     scratch_write(state, "sys/fs/cgroup/user.slice/cgroup.procs", "7\n");
     assert_null(cgroup_limit_find(*state, 7, &limit));
+    scratch_write(state, "proc/sys/vm/swappiness", "0\n");
+    assert_contains(cgroup_limit_find(*state, 7, &limit) ?: "", "swappiness");
 }
 
 int main(void)
@@ -110,7 +112,7 @@ int main(void)
         scratch_test(test_every_key_and_any_name_survives_the_trip),
         scratch_test(test_a_bad_file_gives_its_line_and_nothing_else),
         scratch_test(test_a_limit_is_known_again_and_anybody_elses_is_left),
-        scratch_test(test_a_cgroup_that_holds_other_programs_is_never_limited),
+        scratch_test(test_a_cgroup_with_other_programs_or_no_swap_is_never_limited),
     };
 
     return cmocka_run_group_tests_name("state", tests, NULL, NULL);

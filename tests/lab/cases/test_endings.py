@@ -56,3 +56,13 @@ def test_a_restore_gives_shares_or_with_room_everything(host, crowd, daemon):
         restore = host.spawn([*daemon.argv, "--restore", f"--pool={pool}B"])
         assert restore.wait() == 0, restore.output()
         assert [guest.size for guest in crowd.guests] == pytest.approx([size, size], rel=0.005)
+
+
+def test_a_restore_with_a_bad_configuration_only_gives(host, crowd, daemon):
+    daemon.process.stop()
+    daemon.config.write_text("[host]\npool = much")
+    needy, modest = (guest.size for guest in crowd.guests)
+    restore = host.spawn([*daemon.argv, "--restore", f"--pool={needy + modest + 64 * MIB}B"])
+    restore.wait()
+    assert "shrinking no guest" in restore.output()
+    assert [guest.size for guest in crowd.guests] == [needy, pytest.approx(modest + 64 * MIB, abs=MIB)]
