@@ -3,7 +3,6 @@
 #include <math.h>
 
 #include "common/units.h"
-#include "common/util.h"
 #include "policies/floor.h"
 
 /* A guest that has said nothing for this long is not merely new. */
@@ -69,12 +68,16 @@ static void take_back_room_to_boot(struct guest *guest, double now_s)
     if (guest->mode == GUEST_WARMING_UP && guest->evidence.epochs == 0)
         return;
 
-    uint64_t size = EXCHANGE(guest->defined_bytes, 0);
-    if (size && guest->mode == GUEST_UNSEEN && guest->evidence.source == EVIDENCE_NONE &&
-        guest_answers(guest, now_s) && guest->hold.reason == HOLD_NONE)
-        balloon_set_target(&guest->balloon,
-                           clamp_u64(size, guest->wishes.min_bytes, guest->balloon.target_bytes),
-                           now_s);
+    struct balloon *balloon = &guest->balloon;
+    uint64_t size = max_u64(guest->defined_bytes, guest->wishes.min_bytes);
+    bool is_mute = guest->mode == GUEST_UNSEEN && guest->evidence.source == EVIDENCE_NONE &&
+                   guest_answers(guest, now_s) && guest->hold.reason == HOLD_NONE;
+
+    if (is_mute && guest->defined_bytes && size < balloon->target_bytes &&
+        balloon->times_stuck == 0)
+        balloon_set_target(balloon, size, now_s);
+    else if (!is_mute || !balloon->moving)
+        guest->defined_bytes = 0;
 }
 
 static void draw_curve(struct guest *guest)

@@ -37,6 +37,7 @@ static const uint64_t OVERRUN_BYTES = 2 * MIB;
 /* After a reset QEMU reports the old size until the guest writes a new one, which its driver does
  * only when it has something to do. */
 static const uint64_t RESET_BALLOON_BYTES = MIB;
+static const uint64_t LARGEST_PAGE_BYTES = 64 * KIB;
 
 void guest_init(struct guest *guest, uint64_t size_bytes, uint64_t max_bytes, bool booting,
                 double now_s)
@@ -218,6 +219,11 @@ static uint64_t true_size(struct guest *guest, uint64_t reported_bytes, double n
         !EXCHANGE(guest->stale_bytes, reported_bytes))
         balloon_set_target(&guest->balloon, guest->max_bytes - RESET_BALLOON_BYTES, now_s);
 
+    /* Its arrival at that very size would not show. */
+    if (reported_bytes == guest->stale_bytes && reported_bytes == guest->balloon.target_bytes &&
+        reported_bytes < guest->max_bytes - RESET_BALLOON_BYTES)
+        balloon_set_target(&guest->balloon, reported_bytes + LARGEST_PAGE_BYTES, now_s);
+
     if (guest->stale_bytes && reported_bytes == guest->stale_bytes &&
         (!guest->keeps_old_target || guest->evidence.epochs == 0))
         return max_u64(guest->balloon.target_bytes, guest->max_bytes - RESET_BALLOON_BYTES);
@@ -370,7 +376,7 @@ void guest_begin_probe(struct guest *guest, uint64_t target_bytes, double now_s)
 {
     double expected_loss = 1 - 1 / stall_curve_runtime_at(&guest->curve, target_bytes);
 
-    probe_begin(&guest->probe, guest->balloon.target_bytes, guest->evidence.usual_waiting,
-                expected_loss);
+    probe_begin(&guest->probe, guest->balloon.target_bytes, target_bytes,
+                guest->evidence.usual_waiting, expected_loss);
     balloon_set_target(&guest->balloon, target_bytes, now_s);
 }

@@ -83,6 +83,13 @@ bool moves_guest_is_waiting(const struct guest *guest)
             stall_curve_runtime_at(&guest->curve, planned) < 1 - WORTHWHILE_GAIN);
 }
 
+/* A shortfall that follows a shrink shows that the curve was wrong, and is put right at once. */
+static bool was_just_shrunk(const struct round *round, const struct guest *guest)
+{
+    return !guest->probe.from_bytes && guest->balloon.shrunk_from_bytes > target(guest) &&
+           round->now_s < guest->balloon.shrunk_s + GUARANTEE_DUE_IN_S / 2;
+}
+
 static void track_shortfalls(const struct round *round)
 {
     FOR_EACH_GUEST (guest, round) {
@@ -91,7 +98,7 @@ static void track_shortfalls(const struct round *round)
 
         if (target(guest) + slack >= guest->claim.owed_bytes)
             guest->due_s = 0;
-        else if (round->is_urgent)
+        else if (round->is_urgent || (round->has_guarantee && was_just_shrunk(round, guest)))
             guest->due_s = round->now_s;
         else if (guest->due_s == 0 && (round->has_guarantee || moves_guest_is_waiting(guest)))
             guest->due_s = round->now_s + GUARANTEE_DUE_IN_S;
@@ -225,7 +232,8 @@ static bool has_declined(const struct guest *guest)
 
 static bool can_grow(const struct guest *guest)
 {
-    return !has_declined(guest) && guest->mode != GUEST_UNMANAGED && guest->mode != GUEST_PAUSED &&
+    return !has_declined(guest) && !(guest->defined_bytes && guest->mode == GUEST_UNSEEN) &&
+           guest->mode != GUEST_UNMANAGED && guest->mode != GUEST_PAUSED &&
            guest->mode != GUEST_EXEMPT && !guest->limit_bytes;
 }
 

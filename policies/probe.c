@@ -12,6 +12,7 @@ static const double LARGEST_STEP = 1.0 / 8;
 
 static const double FIRST_REST_S = 5;
 static const double LONGEST_REST_S = 60;
+static const double FAILURE_KEPT_S = 120;
 
 /* A probe may cost this much, on top of half as much again as the plan expected. */
 static const double HARMLESS_LOSS = 0.02;
@@ -35,9 +36,11 @@ uint64_t probe_step_bytes(const struct probe *probe, uint64_t size_bytes, double
     return scale_u64(size_bytes, fmin(FIRST_STEP * exp2(probe->successes), LARGEST_STEP));
 }
 
-void probe_begin(struct probe *probe, uint64_t from_bytes, double waiting, double expected_loss)
+void probe_begin(struct probe *probe, uint64_t from_bytes, uint64_t to_bytes, double waiting,
+                 double expected_loss)
 {
     probe->from_bytes = from_bytes;
+    probe->to_bytes = to_bytes;
     probe->waiting_before = waiting;
     probe->expected_loss = expected_loss;
     probe->epochs = 0;
@@ -51,15 +54,19 @@ void probe_fail(struct probe *probe, double now_s)
     probe->successes = 0;
     probe->failures++;
     probe->failed_s = now_s;
+    probe->failed_at_bytes = probe->to_bytes;
 }
 
-static void pass(struct probe *probe, double loss)
+/* Steps that only lead up to the same cliff again do not wipe out the failures there. */
+static void pass(struct probe *probe, double loss, double now_s)
 {
+    bool is_past =
+        probe->to_bytes <= probe->failed_at_bytes || now_s > probe->failed_s + FAILURE_KEPT_S;
     bool was_free = loss <= HARMLESS_LOSS / 2;
 
     probe->from_bytes = 0;
     probe->successes = was_free ? probe->successes + 1 : 0;
-    probe->failures = was_free ? 0 : probe->failures;
+    probe->failures = was_free && is_past ? 0 : probe->failures;
 }
 
 enum probe_verdict probe_observe(struct probe *probe, double loss, double now_s)
@@ -72,7 +79,7 @@ enum probe_verdict probe_observe(struct probe *probe, double loss, double now_s)
     probe->last_loss = loss;
 
     if (probe->calm_epochs >= CALM_EPOCHS) {
-        pass(probe, (loss + last_loss) / 2);
+        pass(probe, (loss + last_loss) / 2, now_s);
         return PROBE_PASSED;
     }
     if (calm)

@@ -9,6 +9,7 @@
 struct probe {
     /* The size to go back to, or 0 between probes. */
     uint64_t from_bytes;
+    uint64_t to_bytes;
     double waiting_before;
     double expected_loss;
 
@@ -20,6 +21,7 @@ struct probe {
     unsigned successes;
     unsigned failures;
     double failed_s;
+    uint64_t failed_at_bytes;
 };
 
 enum probe_verdict { PROBE_UNDECIDED, PROBE_PASSED, PROBE_FAILED };
@@ -31,7 +33,8 @@ uint64_t probe_step_bytes(const struct probe *probe, uint64_t size_bytes, double
 double probe_rest_s(const struct probe *probe);
 
 /* Losses are shares of the guest's time. */
-void probe_begin(struct probe *probe, uint64_t from_bytes, double waiting, double expected_loss);
+void probe_begin(struct probe *probe, uint64_t from_bytes, uint64_t to_bytes, double waiting,
+                 double expected_loss);
 
 /* Takes one epoch at the smaller size. Any verdict but PROBE_UNDECIDED ends the probe. */
 enum probe_verdict probe_observe(struct probe *probe, double loss, double now_s);

@@ -92,7 +92,7 @@ def hog(_: str) -> Iterator[Row]:
 
         def run_hog() -> int:
             debian.run("echo -1000 >/proc/self/oom_score_adj")
-            debian.allocate(f"set={spare + 400 * MIB}B rate=16M think=20")
+            debian.allocate(f"set={spare + 620 * MIB}B rate=16M think=20")
             debian.run("echo 0 >/proc/self/oom_score_adj")
             debian.allocated_in_s()
             time.sleep(20)

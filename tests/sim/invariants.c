@@ -232,7 +232,8 @@ void invariants_check_sample(struct world *world, struct inmate *inmate, bool wa
     bool size_is_wrong = inmate->sample.size_bytes < inmate->model.size_bytes;
 
     inmate->known_bytes =
-        max_u64(inmate->sample.size_bytes, guest->balloon.moving ? inmate->ordered_bytes : 0);
+        max_u64(inmate->sample.size_bytes,
+                guest->balloon.moving && !guest->balloon.needs_sending ? inmate->ordered_bytes : 0);
     invariant(world, inmate,
               !guest->is_false || was_false || size_is_wrong || inmate->character == FREES_NOTHING,
               "a sound balloon is said to free nothing");
@@ -253,7 +254,7 @@ void invariants_check_step(struct world *world)
                   !is_blamed || inmate->was_meddled_with || inmate->character == FAKES_ITS_SIZE,
                   "a guest that nobody else has resized is held");
         invariant(world, inmate,
-                  inmate->character != HONEST ||
+                  inmate->character != HONEST || inmate->had_wrong_size ||
                       guest->evidence.pinned_bytes >= guest->evidence.claimed_pinned_bytes ||
                       guest->evidence.source == EVIDENCE_STATISTICS,
                   "an honest agent is not believed");

@@ -147,6 +147,7 @@ static void reboot(struct world *world, struct inmate *inmate)
 
     reset(world, inmate);
     inmate->has_surprise = true;
+    inmate->had_wrong_size |= guest_is_exempt(&inmate->model.guest);
     guest_rebooted(&inmate->model.guest, world->now_s);
     world_send(world, inmate, true);
 }

@@ -66,6 +66,8 @@ struct inmate {
     /* It may have moved in a way that the daemon has yet to see. */
     bool has_surprise;
     bool was_meddled_with;
+    /* It has rebooted while opted out, so QEMU may have gone on giving its old size. */
+    bool had_wrong_size;
     double heard_s;
     /* The least that it has pinned since the daemon heard from it. */
     uint64_t heard_pinned_bytes;
