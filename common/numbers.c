@@ -28,9 +28,13 @@ bool number_read(const char **cursor, double *ret, bool *ret_grouped)
             seen_mark = true;
             continue;
         }
-        digits = digits * 10 + (*at - '0');
-        divisor *= seen_mark ? 10 : 1;
         seen_digit = true;
+
+        /* More decimals change nothing, until they overflow. */
+        if (divisor < 1e20) {
+            digits = digits * 10 + (*at - '0');
+            divisor *= seen_mark ? 10 : 1;
+        }
     }
 
     *cursor = skip_spaces(at);

@@ -134,7 +134,10 @@ static void make_dense(const struct guest *guest, struct claim *claim)
     if (guest->mode != GUEST_SCHEDULED || claim->is_limitable)
         return;
 
-    claim->high_bytes = clamp_u64(dense_bytes(guest), claim->asked_bytes, claim->high_bytes);
+    uint64_t dense =
+        max_u64(dense_bytes(guest), probe_needed_bytes(&guest->probe, guest->assessed_s));
+
+    claim->high_bytes = clamp_u64(dense, claim->asked_bytes, claim->high_bytes);
     claim->share_bytes = min_u64(claim->share_bytes, claim->high_bytes);
 }
 
@@ -150,6 +153,10 @@ static void work_out_guarantee(const struct guest *guest, struct claim *claim, d
     claim->guaranteed_bytes =
         clamp_u64(claim->size_bytes, shares_guaranteed_bytes(claim, 1 - GUARANTEE_KEPT * allowed),
                   shares_guaranteed_bytes(claim, 1 - GUARANTEE_TAKEN * allowed));
+
+    /* A curve blurs a cliff that a probe has found exactly. */
+    claim->guaranteed_bytes = clamp_u64(probe_needed_bytes(&guest->probe, guest->assessed_s),
+                                        claim->guaranteed_bytes, claim->share_bytes);
 }
 
 /* The room that is kept for new guests gives way to floors. */

@@ -90,18 +90,21 @@ static bool was_just_shrunk(const struct round *round, const struct guest *guest
            round->now_s < guest->balloon.shrunk_s + GUARANTEE_DUE_IN_S / 2;
 }
 
-static void track_shortfalls(const struct round *round)
+static void track_shortfall(const struct round *round, struct guest *guest)
 {
-    FOR_EACH_GUEST (guest, round) {
-        /* On a steep curve even the smallest move can be part of the guarantee. */
-        uint64_t slack = round->has_guarantee ? 0 : scale_u64(target(guest), SMALLEST_MOVE);
+    /* On a steep curve even the smallest move can be part of the guarantee. */
+    uint64_t slack = round->has_guarantee ? 0 : scale_u64(target(guest), SMALLEST_MOVE);
+    bool is_overdue = guest->due_s > 0 && round->now_s >= guest->due_s;
 
-        if (target(guest) + slack >= guest->claim.owed_bytes)
-            guest->due_s = 0;
-        else if (round->is_urgent || (round->has_guarantee && was_just_shrunk(round, guest)))
-            guest->due_s = round->now_s;
-        else if (guest->due_s == 0 && (round->has_guarantee || moves_guest_is_waiting(guest)))
-            guest->due_s = round->now_s + GUARANTEE_DUE_IN_S;
+    if (target(guest) + slack >= guest->claim.owed_bytes) {
+        guest->due_s = 0;
+    } else if (round->is_urgent) {
+        guest->due_s = round->now_s;
+    } else if (round->has_guarantee && !is_overdue && was_just_shrunk(round, guest)) {
+        probe_regret(&guest->probe, guest->claim.owed_bytes, target(guest), round->now_s);
+        guest->due_s = round->now_s;
+    } else if (guest->due_s == 0 && (round->has_guarantee || moves_guest_is_waiting(guest))) {
+        guest->due_s = round->now_s + GUARANTEE_DUE_IN_S;
     }
 }
 
@@ -223,9 +226,9 @@ static void shrink(const struct round *round, struct guest *guest, bool is_await
 static bool has_declined(const struct guest *guest)
 {
     const struct balloon *balloon = &guest->balloon;
-    uint64_t wanted = max_u64(guest->firm_bytes, guest->undo_bytes);
+    uint64_t wanted = max_u64(guest->firm_bytes, max_u64(guest->undo_bytes, guest->recalled_bytes));
 
-    return (guest->mode == GUEST_STUCK || guest->mode == GUEST_UNSEEN) && !guest->is_false &&
+    return guest->mode != GUEST_SCHEDULED && guest->mode != GUEST_HELD && !guest->is_false &&
            target(guest) >= max_u64(balloon->size_bytes, wanted) &&
            guest->claim.planned_bytes <= balloon->committed_bytes;
 }
@@ -268,7 +271,8 @@ static void grant(const struct round *round,
 
         bool is_large = size >= target(guest) + scale_u64(target(guest), smallest);
         if (size > target(guest) && (is_large || size == guest->high_bytes)) {
-            guest->probe.from_bytes = 0;
+            if (guest->probe.from_bytes)
+                probe_fail(&guest->probe, round->now_s);
             balloon_set_target(&guest->balloon, size, round->now_s);
         }
     }
@@ -297,8 +301,8 @@ void moves_make(const struct round *round)
     bool has_recalled = false;
 
     move_limits(round);
-    track_shortfalls(round);
     FOR_EACH_GUEST (guest, round) {
+        track_shortfall(round, guest);
         if (!round->only_grants)
             keep_below_max(round, guest);
         is_awaited |= moves_guest_is_waiting(guest);

@@ -36,6 +36,13 @@ uint64_t probe_step_bytes(const struct probe *probe, uint64_t size_bytes, double
     return scale_u64(size_bytes, fmin(FIRST_STEP * exp2(probe->successes), LARGEST_STEP));
 }
 
+uint64_t probe_needed_bytes(const struct probe *probe, double now_s)
+{
+    return probe->failures > 0 && now_s < probe->failed_s + 2 * probe_rest_s(probe)
+               ? probe->failed_from_bytes
+               : 0;
+}
+
 void probe_begin(struct probe *probe, uint64_t from_bytes, uint64_t to_bytes, double waiting,
                  double expected_loss)
 {
@@ -50,11 +57,17 @@ void probe_begin(struct probe *probe, uint64_t from_bytes, uint64_t to_bytes, do
 
 void probe_fail(struct probe *probe, double now_s)
 {
-    probe->from_bytes = 0;
+    probe->failed_from_bytes = EXCHANGE(probe->from_bytes, 0);
     probe->successes = 0;
     probe->failures++;
     probe->failed_s = now_s;
     probe->failed_at_bytes = probe->to_bytes;
+}
+
+void probe_regret(struct probe *probe, uint64_t from_bytes, uint64_t to_bytes, double now_s)
+{
+    probe_begin(probe, from_bytes, to_bytes, 0, 0);
+    probe_fail(probe, now_s);
 }
 
 /* Steps that only lead up to the same cliff again do not wipe out the failures there. */

@@ -21,6 +21,7 @@ struct probe {
     unsigned successes;
     unsigned failures;
     double failed_s;
+    uint64_t failed_from_bytes;
     uint64_t failed_at_bytes;
 };
 
@@ -31,6 +32,9 @@ uint64_t probe_step_bytes(const struct probe *probe, uint64_t size_bytes, double
 
 /* How long the guest is left alone after a failure. It doubles with each. */
 double probe_rest_s(const struct probe *probe);
+
+/* The size that a probe has lately had to go back to, or 0. It is kept for two rests. */
+uint64_t probe_needed_bytes(const struct probe *probe, double now_s);
 
 /* Losses are shares of the guest's time. */
 void probe_begin(struct probe *probe, uint64_t from_bytes, uint64_t to_bytes, double waiting,
@@ -43,3 +47,6 @@ enum probe_verdict probe_observe(struct probe *probe, double loss, double now_s)
 enum probe_verdict probe_observe_early(struct probe *probe, double loss, double now_s);
 
 void probe_fail(struct probe *probe, double now_s);
+
+/* Counts a shrink that is already over as a probe that has failed. */
+void probe_regret(struct probe *probe, uint64_t from_bytes, uint64_t to_bytes, double now_s);

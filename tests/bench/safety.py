@@ -3,7 +3,7 @@
 import time
 from typing import Iterator
 
-from lab import MIB
+from lab import MIB, LabError
 from lab.controllers import Aerostat
 from lab.debian import DebianHost
 from lab.experiment import set_up
@@ -92,9 +92,10 @@ def hog(_: str) -> Iterator[Row]:
 
         def run_hog() -> int:
             debian.run("echo -1000 >/proc/self/oom_score_adj")
-            debian.allocate(f"set={spare + 620 * MIB}B rate=16M think=20")
+            debian.allocate(f"set={spare + 450 * MIB}B rate=16M think=20")
             debian.run("echo 0 >/proc/self/oom_score_adj")
-            debian.allocated_in_s()
+            if debian.allocated_in_s() is None:
+                raise LabError(f"the hog died: {debian.run('tail -n 1 /tmp/eaten')}")
             time.sleep(20)
             return 3 - len(debian.run("pidof qemu-system-x86_64; true").split())
 

@@ -186,7 +186,7 @@ class Machine:
 
     def allocate(self, arguments: str) -> None:
         """Start an anonymous workload beside the first."""
-        self.run(f"cp /bin/workload /tmp/eater; : >/tmp/eaten; "
+        self.run(f"cp $(which workload) /tmp/eater; : >/tmp/eaten; "
                  f"/tmp/eater anonymous {arguments} >/tmp/eaten 2>&1 & eater=/proc/$!/exe")
 
     def allocated_in_s(self) -> float | None:

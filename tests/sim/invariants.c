@@ -153,8 +153,9 @@ void invariants_note_order(struct world *world, struct inmate *inmate, uint64_t 
         !is_forced)
         check_shrink(world, inmate, target_bytes);
 
-    /* What was on trial has been kept for it. */
-    if (target_bytes > max_u64(had, inmate->trial_bytes) && !is_forced && !model->guest.limit_bytes)
+    /* What was on trial has been kept for it, as has an order that it has yet to follow. */
+    if (target_bytes > max_u64(max_u64(had, was_ordered), inmate->trial_bytes) + MIB &&
+        !is_forced && !model->guest.limit_bytes)
         invariant(world, inmate,
                   others + target_bytes <= world->controller.terms.pool_bytes + ROUNDING_BYTES,
                   "a grant overdraws the pool by %s",

@@ -194,6 +194,9 @@ static void arrive(struct world *world, struct inmate *inmate)
     world_find(world, inmate, is_booting);
     if (is_booting)
         inmate->model.actual_bytes = max_bytes;
+
+    /* Its definition resizes it. */
+    inmate->was_meddled_with = is_booting && inmate->wishes.opts_out;
 }
 
 static void leave(struct world *world, struct inmate *inmate)

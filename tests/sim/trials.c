@@ -130,8 +130,13 @@ static void try_room(struct world *world)
                   SIZE_TEXT(inmate->model.size_bytes));
 }
 
+/* A host with a guest that babbles only seems to be at rest. */
 static void try_restart(struct world *world)
 {
+    FOR_EACH_INMATE (inmate, world)
+        if (inmate->character == BABBLES)
+            return;
+
     world->moved_bytes = world->seized_bytes = 0;
     run(world, 4 * RESTART_S);
     if (world->moved_bytes > 0)

@@ -1,3 +1,4 @@
+#include "common/numbers.h"
 #include <string.h>
 
 #include "common/procfile.h"
@@ -20,6 +21,16 @@ static void test_sizes_read_as_people_type_them(void **state)
         assert_null(size_parse(CASES[i].text, &bytes));
         assert_int_equal(bytes, CASES[i].bytes);
     }
+}
+
+static void test_hundreds_of_decimals_are_still_a_number(void **state)
+{
+    char text[512];
+    double seconds;
+
+    snprintf(text, sizeof text, "1.5%0400d h", 0);
+    assert_null(duration_parse(text, &seconds));
+    assert_near(seconds, 5400, 1e-6);
 }
 
 static void test_a_bad_size_names_its_fault(void **state)
@@ -107,6 +118,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(test_sizes_read_as_people_type_them),
+        cmocka_unit_test(test_hundreds_of_decimals_are_still_a_number),
         cmocka_unit_test(test_a_bad_size_names_its_fault),
         cmocka_unit_test(test_a_size_can_be_a_change),
         cmocka_unit_test(test_sizes_print_in_a_unit_that_shows_a_move),
