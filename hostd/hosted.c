@@ -6,6 +6,7 @@
 #include "common/log.h"
 #include "common/units.h"
 #include "hostd/orders.h"
+#include "policies/boot.h"
 #include "policies/surge.h"
 
 void hosted_send_target(struct hosted_guest *hosted)
@@ -107,7 +108,7 @@ static void on_rebooted(void *owner)
 {
     struct hosted_guest *hosted = owner;
 
-    guest_rebooted(&hosted->guest, clock_now_s());
+    boot_note_reset(&hosted->guest, clock_now_s());
     hosted_send_target(hosted);
     daemon_hurry(hosted->daemon);
 }
@@ -181,7 +182,7 @@ static void *on_found(void *context, struct driver *driver, struct driver_guest 
     orders_take_policy(hosted, &info->policy);
     if (info->booting && info->memory.n_devices == 0 && !daemon->options->dry_run &&
         !daemon->controller.is_paused)
-        guest_leave_whole(&hosted->guest, info->defined_bytes, clock_now_s());
+        boot_leave_whole(&hosted->guest, info->defined_bytes, clock_now_s());
 
     daemon->state.is_dirty = true;
     if (!info->booting)

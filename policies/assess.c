@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "common/units.h"
+#include "policies/boot.h"
 #include "policies/floor.h"
 
 /* A guest that has said nothing for this long is not merely new. */
@@ -60,24 +61,6 @@ static void undo_shrink_if_silenced(struct guest *guest, enum guest_mode was, do
             guest->safe_until_s = now_s + SAFE_SIZE_KEPT_S;
         }
     }
-}
-
-/* A guest that never speaks would keep the room that it was given to boot in. */
-static void take_back_room_to_boot(struct guest *guest, double now_s)
-{
-    if (guest->mode == GUEST_WARMING_UP && guest->evidence.epochs == 0)
-        return;
-
-    struct balloon *balloon = &guest->balloon;
-    uint64_t size = max_u64(guest->defined_bytes, guest->wishes.min_bytes);
-    bool is_mute = guest->mode == GUEST_UNSEEN && guest->evidence.source == EVIDENCE_NONE &&
-                   guest_answers(guest, now_s) && guest->hold.reason == HOLD_NONE;
-
-    if (is_mute && guest->defined_bytes && size < balloon->target_bytes &&
-        balloon->times_stuck == 0)
-        balloon_set_target(balloon, size, now_s);
-    else if (!is_mute || !balloon->moving)
-        guest->defined_bytes = 0;
 }
 
 static void draw_curve(struct guest *guest)
@@ -160,7 +143,7 @@ void guest_assess(struct guest *guest, double now_s)
     guest->booting = guest_is_booting(guest, now_s);
     guest->mode = find_mode(guest, now_s);
     undo_shrink_if_silenced(guest, was, now_s);
-    take_back_room_to_boot(guest, now_s);
+    boot_take_back_room(guest, now_s);
     if (guest->mode != GUEST_SCHEDULED)
         guest_undo_probe(guest, now_s);
 

@@ -110,7 +110,7 @@ static struct claim make_claim(const struct guest *guest)
 static uint64_t most_bytes(const struct guest *guest, const struct claim *claim)
 {
     bool stays = guest->mode == GUEST_PAUSED || guest->mode == GUEST_EXEMPT ||
-                 guest->hold.reason != HOLD_NONE || guest->stale_bytes;
+                 guest->hold.reason != HOLD_NONE || guest->boot.stale_bytes;
 
     return stays ? claim->high_bytes : max_u64(claim->high_bytes, guest->high_bytes);
 }

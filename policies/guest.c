@@ -6,6 +6,7 @@
 #include "common/units.h"
 #include "common/util.h"
 #include "policies/assess.h"
+#include "policies/boot.h"
 
 enum { WARM_UP_EPOCHS = 3 };
 
@@ -34,11 +35,6 @@ static const double SELF_RESCUE = 1.0 / 32;
 /* A balloon driver finishes the batch that it has begun. */
 static const uint64_t OVERRUN_BYTES = 2 * MIB;
 
-/* After a reset QEMU reports the old size until the guest writes a new one, which its driver does
- * only when it has something to do. */
-static const uint64_t RESET_BALLOON_BYTES = MIB;
-static const uint64_t LARGEST_PAGE_BYTES = 64 * KIB;
-
 void guest_init(struct guest *guest, uint64_t size_bytes, uint64_t max_bytes, bool booting,
                 double now_s)
 {
@@ -52,58 +48,6 @@ void guest_init(struct guest *guest, uint64_t size_bytes, uint64_t max_bytes, bo
     };
     balloon_init(&guest->balloon, min_u64(size_bytes, max_bytes));
     guest_assess(guest, now_s);
-}
-
-void guest_rebooted(struct guest *guest, double now_s)
-{
-    uint64_t whole_bytes = guest->max_bytes - RESET_BALLOON_BYTES;
-    bool was_whole =
-        guest->balloon.size_bytes >= guest->max_bytes || guest->balloon.steps.step_bytes;
-
-    if (guest->mode == GUEST_UNSEEN && guest->floor_bytes == 0 && !was_whole && !guest->stale_bytes)
-        guest->defined_bytes = guest->balloon.size_bytes;
-    guest->evidence = (struct evidence){0};
-    guest->probe = (struct probe){0};
-    guest->pulse = (struct pulse){0};
-    guest->arrived_s = now_s;
-    guest->booting = true;
-    guest->mode = GUEST_WARMING_UP;
-    guest->warm_s = 0;
-    guest->floor_bytes = 0;
-    guest->heard_at_bytes = 0;
-    guest->active_bytes = 0;
-    guest->recalled_bytes = 0;
-    guest->keeps_old_target = guest_is_exempt(guest);
-    guest->was_just_reset =
-        !guest->balloon.steps.step_bytes && !guest->obstacle && !guest->keeps_old_target;
-    guest->stale_bytes = guest->stale_bytes ?: was_whole ? 0 : guest->balloon.size_bytes;
-    balloon_init(&guest->balloon, guest->stale_bytes ? whole_bytes : guest->max_bytes);
-    if (guest->keeps_old_target)
-        return;
-
-    /* The old target survives the reset, and would squeeze the guest in the middle of its boot. */
-    guest->hold = (struct hold){0};
-    if (!guest->obstacle)
-        balloon_set_target(&guest->balloon, guest->balloon.size_bytes, now_s);
-}
-
-void guest_doubt_size(struct guest *guest, uint64_t stale_bytes)
-{
-    if (stale_bytes != guest->balloon.size_bytes)
-        return;
-
-    guest->stale_bytes = stale_bytes;
-    balloon_init(&guest->balloon, guest->max_bytes - RESET_BALLOON_BYTES);
-}
-
-void guest_leave_whole(struct guest *guest, uint64_t defined_bytes, double now_s)
-{
-    if (guest->obstacle || guest_is_exempt(guest))
-        return;
-
-    guest->defined_bytes = defined_bytes < guest->max_bytes ? defined_bytes : 0;
-    balloon_init(&guest->balloon, guest->max_bytes);
-    balloon_set_target(&guest->balloon, guest->max_bytes, now_s);
 }
 
 static void warm_up_again(struct guest *guest, double now_s)
@@ -127,11 +71,9 @@ void guest_set_max(struct guest *guest, uint64_t max_bytes, double now_s)
     uint64_t size = balloon->committed_bytes +
                     (balloon->steps.step_bytes ? 0 : excess_u64(max_bytes, was_bytes));
 
-    if (guest->stale_bytes)
-        guest->stale_bytes = excess_u64(guest->stale_bytes + max_bytes, was_bytes);
     guest->has_drifted |= balloon->moving || balloon->was_overruled;
-    balloon_init(balloon,
-                 min_u64(size, max_bytes - (guest->stale_bytes ? RESET_BALLOON_BYTES : 0)));
+    balloon_init(balloon, min_u64(size, max_bytes));
+    boot_follow_dimm(guest, was_bytes);
     guest->probe.from_bytes = guest->growth.allocated_bytes = 0;
     guest->is_settling = true;
     guest->settles_from_s = 0;
@@ -210,26 +152,6 @@ static void take_evidence(struct guest *guest, enum evidence_source before, doub
         guest->heard_at_bytes = guest->balloon.size_bytes;
         follow_growth(guest, now_s);
     }
-}
-
-static uint64_t true_size(struct guest *guest, uint64_t reported_bytes, double now_s)
-{
-    /* Its balloon may have moved since the last sample before the reset. */
-    if (EXCHANGE(guest->was_just_reset, false) && reported_bytes < guest->max_bytes &&
-        !EXCHANGE(guest->stale_bytes, reported_bytes))
-        balloon_set_target(&guest->balloon, guest->max_bytes - RESET_BALLOON_BYTES, now_s);
-
-    /* Its arrival at that very size would not show. */
-    if (reported_bytes == guest->stale_bytes && reported_bytes == guest->balloon.target_bytes &&
-        reported_bytes < guest->max_bytes - RESET_BALLOON_BYTES)
-        balloon_set_target(&guest->balloon, reported_bytes + LARGEST_PAGE_BYTES, now_s);
-
-    if (guest->stale_bytes && reported_bytes == guest->stale_bytes &&
-        (!guest->keeps_old_target || guest->evidence.epochs == 0))
-        return max_u64(guest->balloon.target_bytes, guest->max_bytes - RESET_BALLOON_BYTES);
-
-    guest->stale_bytes = 0;
-    return min_u64(reported_bytes, guest->max_bytes);
 }
 
 /* One that saves itself stays scheduled, since it may well need more. */
@@ -314,7 +236,7 @@ void guest_add_sample(struct guest *guest, const struct sample *reported)
     uint64_t was_committed_bytes = guest->balloon.committed_bytes;
     bool boots = guest_is_booting(guest, sample.taken_s);
 
-    sample.size_bytes = true_size(guest, reported->size_bytes, sample.taken_s);
+    sample.size_bytes = boot_true_size(guest, reported->size_bytes, sample.taken_s);
     guest->sampled_s = sample.taken_s;
 
     /* A guest that boots follows no target until its driver loads, and then its definition's. */

@@ -34,6 +34,17 @@ struct wishes {
     bool opts_out;
 };
 
+/* See boot.h. */
+struct boot {
+    /* The size that it would have had without us, or 0. */
+    uint64_t defined_bytes;
+    /* The size that QEMU still reports from before a reset, or 0. The first sample tells. */
+    uint64_t stale_bytes;
+    bool was_just_reset;
+    /* It was left alone at the reset, so its driver goes back to that size. */
+    bool keeps_old_target;
+};
+
 struct guest {
     /* All of its RAM. */
     uint64_t max_bytes;
@@ -50,25 +61,19 @@ struct guest {
     struct growth growth;
     struct residency residency;
     struct pulse pulse;
+    struct boot boot;
 
     double arrived_s;
-    bool booting;
     /* When its warm-up ends, or 0 until that is known. */
     double warm_s;
     double sampled_s;
     double epoch_s;
+    bool booting;
     /* Its size may still move for a reason that is nobody's decision: a target from before our
      * time, or a new DIMM. */
     bool is_settling;
     bool has_drifted;
     double settles_from_s;
-    /* The size that QEMU still reports from before a reset, or 0. The first sample tells. */
-    uint64_t stale_bytes;
-    bool was_just_reset;
-    /* It was left alone at the reset, so its driver goes back to that size. */
-    bool keeps_old_target;
-    /* While it boots: the size that it would have had without us, or 0. */
-    uint64_t defined_bytes;
     /* Its size when it last spoke. */
     uint64_t heard_at_bytes;
     /* After a shrink has silenced it, or it has taken memory back, that size is its floor for a
@@ -123,17 +128,6 @@ struct guest {
 
 void guest_init(struct guest *guest, uint64_t size_bytes, uint64_t max_bytes, bool booting,
                 double now_s);
-
-/* A reset empties the balloon and outdates all evidence. */
-void guest_rebooted(struct guest *guest, double now_s);
-
-/* For a guest that has just been found, whose QEMU is known to have given @stale_bytes since a
- * reset. */
-void guest_doubt_size(struct guest *guest, uint64_t stale_bytes);
-
-/* For a guest that has just been started. QEMU may have a target that is too little to boot in,
- * which nothing shows: the guest has all its RAM until its balloon driver loads. */
-void guest_leave_whole(struct guest *guest, uint64_t defined_bytes, double now_s);
 
 /* A guest that gains or loses a DIMM is measured again before it is shrunk. */
 void guest_set_max(struct guest *guest, uint64_t max_bytes, double now_s);

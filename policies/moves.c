@@ -235,15 +235,16 @@ static bool has_declined(const struct guest *guest)
 
 static bool can_grow(const struct guest *guest)
 {
-    return !has_declined(guest) && !(guest->defined_bytes && guest->mode == GUEST_UNSEEN) &&
+    return !has_declined(guest) && !(guest->boot.defined_bytes && guest->mode == GUEST_UNSEEN) &&
            guest->mode != GUEST_UNMANAGED && guest->mode != GUEST_PAUSED &&
            guest->mode != GUEST_EXEMPT && !guest->limit_bytes;
 }
 
-/* What is charged to a guest is its own to take back, unless that rests on a doubt. */
+/* What is charged to a guest is its own to take back, unless that rests on a doubt, or
+ * on growth that it has not followed. */
 static uint64_t own_bytes(const struct guest *guest)
 {
-    if (guest->residency.kept_bytes && !guest->is_false)
+    if ((guest->residency.kept_bytes || guest->mode == GUEST_STUCK) && !guest->is_false)
         return max_u64(max_u64(target(guest), guest->balloon.size_bytes), guest->probe.from_bytes);
     return moves_charged_bytes(guest);
 }

@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "common/units.h"
+#include "policies/boot.h"
 
 /* A slope that rests on less is not worth keeping. */
 static const double LEAST_LESSON_WEIGHT = 0.25;
@@ -58,7 +59,7 @@ struct recall recall_take(const struct guest *guest)
         [RECALL_FREE_IS_CACHE] = evidence->free_is_cache,
         [RECALL_LIMIT] = (double)guest->limit_bytes,
         [RECALL_BOOTING] = guest_is_booting(guest, guest->assessed_s),
-        [RECALL_STALE] = guest->keeps_old_target ? 0 : (double)guest->stale_bytes,
+        [RECALL_STALE] = guest->boot.keeps_old_target ? 0 : (double)guest->boot.stale_bytes,
         [RECALL_TIMES_STUCK] = guest->balloon.times_stuck,
         [RECALL_STUCK_UNTIL] = guest->balloon.stuck_until_s,
         [RECALL_TIMES_FALSE] = guest->times_false,
@@ -88,7 +89,7 @@ void recall_restore(struct guest *guest, const struct recall *recall, bool is_sa
         return;
 
     guest->booting = of[RECALL_BOOTING] > 0;
-    guest_doubt_size(guest, size_of(guest, of[RECALL_STALE]));
+    boot_doubt_size(guest, size_of(guest, of[RECALL_STALE]));
     guest->balloon.times_stuck = count_of(of[RECALL_TIMES_STUCK]);
     guest->balloon.stuck_until_s = of[RECALL_STUCK_UNTIL];
     guest->times_false = count_of(of[RECALL_TIMES_FALSE]);

@@ -56,8 +56,8 @@ def surge(kernel: str) -> Iterator[Row]:
             for rate in RATES[has_agent]:
                 daemon = Aerostat(config="[host]\npolicy = static\n[guest victim]\nnice = 19")
                 daemon.start(host, POOL, machines)
-                wait_for("a squeeze", lambda: daemon.guest("victim").get("floor_bytes")
-                         and victim.size() <= daemon.guest("victim")["floor_bytes"])
+                wait_for("a squeeze", lambda: victim.size()
+                         <= int(daemon.guest("victim").get("floor_bytes", 0)))
                 wait_for("a full pool", lambda: sum(m.size() for m in machines) >= 0.94 * POOL)
                 time.sleep(8)
                 had, free = available(), POOL - sum(machine.size() for machine in machines)

@@ -44,8 +44,8 @@ def measure_crowd(n_guests: int, ram: int) -> Cost:
         daemon.start(host, n_guests * ram // 2, [])
         assert daemon.process
         pid = daemon.process.pid
-        wait_for("every agent", lambda: sum(guest["evidence"] == "agent" for guest in
-                                            daemon.status()["guests"]) == n_guests, every_s=2)
+        wait_for("every agent", lambda: [guest["evidence"] for guest in daemon.status()["guests"]]
+                 == ["agent"] * n_guests, every_s=2)
         time.sleep(SETTLE_S)
 
         used_s = cpu_s(pid)

@@ -64,7 +64,8 @@ class Ordeal:
         self.daemon.reload("")
 
     def wait_for_victim(self, field: str, value: str) -> None:
-        wait_for(f"its {field} to be {value}", lambda: self.daemon.guest("victim")[field] == value)
+        wait_for(f"its {field} to be {value}",
+                 lambda: bool(self.daemon.guest("victim")[field] == value))
 
     def wait_until_repaid(self) -> None:
         wait_for("the overdraft", lambda: self.ledger.longest_overdraft_s)

@@ -51,6 +51,7 @@ void invariant(struct world *world, const struct inmate *inmate, bool holds, con
 void invariants_note_finding(struct world *world, struct inmate *inmate)
 {
     inmate->known_bytes = inmate->ordered_bytes = inmate->model.actual_bytes;
+    inmate->found_with_bytes = inmate->model.size_bytes;
     inmate->has_surprise = true;
     inmate->heard_s = 0;
     world->overdrawn_s = 0;
@@ -139,7 +140,8 @@ void invariants_note_order(struct world *world, struct inmate *inmate, uint64_t 
 
     world->tally->orders++;
     if (inmate->character == HONEST) {
-        uint64_t used = model->pinned_bytes + model->resident_bytes;
+        uint64_t used =
+            min_u64(model->pinned_bytes + model->resident_bytes, inmate->found_with_bytes);
 
         world->moved_bytes += distance_u64(target_bytes, was_ordered);
         if (!model->guest.probe.from_bytes)

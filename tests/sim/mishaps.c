@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "common/units.h"
+#include "policies/boot.h"
 #include "tests/sim/random.h"
 
 static const double BOOT_S = 10;
@@ -148,7 +149,7 @@ static void reboot(struct world *world, struct inmate *inmate)
     reset(world, inmate);
     inmate->has_surprise = true;
     inmate->had_wrong_size |= guest_is_exempt(&inmate->model.guest);
-    guest_rebooted(&inmate->model.guest, world->now_s);
+    boot_note_reset(&inmate->model.guest, world->now_s);
     world_send(world, inmate, true);
 }
 

@@ -8,7 +8,7 @@
 #include "tests/sim/random.h"
 
 /* The longest fault, and then time to be measured, to be paid and to refill. */
-enum { SETTLE_S = 200, WATCH_S = 120, SURGE_S = 12, RESTART_S = 15 };
+enum { SETTLE_S = 160, PAID_WITHIN_S = 40, WATCH_S = 120, SURGE_S = 12, RESTART_S = 15 };
 
 static const uint64_t SURGE_BYTES = 300 * MIB;
 static const uint64_t SURGE_BYTES_PER_S = 50 * MIB;
@@ -55,6 +55,14 @@ static void widen(const struct world *world, struct bounds *bounds)
     }
 }
 
+static void watch(struct world *world, struct bounds *bounds, int seconds)
+{
+    for (int i = 0; i < seconds; i++) {
+        run(world, 1);
+        widen(world, bounds);
+    }
+}
+
 static uint64_t size_at(const struct world *world, const struct bounds *bounds, size_t i,
                         double level)
 {
@@ -83,14 +91,12 @@ static void try_guarantee(struct world *world)
     uint64_t pool = excess_u64(controller->terms.pool_bytes, controller->reserved_bytes);
     struct bounds bounds = {0};
 
-    FOR_EACH_INMATE (inmate, world) {
-        inmate->work_s = 0;
+    FOR_EACH_INMATE (inmate, world)
         bounds.was_scheduled[inmate - world->inmates] = true;
-    }
-    for (int i = 0; i < WATCH_S; i++) {
-        run(world, 1);
-        widen(world, &bounds);
-    }
+    watch(world, &bounds, PAID_WITHIN_S);
+    FOR_EACH_INMATE (inmate, world)
+        inmate->work_s = 0;
+    watch(world, &bounds, WATCH_S);
     if (!controller->policy->keeps_guarantee)
         return;
 

@@ -5,6 +5,7 @@
 
 #include "common/units.h"
 #include "common/wire.h"
+#include "policies/boot.h"
 #include "policies/explain.h"
 #include "policies/surge.h"
 #include "tests/sim/invariants.h"
@@ -91,7 +92,7 @@ void world_find(struct world *world, struct inmate *inmate, bool is_booting)
     inmate->has_sample = inmate->has_order = false;
     invariants_note_finding(world, inmate);
     if (is_booting)
-        guest_leave_whole(&model->guest, 0, world->now_s);
+        boot_leave_whole(&model->guest, 0, world->now_s);
     world_send(world, inmate, true);
 }
 

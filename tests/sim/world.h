@@ -63,6 +63,7 @@ struct inmate {
     /* The most that the daemon has seen it have, or ordered, since its latest sample. */
     uint64_t known_bytes;
     uint64_t trial_bytes;
+    uint64_t found_with_bytes;
     /* It may have moved in a way that the daemon has yet to see. */
     bool has_surprise;
     bool was_meddled_with;
@@ -105,7 +106,8 @@ struct world {
     struct inmate inmates[WORLD_MAX_GUESTS];
 
     double overdrawn_s;
-    /* Of honest guests: all their moves, and the memory in use that was taken without a probe. */
+    /* Of honest guests: all their moves, and what was taken without a probe of the memory in use
+     * that the daemon found them with. */
     uint64_t moved_bytes;
     uint64_t seized_bytes;
     /* The first invariant that broke, or empty. */

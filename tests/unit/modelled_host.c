@@ -1,5 +1,6 @@
 #include "tests/unit/modelled_host.h"
 
+#include "policies/boot.h"
 #include "policies/explain.h"
 #include "tests/unit/unit.h"
 
@@ -97,7 +98,7 @@ void assert_explained(const struct modelled_host *host, const struct modelled_gu
 void modelled_guest_reboot(struct modelled_host *host, struct modelled_guest *model)
 {
     model->size_bytes = MAX_BYTES;
-    guest_rebooted(&model->guest, host->now_s);
+    boot_note_reset(&model->guest, host->now_s);
     take_target(host, model);
 }
 

@@ -1,4 +1,5 @@
 /* Guests that lie, fail or grow suddenly, each beside one that needs memory. */
+#include "policies/boot.h"
 #include "policies/moves.h"
 #include "tests/unit/modelled_host.h"
 #include "tests/unit/unit.h"
@@ -102,7 +103,7 @@ static void test_a_guest_that_never_speaks_goes_back_to_its_defined_size(void **
     p.odd->has_agent = false;
     p.odd->has_unknown_statistics = p.odd->guest.booting = true;
     p.odd->actual_bytes = p.odd->size_bytes = p.odd->target_bytes = p.odd->max_bytes;
-    guest_leave_whole(&p.odd->guest, 300 * MIB, p.host.now_s);
+    boot_leave_whole(&p.odd->guest, 300 * MIB, p.host.now_s);
     p.host.controller.terms.pool_bytes = GIB;
     modelled_host_run(&p.host, 50);
     assert_int_equal(p.odd->size_bytes, p.odd->max_bytes);

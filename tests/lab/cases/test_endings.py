@@ -65,4 +65,5 @@ def test_a_restore_with_a_bad_configuration_only_gives(host, crowd, daemon):
     restore = host.spawn([*daemon.argv, "--restore", f"--pool={needy + modest + 64 * MIB}B"])
     restore.wait()
     assert "shrinking no guest" in restore.output()
-    assert [guest.size for guest in crowd.guests] == [needy, pytest.approx(modest + 64 * MIB, abs=MIB)]
+    assert crowd.guests[0].size == needy
+    assert crowd.guests[1].size == pytest.approx(modest + 64 * MIB, abs=MIB)

@@ -8,6 +8,7 @@ import subprocess
 
 import pytest
 
+from helpers import assert_one_line, run
 from lab import BUILD, MIB
 from lab.agent_tap import PROBES, REPORT
 from lab.stand_ins import Crowd, StandIn, frame
@@ -76,9 +77,8 @@ def test_idle_clients_make_way_and_are_told_why(host, start_daemon):
 
 
 def test_more_guests_than_a_daemon_takes_are_refused():
-    result = subprocess.run([BUILD / "aerostatd", *(f"--qmp=/nonexistent/{i}" for i in range(4097))],
-                            text=True, capture_output=True)
-    assert result.returncode == 2 and "at most 4096 guests" in result.stderr
+    result = run("aerostatd", *(f"--qmp=/nonexistent/{i}" for i in range(4097)))
+    assert_one_line(result, 2, "at most 4096 guests")
 
 
 @pytest.mark.parametrize("program", ["aerostatd", "aerostat", "aerostat-agent"])
