@@ -54,7 +54,7 @@ static struct control *idle_control(void)
         unlink(path);
         rmdir(folder);
     }
-    assert(control);
+    require(control);
     return control;
 }
 
@@ -64,16 +64,16 @@ static void ask(struct daemon *daemon, const char *line, bool is_from_owner)
     struct control_request request = {.is_from_owner = is_from_owner, .ticket = {idle_control()}};
 
     int r = controller_step(&daemon->controller, daemon->guests, daemon->n_guests, clock_now_s());
-    assert(r == 0);
+    require(r == 0);
     daemon->state.is_dirty = false;
 
     AUTO_FREE(json) json_object *reply = control_answer(line, request, commands_answer, daemon);
-    assert(reply ? !strchr(json_object_to_json_string(reply), '\n') : driver->errand != NULL);
-    assert(is_from_owner || !daemon->state.is_dirty);
+    require(reply ? !strchr(json_object_to_json_string(reply), '\n') : driver->errand != NULL);
+    require(is_from_owner || !daemon->state.is_dirty);
     while (driver->errand) {
         struct letter *letter = &STEAL(driver->errand)->letter;
 
-        assert(is_from_owner || !((struct policy_errand *)letter)->writes);
+        require(is_from_owner || !((struct policy_errand *)letter)->writes);
         letter->deliver(letter);
     }
 }

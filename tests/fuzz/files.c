@@ -15,12 +15,12 @@ static void read_config(int fd)
 
     snprintf(path, sizeof path, "/proc/self/fd/%d", fd);
     if (config_load(path, true, &config, &error) < 0) {
-        assert(strstr(error.text, path));
+        require(strstr(error.text, path));
         return;
     }
     config_host(config, &settings);
     config_guest(config, "db-1", "", &settings);
-    assert(settings_weight(&settings) > 0);
+    require(settings_weight(&settings) > 0);
 }
 
 static void recall_guests(const struct saved_state *state)
@@ -31,7 +31,7 @@ static void recall_guests(const struct saved_state *state)
         guest_init(guest, GIB, 4 * GIB, false, 1);
         recall_restore(guest, &state->guests[i].recall, true);
         guest_assess(guest, 2);
-        assert(guest->low_bytes <= guest->high_bytes && guest->high_bytes <= 4 * GIB);
+        require(guest->low_bytes <= guest->high_bytes && guest->high_bytes <= 4 * GIB);
     }
 }
 
@@ -43,7 +43,7 @@ static void read_state(FILE *file)
     unsigned line;
 
     if (state_file_read(file, &state, &line)) {
-        assert(state.n_guests == 0 && line > 0);
+        require(state.n_guests == 0 && line > 0);
         return;
     }
     recall_guests(&state);
@@ -51,7 +51,7 @@ static void read_state(FILE *file)
     int r = state_file_write(&state, copy);
     rewind(copy);
     const char *problem = state_file_read(copy, &again, &line);
-    assert(r == 0 && !problem && again.n_guests == state.n_guests);
+    require(r == 0 && !problem && again.n_guests == state.n_guests);
     saved_state_clear(&state);
     saved_state_clear(&again);
 }
@@ -60,7 +60,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     AUTO_FREE(file) FILE *file = fdopen(memfd_create("input", 0), "w+");
 
-    assert(file);
+    require(file);
     fwrite(data, 1, size, file);
     rewind(file);
     read_config(fileno(file));

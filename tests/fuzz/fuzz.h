@@ -1,7 +1,7 @@
 /* What every libFuzzer target has. Its seeds are in the folder seeds/NAME. */
 #pragma once
 
-#include <assert.h>
+#include <stdbool.h>
 #include <stdint.h>
 #include <string.h>
 
@@ -10,11 +10,17 @@
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
 
+static inline void require(bool holds)
+{
+    if (!holds)
+        abort();
+}
+
 /* The caller frees it. */
 static inline char *fuzz_text(const uint8_t *data, size_t size)
 {
     char *text = strndup((const char *)data, size);
 
-    assert(text);
+    require(text);
     return text;
 }

@@ -13,13 +13,13 @@ static void read_policy(const char *xml)
 
     policy_xml_parse(xml, &policy);
     if (!settings_from_attributes(&settings, &policy, 4 * GIB, &why)) {
-        assert(why.text[0]);
+        require(why.text[0]);
         return;
     }
 
     AUTO_FREE(memory) char *written = policy_xml_format(&policy);
     policy_xml_parse(written, &again);
-    assert(attributes_equal(&policy, &again));
+    require(attributes_equal(&policy, &again));
 }
 
 static void read_domain(const char *xml)
@@ -28,8 +28,8 @@ static void read_domain(const char *xml)
 
     if (domain_xml_parse(xml, &info) < 0)
         return;
-    assert(info.max_bytes > 0 && info.max_bytes <= SIZE_LIMIT);
-    assert(virtio_mem_max_bytes(&info.memory) == info.max_bytes);
+    require(info.max_bytes > 0 && info.max_bytes <= SIZE_LIMIT);
+    require(virtio_mem_max_bytes(&info.memory) == info.max_bytes);
     virtio_mem_divide(&info.memory, &(struct resizing){.target_bytes = info.max_bytes / 2});
     for (size_t i = 0; i < info.memory.n_devices; i++)
         free(domain_xml_request_memory(xml, i, info.memory.devices[i].requested_bytes));

@@ -26,8 +26,8 @@ static void on_idle(void *context)
         return;
     }
 
-    assert(info->max_bytes >= MIB && info->max_bytes <= SIZE_LIMIT);
-    assert(talk->sample.size_bytes <= info->max_bytes);
+    require(info->max_bytes >= MIB && info->max_bytes <= SIZE_LIMIT);
+    require(talk->sample.size_bytes <= info->max_bytes);
     if (talk->turns % 2 == 0)
         qmp_sample(&talk->link, &talk->description, &talk->sample);
     else
@@ -37,12 +37,12 @@ static void on_idle(void *context)
 
 static void on_event(void *context, const char *name)
 {
-    assert(name);
+    require(name);
 }
 
 static void on_closed(void *context, const char *why)
 {
-    assert(!qmp_link_is_open(&((struct talk *)context)->link));
+    require(!qmp_link_is_open(&((struct talk *)context)->link));
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
@@ -54,7 +54,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 
     int r = socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0, ends)
                 ?: qmp_link_adopt(&talk.link, ends[0]);
-    assert(r == 0);
+    require(r == 0);
 
     for (size_t at = 0; at < size && qmp_link_is_open(&talk.link); at += piece) {
         send(ends[1], data + at, min_u64(piece, size - at), MSG_NOSIGNAL);
@@ -62,7 +62,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     }
     close(ends[1]);
     ev_run(loop, 0);
-    assert(!qmp_link_is_open(&talk.link));
+    require(!qmp_link_is_open(&talk.link));
     ev_loop_destroy(loop);
     return 0;
 }

@@ -12,17 +12,17 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     double number;
 
     if (!size_parse(text, &bytes)) {
-        assert(bytes <= SIZE_LIMIT);
+        require(bytes <= SIZE_LIMIT);
         const char *problem = size_parse(SIZE_TEXT(bytes), &again);
-        assert(!problem && distance_u64(bytes, again) <= bytes / 16 + MIB);
+        require(!problem && distance_u64(bytes, again) <= bytes / 16 + MIB);
     }
     if (!size_parse_change(text, 4 * GIB, &bytes))
-        assert(bytes <= SIZE_LIMIT);
+        require(bytes <= SIZE_LIMIT);
     if (!integer_parse(text, &number))
-        assert(number == floor(number));
+        require(number == floor(number));
     if (!percent_parse(text, &number))
-        assert(number >= 0);
+        require(number >= 0);
     if (!duration_parse(text, &number))
-        assert(number >= 0 && DURATION_TEXT(number)[0]);
+        require(number >= 0 && DURATION_TEXT(number)[0]);
     return 0;
 }

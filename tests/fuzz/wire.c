@@ -50,10 +50,10 @@ static void run_second(struct pair *pair)
     guest_add_report(guests[1], &report, pair->now_s);
 
     int r = controller_step(&pair->controller, guests, 2, pair->now_s);
-    assert(r == 0);
-    assert(guests[0]->balloon.target_bytes <= MAX_BYTES);
-    assert(guests[1]->balloon.target_bytes >= pair->models[1].pinned_bytes + 64 * MIB);
-    assert(guests[0]->balloon.target_bytes + guests[1]->balloon.target_bytes <= POOL_BYTES);
+    require(r == 0);
+    require(guests[0]->balloon.target_bytes <= MAX_BYTES);
+    require(guests[1]->balloon.target_bytes >= pair->models[1].pinned_bytes + 64 * MIB);
+    require(guests[0]->balloon.target_bytes + guests[1]->balloon.target_bytes <= POOL_BYTES);
 }
 
 static void take_frames(struct pair *pair, const uint8_t *bytes, size_t length)
@@ -64,15 +64,15 @@ static void take_frames(struct pair *pair, const uint8_t *bytes, size_t length)
     for (;;) {
         struct wire_decoded frame = wire_decode(bytes, length, &message);
 
-        assert((frame.result == WIRE_GARBAGE) == (frame.problem != NULL));
+        require((frame.result == WIRE_GARBAGE) == (frame.problem != NULL));
         if (frame.result == WIRE_GARBAGE || frame.result == WIRE_INCOMPLETE)
             return;
-        assert(frame.consumed > 0 && frame.consumed <= min_u64(length, WIRE_MAX_FRAME));
+        require(frame.consumed > 0 && frame.consumed <= min_u64(length, WIRE_MAX_FRAME));
         bytes += frame.consumed;
         length -= frame.consumed;
 
         if (frame.result == WIRE_REPORT) {
-            assert(message.report.stall_ns <= message.report.epoch_ns);
+            require(message.report.stall_ns <= message.report.epoch_ns);
             guest_add_report(guest, &message.report, pair->now_s);
         } else if (frame.result == WIRE_WORKING_SET) {
             evidence_add_working_set(&guest->evidence, &message.working_set);
@@ -88,7 +88,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     AUTO_FREE(memory) struct pair *pair = calloc(1, sizeof *pair);
     uint8_t frames[2 * WIRE_MAX_FRAME];
 
-    assert(pair);
+    require(pair);
     pair->now_s = 1;
     pair->controller = (struct controller){
         .policy = POLICIES[size % N_POLICIES], .terms = {POOL_BYTES, 0.75}, .share_guarantee = 0.9};

@@ -136,11 +136,11 @@ static void try_room(struct world *world)
                   SIZE_TEXT(inmate->model.size_bytes));
 }
 
-/* A host with a guest that babbles only seems to be at rest. */
+/* A host with a liar only seems to be at rest, since that can ask for its share at any time. */
 static void try_restart(struct world *world)
 {
     FOR_EACH_INMATE (inmate, world)
-        if (inmate->character == BABBLES)
+        if (only_lies(inmate))
             return;
 
     world->moved_bytes = world->seized_bytes = 0;

@@ -45,17 +45,17 @@ struct inmate {
     bool is_running;
     enum character character;
     struct wishes wishes;
+    uint64_t usual_balloon_bytes_per_s;
     bool has_agent;
     bool has_backstop;
-    uint64_t usual_balloon_bytes_per_s;
     enum fault fault;
     double fault_ends_s;
 
     /* Its driver has one call under way at a time. */
     double call_ends_s;
     bool has_sample;
-    struct sample sample;
     bool has_order;
+    struct sample sample;
     struct recall saved;
 
     /* For the invariants, which trust nothing that the controller knows. */
