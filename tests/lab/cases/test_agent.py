@@ -104,6 +104,9 @@ def test_what_cannot_be_swapped_is_pinned(guest):
     def pinned():
         return read_reports(guest, 2)[-1].pinned
 
+    guest.run("swapoff /dev/vdb")
+    before_without_swap = pinned()
+    guest.run("swapon /dev/vdb")
     before = pinned()
     guest.run("mount -t tmpfs none /mnt && dd if=/dev/zero of=/mnt/file bs=1M count=48")
     with_swap = pinned()
@@ -111,7 +114,7 @@ def test_what_cannot_be_swapped_is_pinned(guest):
     without_swap = pinned()
     guest.run("umount /mnt && swapon /dev/vdb")
     assert with_swap == pytest.approx(before, abs=12 * MIB)
-    assert without_swap == pytest.approx(before + 48 * MIB, abs=12 * MIB)
+    assert without_swap == pytest.approx(before_without_swap + 48 * MIB, abs=12 * MIB)
 
 
 def test_large_folios_count_as_all_their_pages(guest):
