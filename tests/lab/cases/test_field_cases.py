@@ -90,21 +90,20 @@ def test_statistics_that_are_turned_off_are_turned_on_again(pair, daemon):
     wait_for("new statistics", lambda: domain.memoryStats()["last_update"] > stamp + 2)
 
 
-def test_a_guest_that_arrives_is_not_shrunk_until_it_is_measured(pair, start_daemon):
+def test_a_guest_that_arrives_is_not_shrunk_until_it_is_measured(pair, host, start_daemon):
     guest = pair[1]
     guest.resize(MAX)
-    with Host() as other:
-        daemon = start_daemon(other, 300 * MIB)
-        guest.domain.suspend()
-        guest.migrate(other)
-        wait_for("its arrival", lambda: daemon.guest("deflating").get("state") == "paused")
-        assert daemon.guest("deflating")["target_bytes"] == MAX
+    daemon = start_daemon(host, 300 * MIB)
+    guest.domain.suspend()
+    guest.migrate(host)
+    wait_for("its arrival", lambda: daemon.guest("deflating").get("state") == "paused")
+    assert daemon.guest("deflating")["target_bytes"] == MAX
 
-        guest.domain.resume()
-        wait_for("its measure", lambda: guest.size() == 300 * MIB)
-        assert daemon.guest("deflating")["floor_bytes"] > 128 * MIB
-        daemon.process.stop()
-        guest.migrate(pair[0].host)
+    guest.domain.resume()
+    wait_for("its measure", lambda: guest.size() == 300 * MIB)
+    assert daemon.guest("deflating")["floor_bytes"] > 128 * MIB
+    assert daemon.process.stop() == 0
+    guest.migrate(pair[0].host)
 
 
 def test_a_dimm_that_stays_offline_is_not_counted_on(pair, daemon):
