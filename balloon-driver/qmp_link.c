@@ -34,6 +34,13 @@ static void forget_first(struct qmp_link *link)
     free(command);
 }
 
+static void forget_message(struct qmp_link *link)
+{
+    if (link->tokener)
+        json_tokener_free(STEAL(link->tokener));
+    link->message_bytes = 0;
+}
+
 void qmp_link_close(struct qmp_link *link)
 {
     if (!qmp_link_is_open(link))
@@ -43,7 +50,8 @@ void qmp_link_close(struct qmp_link *link)
         forget_first(link);
     ev_io_stop(link->loop, &link->io);
     close(link->io.fd);
-    json_tokener_free(STEAL(link->tokener));
+    link->io.data = NULL;
+    forget_message(link);
 }
 
 static void fail_soon(struct qmp_link *link, const char *why)
@@ -155,6 +163,10 @@ static const char *take_message(struct qmp_link *link, json_object *message)
 static const char *take_bytes(struct qmp_link *link, const char *bytes, size_t length)
 {
     while (length > 0) {
+        link->tokener = link->tokener ?: json_tokener_new_ex(MAX_DEPTH);
+        if (!link->tokener)
+            return "out of memory";
+
         AUTO_FREE(json)
         json_object *message = json_tokener_parse_ex(link->tokener, bytes, (int)length);
         size_t used = json_tokener_get_parse_end(link->tokener);
@@ -172,7 +184,7 @@ static const char *take_bytes(struct qmp_link *link, const char *bytes, size_t l
         const char *problem = take_message(link, message);
         if (problem)
             return problem;
-        link->message_bytes = 0;
+        forget_message(link);
         bytes += used;
         length -= used;
     }
@@ -199,29 +211,24 @@ static void on_readable(struct ev_loop *loop, ev_io *io, int events)
 int qmp_link_open(struct qmp_link *link, const char *path)
 {
     int fd = unix_connect(path, SOCK_NONBLOCK);
+    if (fd < 0)
+        return fd;
 
-    return fd < 0 ? fd : qmp_link_adopt(link, fd);
+    qmp_link_adopt(link, fd);
+    return 0;
 }
 
-int qmp_link_adopt(struct qmp_link *link, int socket_fd)
+void qmp_link_adopt(struct qmp_link *link, int fd)
 {
-    AUTO_CLOSE int fd = socket_fd;
     struct ucred peer = {0};
-
-    link->tokener = json_tokener_new_ex(MAX_DEPTH);
-    if (!link->tokener)
-        return -ENOMEM;
 
     getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &peer, &(socklen_t){sizeof peer});
     link->pid = peer.pid;
     link->is_greeted = false;
-    link->message_bytes = 0;
     link->fault = NULL;
     STAILQ_INIT(&link->commands);
 
     ev_io_init(&link->io, on_readable, fd, EV_READ);
     link->io.data = link;
     ev_io_start(link->loop, &link->io);
-    fd = -1;
-    return 0;
 }

@@ -35,6 +35,7 @@ struct qmp_link {
     bool is_greeted;
 
     ev_io io;
+    /* Only while a message is being read: its stack is larger than all the rest. */
     json_tokener *tokener;
     size_t message_bytes;
     STAILQ_HEAD(, qmp_command) commands;
@@ -48,12 +49,12 @@ struct qmp_link {
 /* @link is zeroed but for its first five fields, or has been closed. */
 int qmp_link_open(struct qmp_link *link, const char *path);
 /* The same, on a connected socket that does not block, which it takes. */
-int qmp_link_adopt(struct qmp_link *link, int socket_fd);
+void qmp_link_adopt(struct qmp_link *link, int fd);
 void qmp_link_close(struct qmp_link *link);
 
 static inline bool qmp_link_is_open(const struct qmp_link *link)
 {
-    return link->tokener != NULL;
+    return link->io.data != NULL;
 }
 
 /* Takes @arguments, which can be NULL. The handler gets @context, and is never called from here. */

@@ -101,11 +101,11 @@ static bool add_virtio_mem(struct qmp_description *description, json_object *dat
         .plugged_bytes = json_bytes(data, "size"),
         .requested_bytes = json_bytes(data, "requested-size"),
     };
+    const char *id = json_text(data, "id");
 
-    if (!json_text(data, "id")[0] || !virtio_mem_add(memory, device))
+    if (!id[0] || strlen(id) >= DEVICE_ID_MAX || !virtio_mem_add(memory, device))
         return false;
-    snprintf(description->virtio_mem_paths[memory->n_devices - 1], QOM_NAME_MAX,
-             "/machine/peripheral/%s", json_text(data, "id"));
+    snprintf(description->virtio_mem_ids[memory->n_devices - 1], DEVICE_ID_MAX, "%s", id);
     return true;
 }
 
@@ -339,8 +339,10 @@ void qmp_resize(struct qmp_description *description, const struct resizing *resi
     uint64_t rest_bytes = virtio_mem_divide(memory, resizing);
 
     for (size_t i = 0; i < memory->n_devices; i++) {
-        json_object *arguments = qmp_property(description->virtio_mem_paths[i], "requested-size");
+        char path[QOM_NAME_MAX];
+        snprintf(path, sizeof path, "/machine/peripheral/%s", description->virtio_mem_ids[i]);
 
+        json_object *arguments = qmp_property(path, "requested-size");
         json_add_bytes(arguments, "value", memory->devices[i].requested_bytes);
         qmp_link_ask(description->link, "qom-set", arguments, handler, context);
     }

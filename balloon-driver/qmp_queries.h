@@ -4,14 +4,14 @@
 #include "balloon-driver/driver.h"
 #include "balloon-driver/qmp_link.h"
 
-enum { QOM_NAME_MAX = 160 };
+enum { QOM_NAME_MAX = 160, DEVICE_ID_MAX = 64 };
 
 struct qmp_description {
     struct qmp_link *link;
     struct guest_info info;
     char balloon_path[QOM_NAME_MAX];
     char channel_label[QOM_NAME_MAX];
-    char virtio_mem_paths[VIRTIO_MEM_MAX_DEVICES][QOM_NAME_MAX];
+    char virtio_mem_ids[VIRTIO_MEM_MAX_DEVICES][DEVICE_ID_MAX];
 };
 
 /* Also turns the guest's statistics on. The name stays empty if QEMU has none for it. */

@@ -82,17 +82,19 @@ static void on_writable(struct ev_loop *loop, ev_io *io, int events)
 
 static void start_reply(struct client *client, json_object *reply)
 {
-    int length = asprintf(&client->reply, "%s\n",
-                          json_object_to_json_string_ext(reply, JSON_C_TO_STRING_PLAIN));
+    size_t length;
+    const char *text = json_object_to_json_string_length(reply, JSON_C_TO_STRING_PLAIN, &length);
 
+    client->reply = text ? malloc(length + 1) : NULL;
+    if (client->reply)
+        *(char *)mempcpy(client->reply, text, length) = '\n';
     json_object_put(reply);
-    if (length < 0) {
-        client->reply = NULL;
+    if (!client->reply) {
         hang_up(client);
         return;
     }
 
-    client->length = (size_t)length;
+    client->length = length + 1;
     ev_io_stop(client->control->loop, &client->io);
     ev_io_init(&client->io, on_writable, client->io.fd, EV_WRITE);
     ev_io_start(client->control->loop, &client->io);

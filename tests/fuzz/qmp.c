@@ -52,9 +52,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     size_t piece = size % 512 + 1;
     int ends[2];
 
-    int r = socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0, ends)
-                ?: qmp_link_adopt(&talk.link, ends[0]);
-    require(r == 0);
+    require(socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0, ends) == 0);
+    qmp_link_adopt(&talk.link, ends[0]);
 
     for (size_t at = 0; at < size && qmp_link_is_open(&talk.link); at += piece) {
         send(ends[1], data + at, min_u64(piece, size - at), MSG_NOSIGNAL);
