@@ -19,6 +19,11 @@ static const double TICK_S = 1;
 static const double HURRY_EVERY_S = 0.08;
 static const double HURRY_SHARE = 0.05;
 
+/* Waking up costs more than a guest's message does, so on a large host they are taken in batches,
+ * at most this long apart for each guest. */
+static const double BATCH_S_PER_GUEST = 2e-5;
+static const double LONGEST_BATCH_S = 0.02;
+
 void daemon_fail(struct daemon *daemon)
 {
     daemon->failed = true;
@@ -151,12 +156,21 @@ static void on_hurry(struct ev_loop *loop, ev_timer *timer, int events)
     }
 }
 
+static void batch_events(struct daemon *daemon)
+{
+    double batch_s = fmin(BATCH_S_PER_GUEST * (double)daemon->n_guests, LONGEST_BATCH_S);
+
+    ev_set_io_collect_interval(daemon->loop, batch_s);
+    ev_set_timeout_collect_interval(daemon->loop, batch_s);
+}
+
 static void on_tick(struct ev_loop *loop, ev_timer *timer, int events)
 {
     struct daemon *daemon = timer->data;
     double now_s = clock_now_s();
 
     sd_notify(0, "WATCHDOG=1");
+    batch_events(daemon);
     host_watch_tend(daemon);
     if (daemon->options->restores)
         ending_tend_restore(daemon, now_s);
