@@ -37,10 +37,6 @@ struct evidence {
     double usual_waiting;
     double refill_bytes_per_s;
 
-    struct ghost_estimator ghosts;
-    struct shrink_estimator shrinks;
-    struct counter_estimator counters;
-
     uint64_t reach_bytes;
     uint64_t agent_size_bytes;
     /* Firmware keeps some memory that the host counts and the guest does not. */
@@ -58,6 +54,9 @@ struct evidence {
 
     struct host_view host;
     struct cross_check check;
+    struct counter_estimator counters;
+    struct shrink_estimator shrinks;
+    struct ghost_estimator ghosts;
 };
 
 /* Both return whether there is a new epoch. @size_bytes is the host's figure. */

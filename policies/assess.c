@@ -19,6 +19,9 @@ static const double ACTIVE_WITHIN_S = 40;
 static const double ACTIVE_RUNTIME = 1.03;
 static const double ACTIVE_HALF_LIFE_S = 60;
 
+/* A change in the share of its time that a guest waits. */
+static const double NOTABLE_WAITING = 0.005;
+
 static enum guest_mode find_mode(const struct guest *guest, double now_s)
 {
     bool answers = guest_answers(guest, now_s);
@@ -63,6 +66,17 @@ static void undo_shrink_if_silenced(struct guest *guest, enum guest_mode was, do
     }
 }
 
+static bool curve_still_holds(const struct guest *guest, enum guest_mode was)
+{
+    const struct curve_range *drawn = &guest->drawn_range;
+
+    return guest->may_keep_curve && was == GUEST_SCHEDULED && guest->mode == GUEST_SCHEDULED &&
+           evidence_is_at_rest(&guest->evidence) && drawn->low_bytes == guest->floor_bytes &&
+           drawn->size_bytes == guest->balloon.target_bytes &&
+           drawn->high_bytes == guest->max_bytes &&
+           fabs(guest->evidence.usual_waiting - guest->drawn_waiting) < NOTABLE_WAITING;
+}
+
 static void draw_curve(struct guest *guest)
 {
     struct stall_costs costs;
@@ -73,14 +87,15 @@ static void draw_curve(struct guest *guest)
     else
         costs = (struct stall_costs){0};
 
-    stall_curve_draw(&guest->curve, &costs,
-                     &(struct curve_range){
-                         .low_bytes = guest->floor_bytes,
-                         .size_bytes = guest->balloon.target_bytes,
-                         .high_bytes = guest->max_bytes,
-                         .in_use_bytes = min_u64(evidence_in_use_bytes(&guest->evidence),
-                                                 guest->active_bytes ?: UINT64_MAX),
-                     });
+    guest->drawn_waiting = guest->evidence.usual_waiting;
+    guest->drawn_range = (struct curve_range){
+        .low_bytes = guest->floor_bytes,
+        .size_bytes = guest->balloon.target_bytes,
+        .high_bytes = guest->max_bytes,
+        .in_use_bytes =
+            min_u64(evidence_in_use_bytes(&guest->evidence), guest->active_bytes ?: UINT64_MAX),
+    };
+    stall_curve_draw(&guest->curve, &costs, &guest->drawn_range);
     stall_curve_thin(&guest->curve, guest->balloon.target_bytes);
 }
 
@@ -149,7 +164,8 @@ void guest_assess(struct guest *guest, double now_s)
 
     find_floor(guest);
     find_bounds(guest);
-    draw_curve(guest);
+    if (!curve_still_holds(guest, was))
+        draw_curve(guest);
     age_curve_draw(&guest->ages, &guest->evidence);
     if (guest->evidence.epochs > 0)
         find_active(guest, now_s - guest->assessed_s);

@@ -26,9 +26,10 @@ static const double GUARANTEE_KEPT = 0.7;
 static const double SLOWDOWN_TAKEN = 0.4;
 static const double SLOWDOWN_KEPT = 0.75;
 
-/* On a large host, guests at rest share this many samples. */
+/* On a large host, guests at rest share this many samples, and take turns to have their curves
+ * drawn as often. */
 static const double SAMPLES_EACH_SECOND = 100;
-static const double LONGEST_REST_S = 8;
+static const double LONGEST_REST_S = 10;
 
 static void wait_for_cohorts(struct guest *const *guests, size_t n_guests, double now_s)
 {
@@ -247,8 +248,12 @@ int controller_step(struct controller *controller, struct guest *const *guests, 
     if (!claims)
         return -ENOMEM;
 
+    double rest_s = fmin(fmax((double)n_guests / SAMPLES_EACH_SECOND, 1), LONGEST_REST_S);
+
+    controller->steps++;
     for (size_t i = 0; i < n_guests; i++) {
-        guests[i]->rest_s = fmin(fmax((double)n_guests / SAMPLES_EACH_SECOND, 1), LONGEST_REST_S);
+        guests[i]->rest_s = rest_s;
+        guests[i]->may_keep_curve = (controller->steps + i) % (size_t)rest_s != 0;
         assess(controller, guests[i], now_s);
     }
     wait_for_cohorts(guests, n_guests, now_s);

@@ -27,6 +27,7 @@ struct controller {
     /* The operator has changed what guests are owed, so the next step collects it at once. */
     bool has_new_orders;
 
+    size_t steps;
     struct looks looks;
     bool fears_a_surge;
 

@@ -56,7 +56,6 @@ struct guest {
     uint64_t backstop_bytes;
 
     struct balloon balloon;
-    struct evidence evidence;
     struct probe probe;
     struct growth growth;
     struct residency residency;
@@ -101,7 +100,9 @@ struct guest {
     uint64_t firm_bytes;
     /* The size that it had before a shrink that silenced it, or 0. */
     uint64_t undo_bytes;
-    struct stall_curve curve;
+    /* What the curve was drawn for. */
+    struct curve_range drawn_range;
+    double drawn_waiting;
     struct age_curve ages;
     /* What it uses now, or would run faster with. */
     uint64_t working_set_bytes;
@@ -118,12 +119,18 @@ struct guest {
     double least_limit_until_s;
     /* How long it may go without a sample while nothing happens. */
     double rest_s;
+    /* While nothing happens, its curve need not be drawn again in this step. */
+    bool may_keep_curve;
     /* When it gets what it is owed without waiting for probes, or 0 while it has that. */
     double due_s;
     /* It would gain from more than the plan has for it. */
     bool is_lacking;
     /* Its agent should measure its working set again. Whoever asks it to clears this. */
     bool needs_look;
+
+    /* The large ones are last, so that a pass over all guests touches few pages. */
+    struct stall_curve curve;
+    struct evidence evidence;
 };
 
 void guest_init(struct guest *guest, uint64_t size_bytes, uint64_t max_bytes, bool booting,

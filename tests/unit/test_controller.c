@@ -1,6 +1,7 @@
 /* Modelled guests. Every run also checks the first two invariants at every move. */
 #include <string.h>
 
+#include "policies/assess.h"
 #include "policies/explain.h"
 #include "tests/unit/modelled_host.h"
 #include "tests/unit/unit.h"
@@ -42,6 +43,24 @@ static void test_a_settled_host_stays_still(void **state)
     modelled_host_run(&t.host, 3600);
     assert_between(t.starved->throughput, 0.99, 1.01);
     assert_between(t.starved->resizes + t.stream->resizes + t.stale->resizes, 0, 6);
+}
+
+static void test_a_curve_is_kept_only_while_nothing_happens(void **state)
+{
+    struct trio t;
+
+    set_up(&t, 1200 * MIB, 400 * MIB);
+    modelled_host_run(&t.host, 600);
+
+    struct guest *guest = &t.stale->guest;
+    guest->may_keep_curve = true;
+    guest->curve.trust = -1;
+    guest_assess(guest, t.host.now_s);
+    assert_between(guest->curve.trust, -1, -1);
+
+    guest->evidence.usual_waiting += 0.02;
+    guest_assess(guest, t.host.now_s);
+    assert_between(guest->curve.trust, 0, 1);
 }
 
 static void test_a_loop_is_taken_over_its_cliff(void **state)
@@ -459,6 +478,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(test_the_starved_guest_gets_what_the_others_cannot_use),
         cmocka_unit_test(test_a_settled_host_stays_still),
+        cmocka_unit_test(test_a_curve_is_kept_only_while_nothing_happens),
         cmocka_unit_test(test_a_loop_is_taken_over_its_cliff),
         cmocka_unit_test(test_memory_follows_a_swap_of_roles),
         cmocka_unit_test(test_a_guest_that_falls_short_has_the_others_measured_again),
