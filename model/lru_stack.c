@@ -114,3 +114,12 @@ double lru_stack_time_at(const struct lru_stack *stack, uint32_t depth)
     }
     return -INFINITY;
 }
+
+unsigned lru_stack_sample_shift(uint64_t pages)
+{
+    unsigned shift = 3;
+
+    while ((uint64_t)LRU_STACK_KEYS << shift < pages)
+        shift++;
+    return shift;
+}

@@ -36,3 +36,6 @@ uint32_t lru_stack_used_since(const struct lru_stack *stack, double since_s);
 
 /* When the key at @depth was last used, or -INFINITY if the stack is not that long. */
 double lru_stack_time_at(const struct lru_stack *stack, uint32_t depth);
+
+/* One page in 2^shift is sampled, so that the stack has room for @pages. At least 3. */
+unsigned lru_stack_sample_shift(uint64_t pages);
