@@ -99,10 +99,21 @@ static void draw_curve(struct guest *guest)
     stall_curve_thin(&guest->curve, guest->balloon.target_bytes);
 }
 
+static uint64_t needed_bytes(const struct stall_curve *curve, uint64_t max_bytes)
+{
+    return stall_curve_size_for(curve, stall_curve_runtime_at(curve, max_bytes) * ACTIVE_RUNTIME);
+}
+
+uint64_t assess_active_bytes(const struct stall_curve *curve, const struct age_curve *ages,
+                             uint64_t max_bytes)
+{
+    return clamp_u64(age_curve_size_for(ages, ACTIVE_WITHIN_S), needed_bytes(curve, max_bytes),
+                     max_bytes);
+}
+
 static void find_active(struct guest *guest, double elapsed_s)
 {
-    double best = stall_curve_runtime_at(&guest->curve, guest->max_bytes);
-    uint64_t needed = stall_curve_size_for(&guest->curve, best * ACTIVE_RUNTIME);
+    uint64_t needed = needed_bytes(&guest->curve, guest->max_bytes);
     uint64_t used = age_curve_size_for(&guest->ages, ACTIVE_WITHIN_S);
     uint64_t active = clamp_u64(used, needed, guest->max_bytes);
     uint64_t was_active = min_u64(guest->active_bytes, evidence_filled_bytes(&guest->evidence));
