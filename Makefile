@@ -20,12 +20,13 @@ LANGUAGE = -std=gnu11 -D_GNU_SOURCE -I. -isystem build/bpf \
 BPF_LANGUAGE = -std=gnu11 -target bpf -mcpu=v3 -I. -I/usr/include/$(MULTIARCH)
 HARDEN = -U_FORTIFY_SOURCE -D_FORTIFY_SOURCE=3 -fstack-protector-strong -fstack-clash-protection \
 	-fPIE $(if $(filter x86_64-%,$(MULTIARCH)),-fcf-protection)
-HARDEN_LINK = -Wl,-z,relro,-z,now,-z,noexecstack
+HARDEN_LINK = -Wl,-z,relro,-z,now,-z,noexecstack,--gc-sections
 SANITIZE = -O1 -g -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
 
 sources = $(filter-out %.bpf.c,$(wildcard $(addsuffix /*.c,$(1))))
 objects = $(patsubst %.c,build/$(1)/%.o,$(call sources,$(2)))
 
+CLI_FOLDERS = cli cli/trace policies/replacement policies model common
 PROGRAMS = aerostatd aerostat aerostat-agent
 UNIT_TESTS = $(patsubst %.c,build/sanitized/%,$(wildcard tests/unit/test_*.c))
 UNIT_HELPERS = $(patsubst %.c,build/sanitized/%.o, \
@@ -45,7 +46,8 @@ MAN_PAGES = $(patsubst docs/man/%.scd,build/man/%,$(wildcard docs/man/*.scd))
 all: $(addprefix build/,$(PROGRAMS)) $(MAN_PAGES)
 
 build/aerostatd: $(call objects,obj,hostd balloon-driver policies model common)
-build/aerostat: $(call objects,obj,cli policies model common)
+build/aerostat: $(call objects,obj,$(CLI_FOLDERS))
+build/sanitized/aerostat: $(call objects,sanitized,$(CLI_FOLDERS))
 build/aerostat-agent: $(call objects,obj,guest-agent model common)
 build/workload: $(call objects,obj,tests/lab/guest common)
 build/aerostatd build/aerostat: HARDEN_LINK += -pie
@@ -56,18 +58,19 @@ build/sanitized/aerostatd: $(call objects,sanitized,hostd balloon-driver policie
 
 DAEMON_LIBS = -lvirt -lxml2 -lev -ljson-c -linih -lsystemd -pthread
 %/aerostatd: LIBS = $(DAEMON_LIBS)
-%/aerostat: LIBS = -ljson-c -lncursesw -ltinfo
-%/aerostat-agent: LIBS = -static-pie -Wl,--gc-sections -lbpf -lelf -lz
+TRACE_LIBS = -larchive -lz -linih -ljson-c -pthread
+%/aerostat: LIBS = $(TRACE_LIBS) -lncursesw -ltinfo
+%/aerostat-agent: LIBS = -static-pie -lbpf -lelf -lz
 %/workload: LIBS = -static -pthread
 
 $(addprefix build/,$(PROGRAMS) workload show-ram simulate):
 	$(CC) $(CFLAGS) $(HARDEN_LINK) $(LDFLAGS) -o $@ $^ $(LIBS) -lm
 
-build/sanitized/aerostatd build/sanitized/simulate:
+$(addprefix build/sanitized/,aerostatd aerostat simulate):
 	$(CC) $(SANITIZE) -o $@ $^ $(LIBS) -lm
 
 build/sanitized/tests/unit/test_%: build/sanitized/tests/unit/test_%.o $(UNIT_HELPERS) \
-		$(call objects,sanitized,policies model common) $(UNIT_SUBJECTS)
+		$(call objects,sanitized,policies/replacement policies model common) $(UNIT_SUBJECTS)
 	$(CC) $(SANITIZE) -o $@ $^ -lcmocka -linih -ljson-c -lm
 
 build/fuzz/%: build/fuzzed/tests/fuzz/%.o build/fuzzed/tests/sim/modelled_guest.o \
@@ -91,8 +94,9 @@ build/fuzzed/%.o: %.c
 	@mkdir -p $(@D)
 	$(CLANG) $(LANGUAGE) $(SANITIZE) -fsanitize=fuzzer-no-link -MMD -MP -c -o $@ $<
 
+$(foreach kind,obj sanitized fuzzed,build/$(kind)/cli/trace/part_file.o): $(wildcard conf/dram/*)
 build/obj/guest-agent/probes.o: build/bpf/probes.skel.h
-build/obj/guest-agent/accesses.o: build/bpf/accesses.skel.h
+$(addprefix build/obj/guest-agent/,accesses.o access_probes.o record.o): build/bpf/accesses.skel.h
 
 build/bpf/%.skel.h: guest-agent/%.bpf.c guest-agent/%_abi.h guest-agent/sampling.bpf.h
 	@mkdir -p $(@D)
@@ -106,7 +110,7 @@ lab: all build/workload build/show-ram
 
 BUILD_PACKAGES = gcc libc6-dev pkg-config clang bpftool libbpf-dev libelf-dev zlib1g-dev \
 	libvirt-dev libxml2-dev libev-dev libjson-c-dev libinih-dev libncurses-dev \
-	libsystemd-dev scdoc
+	libsystemd-dev libarchive-dev scdoc
 LAB_PACKAGES = libvirt-daemon libvirt-daemon-driver-qemu libvirt-clients qemu-system-x86 nbdkit \
 	busybox-static cpio kmod e2fsprogs python3-libvirt
 CHECK_PACKAGES = libcmocka-dev clang-format clang-tidy shellcheck flake8 mypy python3-pytest \
@@ -139,8 +143,8 @@ check: deps-check
 	$(MAKE) -s $(JOBS) fuzz FUZZ_SECONDS=5
 	$(MAKE) -s lab-tests
 
-C_FOLDERS = common model policies balloon-driver hostd guest-agent cli tests/unit tests/sim \
-	tests/fuzz tests/lab/guest tests/lab/tools
+C_FOLDERS = $(CLI_FOLDERS) balloon-driver hostd guest-agent tests/unit tests/sim tests/fuzz \
+	tests/lab/guest tests/lab/tools
 C_FILES = $(wildcard $(addsuffix /*.[ch],$(C_FOLDERS)))
 
 lint: build/bpf/probes.skel.h build/bpf/accesses.skel.h

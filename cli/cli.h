@@ -9,6 +9,28 @@
 /* After EXIT_FAILURE and EXIT_USAGE. docs/commands.md lists them. */
 enum { EXIT_DENIED = 3, EXIT_NO_ROOM = 4, EXIT_GAPS = 5 };
 
+/* Those whose values the trace commands read for themselves. */
+enum flag {
+    FLAG_PAGES,
+    FLAG_POLICY,
+    FLAG_PREFETCH,
+    FLAG_OBSERVER,
+    FLAG_POWER,
+    FLAG_SET,
+    /* Those above are lists, which add up when they are repeated. */
+    FLAG_DRAM,
+    FLAG_TRAFFIC,
+    FLAG_SAMPLE,
+    FLAG_SAMPLE_BUDGET,
+    FLAG_FORMAT,
+    FLAG_COLUMNS,
+    FLAG_COMPRESSION,
+    FLAG_PAGE_SIZE,
+    N_FLAGS,
+};
+
+const char *flag_name(enum flag flag);
+
 struct invocation {
     /* NULL for the default. */
     const char *socket_path;
@@ -18,6 +40,8 @@ struct invocation {
     bool cancels;
     const char *for_guest;
     double timeout_s;
+    /* NULL where it is not given. */
+    char *values[N_FLAGS];
 
     /* What follows the command's name, and then NULL. */
     const char **words;
@@ -28,4 +52,4 @@ struct invocation {
 typedef int command_runner(const struct invocation *invocation);
 
 command_runner run_status, run_top, run_explain, run_doctor, run_what_if, run_curve, run_policy,
-    run_make_room, run_release, run_pause, run_resume;
+    run_make_room, run_release, run_pause, run_resume, run_mrc, run_replay;

@@ -1,77 +1,46 @@
-/* aerostat: the operator's view of the daemon. */
+/* aerostat: the operator's view of the daemon, and the tools for traces. */
 #include <ctype.h>
 #include <errno.h>
 #include <getopt.h>
 #include <locale.h>
-#include <stdint.h>
 #include <string.h>
 
-#include "cli/cli.h"
-#include "common/control_socket.h"
+#include "cli/commands.h"
 #include "common/numbers.h"
 #include "common/spelling.h"
 #include "common/version.h"
 
 static const double DEFAULT_TIMEOUT_S = 60;
 
-static const struct option OPTIONS[] = {
-    {"socket", required_argument, NULL, 's'}, {"json", no_argument, NULL, 'j'},
-    {"csv", no_argument, NULL, 'c'},          {"once", no_argument, NULL, 'o'},
-    {"for", required_argument, NULL, 'f'},    {"timeout", required_argument, NULL, 't'},
-    {"cancel", no_argument, NULL, 'C'},       {"help", no_argument, NULL, 'h'},
-    {"version", no_argument, NULL, 'V'},      {0},
-};
+enum { FIRST_FLAG = 256 };
 
-static const struct command {
-    const char *name;
-    const char *operands;
-    size_t least_words;
-    size_t most_words;
-    /* Of those that not every command has. */
-    const char *options;
-    command_runner *run;
-    const char *summary;
-    const char *details;
-} COMMANDS[] = {
-    {"status", "", 0, 0, "", run_status, "each guest's size, target and state, and the reason",
-     "Example:\n  aerostat status --json | jq '.guests[] | select(.state == \"starved\").name'\n"},
-    {"top", "", 0, 0, "o", run_top, "a live view of sizes, working sets, stalls and curves",
-     "  --once  print one frame, as it does when its output is no terminal\n\n"
-     "Example:\n  aerostat top --once\n"},
-    {"explain", "VM", 1, 1, "", run_explain, "its last moves, as predicted and as measured",
-     "Example:\n  aerostat explain db\n"},
-    {"doctor", "", 0, 0, "", run_doctor, "check the host and each guest, and say what mends a gap",
-     "Example:\n  aerostat doctor || echo 'something to mend'\n"},
-    {"what-if", "VM [SIZE]", 1, 2, "", run_what_if, "its runtime at another size, or at several",
-     "Examples:\n  aerostat what-if db 8G\n  aerostat what-if db +2G\n  aerostat what-if db "
-     "-25%\n"},
-    {"curve", "VM", 1, 1, "c", run_curve, "its runtime and miss ratio at every size, plotted",
-     "  --csv  print the points as CSV\n\nExample:\n  aerostat curve db --csv >db.csv\n"},
-    {"policy", "get|set|unset", 1, SIZE_MAX, "", run_policy, "show or change what a guest may have",
-     "  get [VM]             each value and where it came from; the host's without VM\n"
-     "  set VM KEY=VALUE...  write keys to its libvirt metadata, running or not\n"
-     "  unset VM [KEY...]    remove those keys, or all\n\n"
-     "Keys:\n"
-     "  min, max      its bounds, such as 2G or 50%\n"
-     "  nice          from -20 to 19; lower gets more\n"
-     "  shares        1000 by default, or low, normal or high\n"
-     "  max_slowdown  what it may lose under goal = density; 2% by default\n"
-     "  managed       no leaves it alone\n"
-     "  backstop      yes lets the host swap it out if it ignores its balloon\n\n"
-     "Examples:\n  aerostat policy set db min=4G nice=-5\n  aerostat policy unset db nice\n"},
-    {"make-room", "SIZE", 0, 1, "ftC", run_make_room,
-     "free and keep memory for a guest about to start",
-     "  --for VM        keep it for this guest, rather than for the next to start\n"
-     "  --timeout TIME  how long to wait for the memory (default: 60s)\n"
-     "  --cancel        give back what is kept\n\n"
-     "Example:\n  aerostat make-room 8G --for db && virsh start db\n"},
-    {"release", "VM", 1, 1, "t", run_release, "give it all its memory, until it restarts",
-     "  --timeout TIME  how long to wait for the memory (default: 60s)\n\n"
-     "Example:\n  aerostat release db && virsh reboot db\n"},
-    {"pause", "[VM]", 0, 1, "", run_pause, "stop resizing all guests, or one",
-     "Example:\n  aerostat pause db\n"},
-    {"resume", "[VM]", 0, 1, "", run_resume, "end a pause, or any hold on one guest",
-     "Example:\n  aerostat resume db\n"},
+#define FLAG(flag, name) [flag] = {name, required_argument, NULL, FIRST_FLAG + (flag)}
+
+static const struct option OPTIONS[] = {
+    FLAG(FLAG_PAGES, "pages"),
+    FLAG(FLAG_POLICY, "policy"),
+    FLAG(FLAG_PREFETCH, "prefetch"),
+    FLAG(FLAG_OBSERVER, "observer"),
+    FLAG(FLAG_POWER, "power"),
+    FLAG(FLAG_SET, "set"),
+    FLAG(FLAG_DRAM, "dram"),
+    FLAG(FLAG_TRAFFIC, "traffic"),
+    FLAG(FLAG_SAMPLE, "sample"),
+    FLAG(FLAG_SAMPLE_BUDGET, "sample-budget"),
+    FLAG(FLAG_FORMAT, "format"),
+    FLAG(FLAG_COLUMNS, "columns"),
+    FLAG(FLAG_COMPRESSION, "compression"),
+    FLAG(FLAG_PAGE_SIZE, "page-size"),
+    {"socket", required_argument, NULL, 's'},
+    {"json", no_argument, NULL, 'j'},
+    {"csv", no_argument, NULL, 'c'},
+    {"once", no_argument, NULL, 'o'},
+    {"for", required_argument, NULL, 'f'},
+    {"timeout", required_argument, NULL, 't'},
+    {"cancel", no_argument, NULL, 'C'},
+    {"help", no_argument, NULL, 'h'},
+    {"version", no_argument, NULL, 'V'},
+    {0},
 };
 
 struct arguments {
@@ -81,30 +50,26 @@ struct arguments {
     bool is_given[ARRAY_SIZE(OPTIONS)];
 };
 
-static void print_help(const struct command *command)
+const char *flag_name(enum flag flag)
 {
-    if (command) {
-        printf("Usage: aerostat %s %s%s[--json]\n\n%c%s.\n\n%s", command->name, command->operands,
-               command->operands[0] ? " " : "", toupper(command->summary[0]), command->summary + 1,
-               command->details);
-        return;
-    }
+    return OPTIONS[flag].name;
+}
 
-    puts("Usage: aerostat [--socket PATH] COMMAND [--json]\n\nCommands:");
-    for (command = COMMANDS; command < COMMANDS + ARRAY_SIZE(COMMANDS); command++)
-        printf("  %s %-*s  %s\n", command->name, 19 - (int)strlen(command->name), command->operands,
-               command->summary);
-    puts("\nOptions:\n"
-         "      --socket PATH  where aerostatd listens (default: " CONTROL_SYSTEM_SOCKET ")\n"
-         "      --json         print JSON\n"
-         "  -h, --help         show this help, or a command's own\n"
-         "      --version      show the version\n\n"
-         "Examples:\n"
-         "  aerostat doctor\n"
-         "  aerostat what-if db +2G\n"
-         "  aerostat policy set db min=4G nice=-5\n\n"
-         "Exit status: 0 done, 1 failed, 2 bad argument, 3 not permitted,\n"
-         "4 not enough memory in time, 5 doctor found gaps.");
+static void arguments_clear(struct arguments *arguments)
+{
+    for (size_t i = 0; i < N_FLAGS; i++)
+        free(arguments->invocation.values[i]);
+}
+
+static int take_value(enum flag flag, const char *text, char **value)
+{
+    bool adds = *value && flag < FLAG_DRAM;
+    char *new;
+
+    if (asprintf(&new, "%s%s%s", adds ? *value : "", adds ? "," : "", text) < 0)
+        return log_error(-ENOMEM, "out of memory");
+    free(EXCHANGE(*value, new));
+    return 1;
 }
 
 static int take_command(const char *word, struct arguments *ret)
@@ -160,6 +125,9 @@ static int take_option(int option, char **argv, struct arguments *ret)
     invocation->cancels |= option == 'C';
     ret->wants_help |= option == 'h';
 
+    if (option >= FIRST_FLAG)
+        return take_value(option - FIRST_FLAG, optarg, &invocation->values[option - FIRST_FLAG]);
+
     switch (option) {
     case 1:
         return take_word(optarg, ret);
@@ -187,24 +155,37 @@ static bool is_negative_number(const char *word)
     return word[0] == '-' && (isdigit((unsigned char)word[1]) || word[1] == '.');
 }
 
+static bool takes_option(const struct command *command, const struct option *option)
+{
+    char word[32];
+
+    snprintf(word, sizeof word, " %s ", option->name);
+    return option->val == 's' || option->val == 'j' || strstr(command->options, word);
+}
+
+static const char *first_operand(const struct command *command)
+{
+    return command->operands[0] == 'V'   ? "a guest"
+           : command->operands[0] == 'T' ? "a trace"
+                                         : "more";
+}
+
 static int check_arguments(const struct arguments *arguments)
 {
     const struct command *command = arguments->command;
 
     if (arguments->wants_help) {
-        print_help(command);
+        command_print_help(command);
         return 0;
     }
     if (!command)
         return log_error(-EINVAL, "a command is needed: try 'aerostat status' or --help");
     if (arguments->invocation.n_words < command->least_words)
-        return log_error(-EINVAL, "%s is needed: use 'aerostat %s %s'",
-                         command->operands[0] == 'V' ? "a guest" : "more", command->name,
-                         command->operands);
+        return log_error(-EINVAL, "%s is needed: use 'aerostat %s %s'", first_operand(command),
+                         command->name, command->operands);
 
     for (size_t i = 0; OPTIONS[i].name; i++)
-        if (arguments->is_given[i] && !strchr("sj", OPTIONS[i].val) &&
-            !strchr(command->options, OPTIONS[i].val))
+        if (arguments->is_given[i] && !takes_option(command, &OPTIONS[i]))
             return log_error(-EINVAL, "--%s does not go with %s", OPTIONS[i].name, command->name);
     if (arguments->invocation.csv && arguments->invocation.json)
         return log_error(-EINVAL, "--csv does not go with --json");
@@ -234,7 +215,8 @@ static int parse_arguments(int argc, char **argv, struct arguments *ret)
 int main(int argc, char **argv)
 {
     AUTO_FREE(memory) const char **words = calloc((size_t)argc + 1, sizeof *words);
-    struct arguments arguments = {.invocation = {.timeout_s = DEFAULT_TIMEOUT_S, .words = words}};
+    __attribute__((cleanup(arguments_clear))) struct arguments arguments = {
+        .invocation = {.timeout_s = DEFAULT_TIMEOUT_S, .words = words}};
     if (!words)
         return log_error(EXIT_FAILURE, "out of memory");
 
@@ -246,5 +228,6 @@ int main(int argc, char **argv)
     setlocale(LC_CTYPE, arguments.command->run == run_top ? "" : "C.UTF-8");
 
     int status = arguments.command->run(&arguments.invocation);
-    return fflush(stdout) == 0 ? status : log_error(EXIT_FAILURE, "cannot write: %m");
+    return fflush(stdout) == 0 && !ferror(stdout) ? status
+                                                  : log_error(EXIT_FAILURE, "cannot write: %m");
 }

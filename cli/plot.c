@@ -86,10 +86,8 @@ static void print_rows(const struct plot *plot)
     }
 }
 
-static void print_axis(const struct plot *plot, uint64_t now_bytes)
+static void print_axis(const struct plot *plot)
 {
-    int now = (int)round(((double)now_bytes - plot->first_bytes) / plot->bytes_per_column);
-
     printf("%8s", "");
     for (int column = 0; column < COLUMNS; column++)
         putchar(column % COLUMNS_PER_LABEL == 0 ? '+' : '-');
@@ -98,7 +96,14 @@ static void print_axis(const struct plot *plot, uint64_t now_bytes)
     for (int column = 0; column < COLUMNS; column += COLUMNS_PER_LABEL)
         printf("%*s", column ? COLUMNS_PER_LABEL : 12,
                SIZE_TEXT((uint64_t)size_in_column(plot, column)));
-    printf("\n%*s^ now\n", 8 + now, "");
+    putchar('\n');
+}
+
+static void print_mark(const struct plot *plot, uint64_t now_bytes)
+{
+    int now = (int)round(((double)now_bytes - plot->first_bytes) / plot->bytes_per_column);
+
+    printf("%*s^ now\n", 8 + now, "");
 }
 
 void plot_print(const struct plot_point *points, size_t n_points, uint64_t now_bytes)
@@ -114,5 +119,7 @@ void plot_print(const struct plot_point *points, size_t n_points, uint64_t now_b
 
     draw(&plot);
     print_rows(&plot);
-    print_axis(&plot, clamp_u64(now_bytes, points[0].size_bytes, points[0].size_bytes + span));
+    print_axis(&plot);
+    if (now_bytes != PLOT_NO_MARK)
+        print_mark(&plot, clamp_u64(now_bytes, points[0].size_bytes, points[0].size_bytes + span));
 }

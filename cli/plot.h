@@ -11,5 +11,7 @@ struct plot_point {
     double high;
 };
 
+static const uint64_t PLOT_NO_MARK = UINT64_MAX;
+
 /* At least two points, in order of size. The axis of values starts at 0. */
 void plot_print(const struct plot_point *points, size_t n_points, uint64_t now_bytes);

@@ -41,7 +41,7 @@ char *text_printable(char *buffer, size_t size, const char *text)
     return buffer;
 }
 
-void text_print_json(const char *json)
+void text_put_json(const char *json)
 {
     for (const unsigned char *at = (const void *)json; *at;) {
         size_t length = *at == '\n' ? 0 : control_length(at);
@@ -55,5 +55,10 @@ void text_print_json(const char *json)
             putchar(*at);
         at += length ?: 1;
     }
+}
+
+void text_print_json(const char *json)
+{
+    text_put_json(json);
     putchar('\n');
 }

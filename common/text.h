@@ -9,3 +9,6 @@ char *text_printable(char *buffer, size_t size, const char *text);
 
 /* Prints @json and a newline, with the same characters as \uNNNN: JSON allows most of them raw. */
 void text_print_json(const char *json);
+
+/* The same without the newline. */
+void text_put_json(const char *json);
