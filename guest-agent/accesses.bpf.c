@@ -64,6 +64,10 @@ enum {
 
 const volatile __u32 page_shift;
 
+/* The process that records a trace, or 0. It is left out of it. */
+const volatile __u32 recorder;
+__u64 n_lost;
+
 struct {
     __uint(type, BPF_MAP_TYPE_RINGBUF);
     __uint(max_entries, EVENT_RING_BYTES);
@@ -89,6 +93,24 @@ static __always_inline __u16 request_pages(struct file *file, enum access_kind k
     return pages < 0xffff ? pages : 0xffff;
 }
 
+static __always_inline void record(struct inode *inode, enum access_kind kind,
+                                   const struct extent *extent)
+{
+    struct recorded_access access = {0};
+
+    if (bpf_get_current_pid_tgid() >> 32 == recorder)
+        return;
+
+    access.time_ns = bpf_ktime_get_ns();
+    access.inode = inode->i_ino;
+    access.first_page = extent->first;
+    access.pages = extent->pages;
+    access.device = inode->i_sb->s_dev;
+    access.kind = kind;
+    if (bpf_ringbuf_output(&events, &access, sizeof access, BPF_RB_NO_WAKEUP) != 0)
+        __sync_fetch_and_add(&n_lost, 1);
+}
+
 /* Returns its steps. */
 static __always_inline __u64 emit_samples(struct file *file, enum access_kind kind, __u64 from,
                                           __u64 bytes)
@@ -108,6 +130,11 @@ static __always_inline __u64 emit_samples(struct file *file, enum access_kind ki
         .first = from >> page_shift,
         .pages = ((end - 1) >> page_shift) - (from >> page_shift) + 1,
     };
+    if (recorder) {
+        record(inode, kind, &extent);
+        return 0;
+    }
+
     struct access_event event = {
         .kind = kind,
         .request_pages = request_pages(file, kind, from, extent.pages),
@@ -143,7 +170,7 @@ static __always_inline int watch(struct file *file, enum access_kind kind, __u64
     if (!untimed)
         return 0;
 
-    __u64 start_ns = *untimed >= STEPS_PER_TIMING ? bpf_ktime_get_ns() : 0;
+    __u64 start_ns = !recorder && *untimed >= STEPS_PER_TIMING ? bpf_ktime_get_ns() : 0;
     __u64 steps = emit_samples(file, kind, from, bytes);
 
     *untimed += steps;

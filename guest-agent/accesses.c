@@ -6,13 +6,9 @@
 
 #include "common/clock.h"
 #include "common/util.h"
+#include "guest-agent/access_probes.h"
 #include "guest-agent/accesses_abi.h"
 #include "guest-agent/budget.h"
-
-#include "accesses.skel.h"
-
-/* MAX_SAMPLES_PER_EXTENT counts on this. */
-enum { MIN_SAMPLE_SHIFT = 3 };
 
 static const double BUDGET_SHARE = 0.001;
 static const double ASKED_SHARE = 0.0005;
@@ -53,27 +49,20 @@ static int on_event(void *context, void *data, size_t size)
     return 0;
 }
 
-static int load(struct accesses_bpf *bpf, const struct memory *memory, unsigned shift)
-{
-    bpf->rodata->sample_shift = shift;
-    bpf->rodata->page_shift = (unsigned)__builtin_ctzll(memory->page_bytes);
-    if (bpf_program__set_attach_target(bpf->progs.on_splice, 0, "filemap_splice_read") < 0)
-        bpf_program__set_autoload(bpf->progs.on_splice, false);
-    return accesses_bpf__load(bpf) ?: accesses_bpf__attach(bpf);
-}
-
 int accesses_open(const struct memory *memory, struct accesses **ret)
 {
     AUTO_FREE(accesses) struct accesses *accesses = calloc(1, sizeof *accesses);
     if (!accesses)
         return -ENOMEM;
 
-    unsigned shift = MIN_SAMPLE_SHIFT;
-    while ((LRU_STACK_KEYS * memory->page_bytes << shift) < memory->installed_bytes)
-        shift++;
+    unsigned shift = lru_stack_sample_shift(memory->installed_bytes / memory->page_bytes);
 
     accesses->bpf = accesses_bpf__open();
-    int r = accesses->bpf ? load(accesses->bpf, memory, shift) : -errno;
+    if (!accesses->bpf)
+        return -errno;
+
+    accesses->bpf->rodata->sample_shift = shift;
+    int r = access_probes_start(accesses->bpf);
     if (r < 0)
         return r;
 

@@ -11,14 +11,17 @@
 #include "common/wire.h"
 #include "guest-agent/alone.h"
 #include "guest-agent/port.h"
+#include "guest-agent/record.h"
 #include "guest-agent/service.h"
 
 static const char HELP[] =
-    "Usage: aerostat-agent [what-if [SECONDS]]\n\n"
+    "Usage: aerostat-agent [what-if|record [SECONDS]]\n\n"
     "Run as root in a guest, to tell aerostatd what memory is worth to the guest.\n"
     "It stays in the foreground. AEROSTAT_DEBUG=1 shows why the probes do not load.\n\n"
     "  what-if        need no aerostatd: watch this machine for SECONDS (default: 60),\n"
     "                 and print its runtime at other sizes\n"
+    "  record         write its uses of the page cache for SECONDS (default: 60) to\n"
+    "                 standard output, as a trace for aerostat mrc and replay\n"
     "  -h, --help     show this help\n"
     "      --version  show the version\n";
 
@@ -36,8 +39,8 @@ static int parse_seconds(const char *text, unsigned *ret)
     return 1;
 }
 
-/* Returns 1 to run, and 0 if there is nothing more to do. Only what-if sets @ret_watch_s. */
-static int parse_arguments(int argc, char **argv, unsigned *ret_watch_s)
+/* Returns 1 to run, and 0 if there is nothing more to do. Only a command sets @ret_watch_s. */
+static int parse_arguments(int argc, char **argv, unsigned *ret_watch_s, bool *ret_records)
 {
     static const struct option OPTIONS[] = {
         {"help", no_argument, NULL, 'h'},
@@ -53,7 +56,8 @@ static int parse_arguments(int argc, char **argv, unsigned *ret_watch_s)
     if (option != -1)
         return log_bad_option(option, argv);
 
-    if (optind < argc && strcmp(argv[optind], "what-if") == 0) {
+    *ret_records = optind < argc && strcmp(argv[optind], "record") == 0;
+    if (*ret_records || (optind < argc && strcmp(argv[optind], "what-if") == 0)) {
         *ret_watch_s = USUAL_WATCH_S;
         if (++optind < argc && parse_seconds(argv[optind++], ret_watch_s) < 0)
             return -EINVAL;
@@ -110,17 +114,28 @@ static int report_for_ever(struct meter *meter, struct port *port)
     }
 }
 
+static int flush(void)
+{
+    if (fflush(stdout) != 0 || ferror(stdout))
+        return log_error(EXIT_FAILURE, "cannot write: %m");
+    return EXIT_SUCCESS;
+}
+
 int main(int argc, char **argv)
 {
     struct meter meter = {0};
     struct port port = PORT_INIT;
     unsigned watch_s = 0;
+    bool records = false;
 
-    int r = parse_arguments(argc, argv, &watch_s);
+    int r = parse_arguments(argc, argv, &watch_s, &records);
     if (r <= 0)
         return r < 0 ? EXIT_USAGE : EXIT_SUCCESS;
     if (geteuid() != 0)
         return log_error(EXIT_FAILURE, "must run as root, to open its port and load its probes");
+
+    if (records)
+        return record_trace(watch_s) < 0 ? EXIT_FAILURE : flush();
 
     r = meter_start(&meter);
     drop_privileges();
@@ -129,5 +144,5 @@ int main(int argc, char **argv)
     if (r < 0)
         return log_error(EXIT_FAILURE, "cannot measure this guest's memory (is /proc mounted?): %s",
                          strerror(-r));
-    return fflush(stdout) == 0 ? EXIT_SUCCESS : log_error(EXIT_FAILURE, "cannot write: %m");
+    return flush();
 }
