@@ -17,9 +17,14 @@ int page_table_resize(struct page_table *table, size_t capacity)
     if (!new.entries)
         return -ENOMEM;
 
-    for (size_t i = 0; i < table->capacity; i++)
-        if (table->entries[i].value)
-            *page_table_find(&new, table->entries[i].hash) = table->entries[i];
+    /* Gathered first, since a branch on whether each is in use could not be predicted. */
+    size_t n = 0;
+    for (size_t i = 0; i < table->capacity; i++) {
+        table->entries[n] = table->entries[i];
+        n += table->entries[n].value != 0;
+    }
+    for (size_t i = 0; i < n; i++)
+        *page_table_find(&new, table->entries[i].hash) = table->entries[i];
     free(EXCHANGE(*table, new).entries);
     return 0;
 }

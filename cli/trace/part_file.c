@@ -13,7 +13,7 @@
 #define BUILT_IN(symbol, file)                                                                     \
     __asm__(".pushsection .rodata\n" #symbol ": .incbin \"conf/dram/" file ".ini\"\n"              \
             ".byte 0\n.popsection");                                                               \
-    extern const char symbol[] __attribute__((visibility("hidden")))
+    extern const char(symbol)[] __attribute__((visibility("hidden")))
 
 BUILT_IN(PART_RDRAM, "rdram");
 BUILT_IN(PART_DDR2, "ddr2-fbdimm");

@@ -24,7 +24,6 @@ struct references {
 struct reader {
     struct stream *stream;
     struct trace_problem problem;
-    bool wants_times;
     /* NULL for text. */
     const struct binary_format *binary;
     struct text_reader text;
@@ -32,8 +31,10 @@ struct reader {
     /* What is left of the latest request. */
     struct request request;
     bool request_has_begun;
-    long double first_time;
+
+    bool wants_times;
     double s_per_unit;
+    long double first_time;
 };
 
 /* The names that --format takes. NULL past the last. */

@@ -51,12 +51,30 @@ void table_begin(struct table *table, json_object *head, const char *key)
     }
 }
 
+/* A whole curve has a row for most pages, and printf() would take longer than drawing it. */
+static void print_decimal(uint64_t digits, size_t n_decimals)
+{
+    char text[24];
+    size_t at = sizeof text;
+
+    for (; n_decimals > 0 && digits % 10 == 0; n_decimals--)
+        digits /= 10;
+    for (size_t n = 0; digits > 0 || n <= n_decimals; n++, digits /= 10) {
+        if (n > 0 && n == n_decimals)
+            text[--at] = '.';
+        text[--at] = (char)('0' + digits % 10);
+    }
+    fwrite_unlocked(text + at, 1, sizeof text - at, stdout);
+}
+
 static void print_number(const struct column *column, double number, const char *unknown)
 {
     if (!isfinite(number))
         fputs(unknown, stdout);
     else if (column->kind == CELL_COUNT || column->kind == CELL_BYTES)
-        printf("%.0f", number);
+        print_decimal((uint64_t)rint(min_f64(number, 1e19)), 0);
+    else if (number >= 0.01 && number <= 1)
+        print_decimal((uint64_t)rint(1e7 * number), 7);
     else
         printf("%.6g", number);
 }
@@ -113,7 +131,7 @@ static void print_csv_row(const struct table *table, const union cell *cells)
             print_csv_text(cells[i].text);
         else
             print_number(&table->columns[i], cells[i].number, "");
-        putchar(i + 1 < table->n_columns ? ',' : '\n');
+        putchar_unlocked(i + 1 < table->n_columns ? ',' : '\n');
     }
 }
 
