@@ -39,7 +39,7 @@ FUZZ_SECONDS = 600
 MAN_PAGES = $(patsubst docs/man/%.scd,build/man/%,$(wildcard docs/man/*.scd))
 
 .PHONY: all lab page-idle-kernel deps deps-lab deps-check demo check lint unit fuzz \
-	lab-tests bench format clean
+	trace-tests lab-tests bench format clean
 .SECONDARY:
 .DELETE_ON_ERROR:
 
@@ -58,8 +58,7 @@ build/sanitized/aerostatd: $(call objects,sanitized,hostd balloon-driver policie
 
 DAEMON_LIBS = -lvirt -lxml2 -lev -ljson-c -linih -lsystemd -pthread
 %/aerostatd: LIBS = $(DAEMON_LIBS)
-TRACE_LIBS = -larchive -lz -linih -ljson-c -pthread
-%/aerostat: LIBS = $(TRACE_LIBS) -lncursesw -ltinfo
+%/aerostat: LIBS = -larchive -lz -linih -ljson-c -lncursesw -ltinfo -pthread
 %/aerostat-agent: LIBS = -static-pie -lbpf -lelf -lz
 %/workload: LIBS = -static -pthread
 
@@ -76,7 +75,10 @@ build/sanitized/tests/unit/test_%: build/sanitized/tests/unit/test_%.o $(UNIT_HE
 build/fuzz/%: build/fuzzed/tests/fuzz/%.o build/fuzzed/tests/sim/modelled_guest.o \
 		$(filter-out %/main.o,$(call objects,fuzzed,hostd balloon-driver policies model common))
 	@mkdir -p $(@D)
-	$(CLANG) $(SANITIZE) -fsanitize=fuzzer -o $@ $^ $(DAEMON_LIBS) -lm
+	$(CLANG) $(SANITIZE) -fsanitize=fuzzer -o $@ $^ $(DAEMON_LIBS) -larchive -lz -lm
+
+build/fuzz/trace: $(patsubst %,build/fuzzed/cli/trace/%.o, \
+	binary_reader blkparse cells layout part_text reader request stream text_reader unwrap)
 
 build/man/%: docs/man/%.scd
 	@mkdir -p $(@D)
@@ -112,9 +114,9 @@ BUILD_PACKAGES = gcc libc6-dev pkg-config clang bpftool libbpf-dev libelf-dev zl
 	libvirt-dev libxml2-dev libev-dev libjson-c-dev libinih-dev libncurses-dev \
 	libsystemd-dev libarchive-dev scdoc
 LAB_PACKAGES = libvirt-daemon libvirt-daemon-driver-qemu libvirt-clients qemu-system-x86 nbdkit \
-	busybox-static cpio kmod e2fsprogs python3-libvirt
+	busybox-static cpio kmod e2fsprogs python3-libvirt time zstd
 CHECK_PACKAGES = libcmocka-dev clang-format clang-tidy shellcheck flake8 mypy python3-pytest \
-	python3-pytest-xdist xfsprogs libclang-rt-14-dev binutils
+	python3-pytest-xdist xfsprogs libclang-rt-14-dev binutils valgrind blktrace
 KERNEL_PACKAGES = flex bison bc xz-utils
 
 deps:
@@ -132,14 +134,14 @@ demo: deps-lab
 	@$(MAKE) -s $(JOBS) lab
 	@tests/lab/run tests/lab/scenarios/starved.ini
 
-bench: page-idle-kernel
+bench: deps-lab $(if $(filter hot-sets,$(or $(ONLY),hot-sets)),page-idle-kernel)
 	@$(MAKE) -s $(JOBS) lab
 	@$(PYTHON) -m bench $(ONLY)
 
 check: deps-check
-	$(MAKE) -s $(JOBS) WERROR=-Werror lab build/sanitized/aerostatd $(UNIT_TESTS) \
-		build/sanitized/simulate
-	$(MAKE) -s lint unit
+	$(MAKE) -s $(JOBS) WERROR=-Werror lab $(UNIT_TESTS) \
+		$(addprefix build/sanitized/,aerostatd aerostat simulate)
+	$(MAKE) -s lint unit trace-tests
 	$(MAKE) -s $(JOBS) fuzz FUZZ_SECONDS=5
 	$(MAKE) -s lab-tests
 
@@ -169,6 +171,9 @@ fuzz-%: build/fuzz/%
 	@$< -max_total_time=$(FUZZ_SECONDS) -timeout=20 -close_fd_mask=2 -artifact_prefix=$<. \
 		$<.corpus tests/fuzz/seeds/$* 2>$<.log || { tail -n 60 $<.log; exit 1; }
 	@echo "$*: $$(tail -n 1 $<.log)"
+
+trace-tests: build/sanitized/aerostat
+	$(PYTHON) -m pytest tests/traces $(if $(ONLY),-k '$(ONLY)')
 
 lab-tests: lab build/sanitized/aerostatd
 	$(PYTHON) -m pytest $(if $(ONLY),-k '$(ONLY)')

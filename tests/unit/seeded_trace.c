@@ -5,7 +5,8 @@
 
 static struct seeded_trace *allocate(size_t n)
 {
-    struct seeded_trace *trace = calloc(1, sizeof *trace + n * (sizeof(uint64_t) + sizeof(uint32_t)));
+    struct seeded_trace *trace =
+        calloc(1, sizeof *trace + n * (sizeof(uint64_t) + sizeof(uint32_t)));
     if (!trace)
         abort();
 

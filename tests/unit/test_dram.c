@@ -76,8 +76,7 @@ static void test_energy_matches_a_rank_stepped_a_nanosecond_at_a_time(void **sta
         if (now < END_NS - 2000 && random_chance(&seed, now / 20000 % 2 ? 0.01 : 0.0003)) {
             long length = (long)random_from(&seed, 10, 200);
             long wait = lround(in->exit_s / NS);
-            const struct transfer transfer = {(double)now * NS, (double)length * NS, 0, 0,
-                                              false};
+            const struct transfer transfer = {(double)now * NS, (double)length * NS, 0, 0, false};
 
             assert_near(dram_transfer(dram, &transfer), in->exit_s, 1e-12);
             joules += in->exit_s * (in->exit_watts - part.states[0].watts);

@@ -154,7 +154,8 @@ static void test_lirs_and_region_hit_only_what_they_hold(void **state)
     check_victims(&REPLACE_REGION, NULL);
 }
 
-/* As its paper has it: a stack S, pruned down to a LIR page, and a queue Q of resident HIR pages. */
+/* As its paper has it: a stack S, pruned down to a LIR page, and a queue Q of resident HIR pages.
+ */
 struct paper_lirs {
     struct plain_stack s, q;
     bool is_lir[LONGEST + 1];
@@ -220,7 +221,7 @@ static void test_region_gives_each_region_its_own_order(void **state)
         min_u64(misses(&REPLACE_LRU, trace, PAGES), misses(&REPLACE_MRU, trace, PAGES));
 
     /* With 100 frames for the set, 600 of the loop's 800 pages can stay. */
-    assert_between(misses(&REPLACE_REGION, trace, PAGES), N / 2 / 4, better / 2);
+    assert_between(misses(&REPLACE_REGION, trace, PAGES), 0.125 * N, 0.5 * (double)better);
 }
 
 static struct seeded_trace *shuffled_loop(void)
@@ -240,7 +241,7 @@ static void test_spatial_prefetching_needs_neighbours_and_proximity_does_not(voi
     /* Nothing can be read ahead in the first round. */
     assert_between(misses(&PREFETCH_SPATIAL, in_order, 500), 1000, 2000);
     assert_int_equal(misses(&PREFETCH_SPATIAL, shuffled, 500), shuffled->n);
-    assert_between(misses(&PREFETCH_PROXIMITY, shuffled, 500), 1000, shuffled->n / 4);
+    assert_between(misses(&PREFETCH_PROXIMITY, shuffled, 500), 1000, 5000);
 }
 
 static void test_prefetchers_read_at_least_what_opt_does(void **state)

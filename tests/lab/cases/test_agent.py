@@ -1,11 +1,12 @@
 """What the agent reports, against what the guest's own kernel says, on each kernel."""
 
+import json
 import re
 import subprocess
 
 import pytest
 
-from lab import MIB, agent_tap, images
+from lab import BUILD, MIB, agent_tap, images
 from lab.agent_tap import read_reports, size_that_saves, stall
 from lab.host import Host
 from lab.machine import boot
@@ -60,6 +61,21 @@ def test_it_uses_its_probes_and_stays_in_memory(guest):
     assert report.size == pytest.approx(SIZE, abs=2 * MIB)
     assert kib_field(guest, "/proc/$(pidof aerostat-agent)/status", "VmLck") > 0
     assert guest.run("cat /proc/$(pidof aerostat-agent)/oom_score_adj") == "-1000"
+
+
+def test_a_recording_of_a_loop_has_its_cliff(guest):
+    guest.start_workload("loop set=8M think=100")
+    guest.wait_until_warm()
+    guest.run("aerostat-agent record >/tmp/trace.csv 2>/dev/console & echo $! >/tmp/recorder.pid")
+    wait_for("three rounds", lambda: int(guest.run("grep -c ',65536$' /tmp/trace.csv; :")) > 400)
+    guest.run("kill $(cat /tmp/recorder.pid)")
+    wait_for("its end", lambda: len(guest.run("pidof aerostat-agent").split()) == 1)
+
+    curve = subprocess.run([BUILD / "aerostat", "mrc", "-", "--pages", "7M,12M", "--json"],
+                           input=guest.run("cat /tmp/trace.csv"), text=True, capture_output=True)
+    assert curve.stderr == ""
+    short, enough = (point["misses"] for point in json.loads(curve.stdout)["points"])
+    assert 2048 <= enough < 3072 and short > 3 * 2048
 
 
 def test_random_reads_are_spread_up_to_the_size_that_holds_them(guest):
