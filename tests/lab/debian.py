@@ -17,7 +17,8 @@ from .waiting import wait_for
 
 KERNEL = "6.12"
 PACKAGES = ["systemd", "systemd-container", "dbus", "libvirt-daemon-system", "libvirt-clients",
-            "qemu-system-x86", "busybox-static", "libev4", "libinih1", "libjson-c5", "libncursesw6"]
+            "qemu-system-x86", "busybox-static", "libev4", "libinih1", "libjson-c5", "libncursesw6",
+            "libarchive13"]
 
 FILES = {
     "etc/machine-id": "0123456789abcdef0123456789abcdef\n",

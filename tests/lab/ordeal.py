@@ -73,6 +73,8 @@ class Ordeal:
 
     def undergo(self, fault: str) -> Verdict:
         """Raises an error if a guest stops being scheduled, or stops working."""
+        wait_for("all to be scheduled", lambda: all(self.daemon.schedules(machine.spec.name)
+                                                    for machine in self.machines))
         self.daemon.reload("[host]\npolicy = static")
         wait_for("equal shares", lambda: all(abs(machine.size() - POOL / 3) < NUDGE / 2
                                              for machine in self.machines))

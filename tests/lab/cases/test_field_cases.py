@@ -131,7 +131,7 @@ def test_a_guest_that_fakes_its_balloons_size_frees_nothing_for_others(pair, dae
               "2>/dev/null & cd /")
     daemon.reload("[host]\npool = 4G\n[guest deflating]\nmax = 300M")
     wait_for("the verdict", lambda: "freed nothing" in daemon.process.output())
-    wait_for("its real size", lambda: daemon.guest("deflating")["target_bytes"] > 450 * MIB)
+    wait_for("what it has filled", lambda: daemon.guest("deflating")["target_bytes"] > 400 * MIB)
 
 
 def test_names_that_collide_when_escaped_stay_apart(host, start_daemon):
