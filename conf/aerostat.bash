@@ -43,7 +43,13 @@ _aerostat() {
 
     case $previous:${COMP_WORDS[COMP_CWORD]} in
     --socket:*) _aerostat_files && return ;;
-    --for:* | --timeout:* | =:* | *:=) return ;;
+    --for:* | --timeout:* | --pages:* | --page-size:* | --sample*:* | --columns:* | --set:* | =:* | *:=) return ;;
+    --policy:*) _aerostat_words lru mru lirs region bottom-most opt utility idle-tax age fair static all; return ;;
+    --prefetch:*) _aerostat_words none spatial proximity all; return ;;
+    --observer:*) _aerostat_words monitor tracker path agent all; return ;;
+    --dram:*) _aerostat_files; _aerostat_words rdram ddr2-fbdimm ddr4-2400 ddr5-4800; return ;;
+    --power:*) _aerostat_words dynamic mrc-dynamic static mrc-static always-on all; return ;;
+    --traffic:*) _aerostat_words cpu dma; return ;;
     *:-*)
         _aerostat_options "${words[@]:0:1}"
         ((${#words[@]} == 0)) || _aerostat_words --json --socket --help
@@ -52,7 +58,8 @@ _aerostat() {
     esac
 
     case ${#words[@]}:${words[0]}:${words[1]} in
-    0:*) _aerostat_words status top explain doctor what-if curve policy make-room release pause resume ;;
+    0:*) _aerostat_words status top explain doctor what-if curve policy make-room release pause resume mrc replay ;;
+    *:mrc:* | *:replay:*) _aerostat_files ;;
     1:policy:) _aerostat_words get set unset ;;
     1:status: | 1:top: | 1:doctor: | 1:make-room:) ;;
     1:* | 2:policy:*) _aerostat_guests "${socket[@]}" ;;

@@ -10,6 +10,8 @@ aerostat-agent - measure what memory is worth to this guest
 
 *aerostat-agent what-if* [_seconds_]
 
+*aerostat-agent record* [_seconds_] >_trace_
+
 # DESCRIPTION
 
 Run as root in a Linux guest, the agent reports to *aerostatd*(8) on the host, through the
@@ -18,6 +20,9 @@ start in any order. It is one static file, which *aerostat-agent.service* runs i
 
 With *what-if* it needs no host. It watches for 60 s unless told otherwise, and prints this
 machine's predicted runtime at other sizes.
+
+With *record* it writes every read, write and fault of the page cache for that long, as a trace for
+*aerostat mrc* and *aerostat replay*. It exits with 1 if it had to leave any out.
 
 Its probes need a kernel with BTF. Where they do not load it uses the counters in _/proc_.
 

@@ -11,7 +11,7 @@ aerostat - see and steer the memory of KVM guests
 # DESCRIPTION
 
 *aerostat* asks *aerostatd*(8). A _vm_ is a guest's name or its UUID. Members of the socket's group
-may use the commands that change nothing.
+may use the commands that change nothing. *mrc* and *replay* read traces, and need no daemon.
 
 # COMMANDS
 
@@ -60,6 +60,24 @@ may use the commands that change nothing.
 *resume* [_vm_]
 	Ends a pause of all guests, or any hold on one.
 
+*mrc* _trace_ [*--sample* _rate_] [*--sample-budget* _size_]
+	A trace's misses under LRU at every size. They are exact, or estimated from that share of the
+	pages or in that much memory.
+
+*replay* _trace_ [*--policy* _name_,...] [*--prefetch* _name_,...]
+	Its misses under lru, mru, lirs, region, bottom-most or opt, or under lru with the spatial or
+	the proximity prefetcher. In any list, *all* is every one.
+
+*replay* _trace_ *--observer* _name_,...
+	The curve as monitor, tracker, path or agent would see it, with the error and the cost.
+
+*replay* _trace_ *--dram* _part_ [*--power* _name_,...] [*--traffic* cpu|dma]
+	Modelled energy, for rdram, ddr2-fbdimm, ddr4-2400, ddr5-4800 or a file. Idle ranks follow
+	dynamic, static, mrc-dynamic, mrc-static or always-on.
+
+*replay* _trace_ _trace_... *--pages* _size_ [*--policy* _name_,...]
+	Modelled guests in one pool, under global lru and the daemon's policies.
+
 # OPTIONS
 
 *--socket* _path_
@@ -72,13 +90,32 @@ may use the commands that change nothing.
 *--help*, *--version*
 	After a command, *--help* describes that command.
 
+# OPTIONS FOR TRACES
+
+A _trace_ of *-* is standard input. *aerostat-trace*(7) has the formats and the keys.
+
+*--pages* _size_,...
+	The sizes, in pages or with a unit.
+
+*--page-size* _size_
+	For traces of bytes or addresses. The default is 4K.
+
+*--format* _name_, *--columns* _role_,..., *--compression none*
+	Override what the content suggests.
+
+*--set* _key_=_value_,...
+	Changes the numbers in *replay*'s models.
+
+*--csv*
+	Prints CSV.
+
 # EXIT STATUS
 
 *0*
 	Done.
 
 *1*
-	The daemon cannot be reached, or has refused.
+	The daemon cannot be reached, or has refused, or a trace cannot be read.
 
 *2*
 	A bad argument.
@@ -103,8 +140,9 @@ may use the commands that change nothing.
 aerostat policy set db min=4G nice=-5
 aerostat make-room 8G --for web && virsh start web
 aerostat release win && virsh reboot win
+aerostat replay disk.csv.gz --policy lru,lirs,opt --pages 1G,4G
 ```
 
 # SEE ALSO
 
-*aerostatd*(8), *aerostat-agent*(8), *aerostat.conf*(5), *virsh*(1)
+*aerostatd*(8), *aerostat-agent*(8), *aerostat.conf*(5), *aerostat-trace*(7), *virsh*(1)
