@@ -265,6 +265,9 @@ int layout_read(const struct layout *layout, const struct cells *cells,
         return trace_fail(problem, "it has %zu column%s, and the trace has %zu", cells->n_filled,
                           cells->n_filled == 1 ? "" : "s", layout->n_columns);
 
+    if (span_is(cells->of[0], "total") || span_is(cells->of[0], "sum"))
+        return trace_fail(problem, "a row of totals is no reference: remove it");
+
     *ret = (struct request){.time = NAN};
     for (size_t i = 0; i < layout->n_columns; i++) {
         const char *wrong = read_cell(cells->of[i], layout->roles[i], terms, &values, ret);

@@ -30,6 +30,17 @@ static bool is_blank(struct span line)
     return true;
 }
 
+static bool is_spreadsheet_error(struct span line)
+{
+    static const char *const ERRORS[] = {"#N/A",   "#VALUE!", "#REF!", "#DIV/0!",
+                                         "#NAME?", "#NUM!",   "#NULL!"};
+
+    for (size_t i = 0; i < ARRAY_SIZE(ERRORS); i++)
+        if (span_starts_with(line, ERRORS[i]))
+            return true;
+    return false;
+}
+
 /* The LIRS traces mark places with a star. Valgrind begins its own lines with ==PID== or --PID--.
  */
 static bool is_comment(struct span line)
@@ -37,7 +48,8 @@ static bool is_comment(struct span line)
     while (line.length > 0 && (line.at[0] == '"' || line.at[0] == '\t'))
         line = (struct span){line.at + 1, line.length - 1};
 
-    return span_starts_with(line, "#") || span_starts_with(line, "sep=") ||
+    return (span_starts_with(line, "#") && !is_spreadsheet_error(line)) ||
+           span_starts_with(line, "sep=") ||
            (span_starts_with(line, "*") && is_blank((struct span){line.at + 1, line.length - 1})) ||
            ((span_starts_with(line, "==") || span_starts_with(line, "--")) && line.length > 2 &&
             isdigit((unsigned char)line.at[2]));
@@ -169,10 +181,13 @@ static int account_for(struct text_reader *reader, const struct preamble *preamb
         if (title == header || title->is_comment)
             continue;
 
-        if (is_like_data(reader, &cells) &&
-            layout_read(&reader->layout, &cells, &reader->terms, &(struct request){0},
-                        reader->stream->problem) < 0)
+        if (is_like_data(reader, &cells)) {
+            if (layout_read(&reader->layout, &cells, &reader->terms, &(struct request){0},
+                            reader->stream->problem) == 0)
+                trace_fail(reader->stream->problem, "'%.*s' is unlike the lines after it",
+                           SPAN_TEXT(title->span));
             return fail_at(reader, title->line);
+        }
         if (reader->name)
             log_line("%s:%" PRIu64 ": passing over '%.*s', as a heading", reader->name, title->line,
                      SPAN_TEXT(title->span));
@@ -207,6 +222,14 @@ static int fail_to_recognise(struct text_reader *reader, const struct preamble *
     if (!title)
         return trace_fail(reader->stream->problem, "it has no references");
 
+    /* A header has said what it should have been. */
+    if (reader->layout.place && !columns) {
+        struct cells cells;
+
+        cells_split(title->span, reader->layout.separator, &cells);
+        layout_read(&reader->layout, &cells, &reader->terms, &(struct request){0},
+                    reader->stream->problem);
+    }
     if (format || columns)
         trace_fail(reader->stream->problem, "'%.*s' does not fit %s%s", SPAN_TEXT(title->span),
                    format ? "--format " : "--columns", format ?: "");

@@ -178,6 +178,8 @@ def test_archives_that_were_joined_are_one_trace_and_two_files_are_not():
     ("blocks", str(2 ** 64), "does not fit in 64 bits"),
     ("blocks", "7" * 5000, "longer than 4096 bytes"),
     ("blocks", "\0\0\0", "is not a number"),
+    ("blocks", "#N/A", "is not a number"),
+    ("cloudphysics", "Total,5,28,4096,8", "a row of totals"),
     ("arc", f"1,{2 ** 40},0,0", "more than one request can have"),
     ("cloudphysics", "1,5,28,4096", "4 columns, and the trace has 5"),
     ("cloudphysics", "1,5,28,4096,1.23E+11", "rounded, as a spreadsheet does"),
@@ -192,6 +194,9 @@ def test_a_bad_line_is_named_with_its_cause(table, line, cause):
 
 def test_a_bad_first_line_is_no_title():
     assert "input:1: " in refusal("mrc", "-", stdin=b"12x\n" + BLOCKS)
+    assert "input:1: " in refusal("mrc", "-", stdin=b"NaN,hm,1,Read,0,4096,1\n" + saved("msr"))
+    assert "input:2: its offset, '65,536', is not a whole number" in refusal(
+        "mrc", "-", stdin=b'size,offset\n512,"65,536"\n')
 
 
 def test_what_is_no_trace(tmp_path):
