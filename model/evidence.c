@@ -201,7 +201,10 @@ static void check_agent(struct evidence *evidence, const struct sample *last, ui
     cross_check_add_reads(&evidence->check,
                           sample_counted_since(sample->read_bytes, last->read_bytes),
                           sample->taken_s);
-    if (has_new_statistics(sample, last, max_bytes) && sample->available_bytes <= max_bytes)
+
+    /* With more available than its size, it is the size that is wrong. */
+    if (has_new_statistics(sample, last, max_bytes) &&
+        sample->available_bytes <= sample->size_bytes)
         cross_check_add_statistics(&evidence->check, sample->size_bytes, sample->available_bytes,
                                    evidence->samples_since_shrink < SAMPLES_TO_REST,
                                    evidence->claimed_pinned_bytes, sample->taken_s);

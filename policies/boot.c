@@ -91,6 +91,14 @@ uint64_t boot_true_size(struct guest *guest, uint64_t reported_bytes, double now
     return min_u64(reported_bytes, guest->max_bytes);
 }
 
+uint64_t boot_nudge_bytes(const struct guest *guest)
+{
+    uint64_t stale = guest->boot.stale_bytes;
+
+    return stale && guest->balloon.target_bytes == stale + LARGEST_PAGE_BYTES ? LARGEST_PAGE_BYTES
+                                                                              : 0;
+}
+
 void boot_take_back_room(struct guest *guest, double now_s)
 {
     if (guest->mode == GUEST_WARMING_UP && guest->evidence.epochs == 0)

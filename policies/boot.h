@@ -22,3 +22,6 @@ uint64_t boot_true_size(struct guest *guest, uint64_t reported_bytes, double now
 
 /* A guest that never speaks would keep the room that it was given to boot in. */
 void boot_take_back_room(struct guest *guest, double now_s);
+
+/* How far its target has been put off a stale size, so that its arrival will show. */
+uint64_t boot_nudge_bytes(const struct guest *guest);

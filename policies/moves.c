@@ -1,6 +1,7 @@
 #include "policies/moves.h"
 
 #include "common/units.h"
+#include "policies/boot.h"
 
 static const double WORTHWHILE_GAIN = 0.005;
 
@@ -50,7 +51,9 @@ static uint64_t free_bytes(const struct round *round)
 /* What it has above the plan, and can be asked for. */
 static uint64_t surplus(const struct guest *guest)
 {
-    return guest->claim.is_limitable ? 0 : excess_u64(target(guest), guest->claim.planned_bytes);
+    uint64_t kept = guest->claim.planned_bytes + boot_nudge_bytes(guest);
+
+    return guest->claim.is_limitable ? 0 : excess_u64(target(guest), kept);
 }
 
 /* What it has only asked for is no debt, above its share. It gets that as probes free it. */
