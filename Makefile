@@ -26,26 +26,30 @@ SANITIZE = -O1 -g -fsanitize=address,undefined,float-cast-overflow -fno-sanitize
 sources = $(filter-out %.bpf.c,$(wildcard $(addsuffix /*.c,$(1))))
 objects = $(patsubst %.c,build/$(1)/%.o,$(call sources,$(2)))
 
-CLI_FOLDERS = cli cli/trace policies/replacement policies model common
+CLI_FOLDERS = cli cli/trace topology policies/replacement policies model common
+DAEMON_FOLDERS = hostd balloon-driver topology policies model common
 PROGRAMS = aerostatd aerostat aerostat-agent
 UNIT_TESTS = $(patsubst %.c,build/sanitized/%,$(wildcard tests/unit/test_*.c))
 UNIT_HELPERS = $(patsubst %.c,build/sanitized/%.o, \
 	$(filter-out tests/unit/test_%,$(wildcard tests/unit/*.c)))
 UNIT_SUBJECTS = $(patsubst %,build/sanitized/%.o, \
 	hostd/config hostd/config_text hostd/host_memory hostd/cgroup_limit hostd/state_file \
+	hostd/meters hostd/offline_blocks \
 	balloon-driver/virtio_mem tests/sim/modelled_guest)
 FUZZERS = $(patsubst tests/fuzz/%.c,%,$(wildcard tests/fuzz/*.c))
 FUZZ_SECONDS = 600
+# Rare stories: a target on the size that QEMU reported before a reset, and a size that stays stale.
+TELLING_SEEDS = 9644 10346
 MAN_PAGES = $(patsubst docs/man/%.scd,build/man/%,$(wildcard docs/man/*.scd))
 
 .PHONY: all lab page-idle-kernel deps deps-lab deps-check demo check lint unit fuzz \
-	trace-tests lab-tests bench format clean
+	beside-the-lab cli-tests quick-lab-tests lab-tests bench format clean
 .SECONDARY:
 .DELETE_ON_ERROR:
 
 all: $(addprefix build/,$(PROGRAMS)) $(MAN_PAGES)
 
-build/aerostatd: $(call objects,obj,hostd balloon-driver policies model common)
+build/aerostatd: $(call objects,obj,$(DAEMON_FOLDERS))
 build/aerostat: $(call objects,obj,$(CLI_FOLDERS))
 build/sanitized/aerostat: $(call objects,sanitized,$(CLI_FOLDERS))
 build/aerostat-agent: $(call objects,obj,guest-agent model common)
@@ -53,32 +57,35 @@ build/workload: $(call objects,obj,tests/lab/guest common)
 build/aerostatd build/aerostat: HARDEN_LINK += -pie
 build/simulate: $(call objects,obj,tests/sim policies model common)
 build/sanitized/simulate: $(call objects,sanitized,tests/sim policies model common)
-build/show-ram: $(call objects,obj,tests/lab/tools common) build/obj/hostd/guest_ram.o
-build/sanitized/aerostatd: $(call objects,sanitized,hostd balloon-driver policies model common)
+build/show-ram: build/obj/tests/lab/tools/show_ram.o build/obj/hostd/guest_ram.o \
+	$(call objects,obj,common)
+build/pages: build/obj/tests/lab/tools/pages.o
+build/sanitized/aerostatd: $(call objects,sanitized,$(DAEMON_FOLDERS))
 
-DAEMON_LIBS = -lvirt -lxml2 -lev -ljson-c -linih -lsystemd -pthread
+DAEMON_LIBS = -lvirt -lxml2 -lev -ljson-c -linih -lsystemd -lnuma -pthread
 %/aerostatd: LIBS = $(DAEMON_LIBS)
 %/aerostat: LIBS = -larchive -lz -linih -ljson-c -lncursesw -ltinfo -pthread
 %/aerostat-agent: LIBS = -static-pie -lbpf -lelf -lz
+%/pages: LIBS = -lnuma
 %/workload: LIBS = -static -pthread
 
-$(addprefix build/,$(PROGRAMS) workload show-ram simulate):
+$(addprefix build/,$(PROGRAMS) workload show-ram pages simulate):
 	$(CC) $(CFLAGS) $(HARDEN_LINK) $(LDFLAGS) -o $@ $^ $(LIBS) -lm
 
 $(addprefix build/sanitized/,aerostatd aerostat simulate):
 	$(CC) $(SANITIZE) -o $@ $^ $(LIBS) -lm
 
 build/sanitized/tests/unit/test_%: build/sanitized/tests/unit/test_%.o $(UNIT_HELPERS) \
-		$(call objects,sanitized,policies/replacement policies model common) $(UNIT_SUBJECTS)
+		$(call objects,sanitized,topology policies/replacement policies model common) $(UNIT_SUBJECTS)
 	$(CC) $(SANITIZE) -o $@ $^ -lcmocka -linih -ljson-c -lm
 
 build/fuzz/%: build/fuzzed/tests/fuzz/%.o build/fuzzed/tests/sim/modelled_guest.o \
-		$(filter-out %/main.o,$(call objects,fuzzed,hostd balloon-driver policies model common))
+		$(filter-out %/main.o,$(call objects,fuzzed,$(DAEMON_FOLDERS)))
 	@mkdir -p $(@D)
 	$(CLANG) $(SANITIZE) -fsanitize=fuzzer -o $@ $^ $(DAEMON_LIBS) -larchive -lz -lm
 
 build/fuzz/trace: $(patsubst %,build/fuzzed/cli/trace/%.o, \
-	binary_reader blkparse cells layout part_text reader request stream text_reader unwrap)
+	binary_reader blkparse cells layout reader request stream text_reader unwrap)
 
 build/man/%: docs/man/%.scd
 	@mkdir -p $(@D)
@@ -96,7 +103,7 @@ build/fuzzed/%.o: %.c
 	@mkdir -p $(@D)
 	$(CLANG) $(LANGUAGE) $(SANITIZE) -fsanitize=fuzzer-no-link -MMD -MP -c -o $@ $<
 
-$(foreach kind,obj sanitized fuzzed,build/$(kind)/cli/trace/part_file.o): $(wildcard conf/dram/*)
+$(foreach kind,obj sanitized fuzzed,build/$(kind)/topology/parts.o): $(wildcard conf/dram/*)
 build/obj/guest-agent/probes.o: build/bpf/probes.skel.h
 $(addprefix build/obj/guest-agent/,accesses.o access_probes.o record.o): build/bpf/accesses.skel.h
 
@@ -108,15 +115,15 @@ build/bpf/%.skel.h: guest-agent/%.bpf.c guest-agent/%_abi.h guest-agent/sampling
 
 -include $(wildcard build/*/*/*.d build/*/*/*/*.d build/*/*/*/*/*.d)
 
-lab: all build/workload build/show-ram
+lab: all build/workload build/show-ram build/pages
 
 BUILD_PACKAGES = gcc libc6-dev pkg-config clang bpftool libbpf-dev libelf-dev zlib1g-dev \
 	libvirt-dev libxml2-dev libev-dev libjson-c-dev libinih-dev libncurses-dev \
-	libsystemd-dev libarchive-dev scdoc
+	libsystemd-dev libarchive-dev libnuma-dev scdoc
 LAB_PACKAGES = libvirt-daemon libvirt-daemon-driver-qemu libvirt-clients qemu-system-x86 nbdkit \
 	busybox-static cpio kmod e2fsprogs python3-libvirt time zstd
 CHECK_PACKAGES = libcmocka-dev clang-format clang-tidy shellcheck flake8 mypy python3-pytest \
-	python3-pytest-xdist xfsprogs libclang-rt-14-dev binutils valgrind blktrace
+	python3-pytest-xdist xfsprogs libclang-rt-14-dev binutils valgrind blktrace dmidecode
 KERNEL_PACKAGES = flex bison bc xz-utils
 
 deps:
@@ -141,9 +148,14 @@ bench: deps-lab $(if $(filter hot-sets,$(or $(ONLY),hot-sets)),page-idle-kernel)
 check: deps-check
 	$(MAKE) -s $(JOBS) WERROR=-Werror lab $(UNIT_TESTS) \
 		$(addprefix build/sanitized/,aerostatd aerostat simulate)
-	$(MAKE) -s lint unit trace-tests
-	$(MAKE) -s $(JOBS) fuzz FUZZ_SECONDS=5
-	$(MAKE) -s lab-tests
+	$(MAKE) -s -j2 --output-sync=recurse --keep-going beside-the-lab quick-lab-tests
+
+# These take the time that the lab's guests leave idle.
+beside-the-lab:
+	nice -n 19 $(MAKE) -s lint unit cli-tests fuzz FUZZ_SECONDS=5
+
+quick-lab-tests:
+	$(PYTHON) -m pytest -m 'not slow'
 
 C_FOLDERS = $(CLI_FOLDERS) balloon-driver hostd guest-agent tests/unit tests/sim tests/fuzz \
 	tests/lab/guest tests/lab/tools
@@ -162,6 +174,7 @@ lint: build/bpf/probes.skel.h build/bpf/accesses.skel.h
 unit: $(UNIT_TESTS) build/sanitized/simulate
 	set -e; for test in $(UNIT_TESTS); do $$test; done
 	build/sanitized/simulate 50
+	set -e; for seed in $(TELLING_SEEDS); do build/sanitized/simulate --replay $$seed >/dev/null; done
 
 fuzz: $(addprefix fuzz-,$(FUZZERS))
 
@@ -172,8 +185,8 @@ fuzz-%: build/fuzz/%
 		$<.corpus tests/fuzz/seeds/$* 2>$<.log || { tail -n 60 $<.log; exit 1; }
 	@echo "$*: $$(tail -n 1 $<.log)"
 
-trace-tests: build/sanitized/aerostat
-	$(PYTHON) -m pytest tests/traces $(if $(ONLY),-k '$(ONLY)')
+cli-tests: build/sanitized/aerostat
+	$(PYTHON) -m pytest tests/cli $(if $(ONLY),-k '$(ONLY)')
 
 lab-tests: lab build/sanitized/aerostatd
 	$(PYTHON) -m pytest $(if $(ONLY),-k '$(ONLY)')

@@ -9,7 +9,7 @@
 /* After EXIT_FAILURE and EXIT_USAGE. docs/commands.md lists them. */
 enum { EXIT_DENIED = 3, EXIT_NO_ROOM = 4, EXIT_GAPS = 5 };
 
-/* Those whose values the trace commands read for themselves. */
+/* Those whose values commands read for themselves. */
 enum flag {
     FLAG_PAGES,
     FLAG_POLICY,
@@ -26,6 +26,7 @@ enum flag {
     FLAG_COLUMNS,
     FLAG_COMPRESSION,
     FLAG_PAGE_SIZE,
+    FLAG_DMI,
     N_FLAGS,
 };
 
@@ -52,4 +53,5 @@ struct invocation {
 typedef int command_runner(const struct invocation *invocation);
 
 command_runner run_status, run_top, run_explain, run_doctor, run_what_if, run_curve, run_policy,
-    run_make_room, run_release, run_pause, run_resume, run_mrc, run_replay;
+    run_make_room, run_release, run_pause, run_resume, run_ranks, run_compare_goals, run_mrc,
+    run_replay;

@@ -9,7 +9,7 @@
 #include "common/control_socket.h"
 #include "common/text.h"
 
-enum { TIMEOUT_S = 10 };
+enum { TIMEOUT_S = 10, MOST_TRIES = 100, TRY_EVERY_US = 250000 };
 
 json_object *client_request(const char *command, const char *guest)
 {
@@ -63,9 +63,24 @@ json_object *client_exchange(const struct invocation *invocation, json_object *r
             control_error("cannot open %s: run as aerostatd's user, or join its socket_group",
                           path));
     if (fd < 0)
-        return control_error("cannot reach aerostatd at %s: %s; start it, or give its --socket",
-                             path, strerror(-fd));
+        return control_with_code(
+            CLIENT_UNREACHABLE,
+            control_error("cannot reach aerostatd at %s: %s; start it, or give its --socket", path,
+                          strerror(-fd)));
     return talk(fd, taken);
+}
+
+json_object *client_wait(const struct invocation *invocation, json_object *request)
+{
+    AUTO_FREE(json) json_object *taken = request;
+
+    for (int tries = 1;; tries++) {
+        AUTO_FREE(json) json_object *reply = client_exchange(invocation, json_object_get(taken));
+
+        if (!json_says(reply, "code", CONTROL_NOT_YET) || tries == MOST_TRIES)
+            return STEAL(reply);
+        usleep(TRY_EVERY_US);
+    }
 }
 
 int client_check(json_object *reply)

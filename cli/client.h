@@ -4,11 +4,17 @@
 #include "cli/cli.h"
 #include "common/json.h"
 
+/* The "code" of an error for which there was no daemon to ask. */
+#define CLIENT_UNREACHABLE "unreachable"
+
 /* @guest can be NULL. */
 json_object *client_request(const char *command, const char *guest);
 
 /* Takes @request. A failure to reach the daemon comes back as a reply with an "error" too. */
 json_object *client_exchange(const struct invocation *invocation, json_object *request);
+
+/* The same, but asks again for some seconds while the answer is "not-yet". */
+json_object *client_wait(const struct invocation *invocation, json_object *request);
 
 /* Logs a reply's error, if it has one, and returns the exit status. */
 int client_check(json_object *reply);

@@ -39,7 +39,7 @@ const struct command COMMANDS[N_COMMANDS] = {
      "  min, max      its bounds, such as 2G or 50%\n"
      "  nice          from -20 to 19; lower gets more\n"
      "  shares        1000 by default, or low, normal or high\n"
-     "  max_slowdown  what it may lose under goal = density; 2% by default\n"
+     "  max_slowdown  what it may lose under density or power; 2% by default\n"
      "  managed       no leaves it alone\n"
      "  backstop      yes lets the host swap it out if it ignores its balloon\n\n"
      "Examples:\n  aerostat policy set db min=4G nice=-5\n  aerostat policy unset db nice\n"},
@@ -56,6 +56,15 @@ const struct command COMMANDS[N_COMMANDS] = {
      "Example:\n  aerostat pause db\n"},
     {"resume", "[VM]", 0, 1, "", run_resume, "end a pause, or any hold on one guest",
      "Example:\n  aerostat resume db\n"},
+    {"ranks", "", 0, 0, " dmi ", run_ranks,
+     "the DIMMs, which of them can rest, and what that saves",
+     "  --dmi FILE  for the machine whose dmidecode output this is\n\n"
+     "Examples:\n  aerostat ranks\n  ssh other sudo dmidecode | aerostat ranks --dmi -\n"},
+    {"compare-goals", "[TIME]", 0, 1, "", run_compare_goals,
+     "measure DRAM's power under the goals of performance and power",
+     "It resizes the guests and moves their pages. Each of its three turns takes TIME\n"
+     "(default: 20min), and then the configuration's goal holds again.\n\n"
+     "Example:\n  aerostat compare-goals 1h\n"},
     {"mrc", "TRACE", 1, 1, TRACE_OPTIONS "sample sample-budget ", run_mrc,
      "a trace's misses under LRU at every size",
      "  --pages N,...         only these sizes, in pages or with a unit\n"

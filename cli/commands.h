@@ -15,7 +15,7 @@ struct command {
     const char *details;
 };
 
-enum { N_COMMANDS = 13 };
+enum { N_COMMANDS = 15 };
 extern const struct command COMMANDS[N_COMMANDS];
 
 /* Of all of them, for NULL. */

@@ -31,6 +31,7 @@ static const struct option OPTIONS[] = {
     FLAG(FLAG_COLUMNS, "columns"),
     FLAG(FLAG_COMPRESSION, "compression"),
     FLAG(FLAG_PAGE_SIZE, "page-size"),
+    FLAG(FLAG_DMI, "dmi"),
     {"socket", required_argument, NULL, 's'},
     {"json", no_argument, NULL, 'j'},
     {"csv", no_argument, NULL, 'c'},

@@ -42,7 +42,7 @@ _aerostat() {
     done
 
     case $previous:${COMP_WORDS[COMP_CWORD]} in
-    --socket:*) _aerostat_files && return ;;
+    --socket:* | --dmi:*) _aerostat_files && return ;;
     --for:* | --timeout:* | --pages:* | --page-size:* | --sample*:* | --columns:* | --set:* | =:* | *:=) return ;;
     --policy:*) _aerostat_words lru mru lirs region bottom-most opt utility idle-tax age fair static all; return ;;
     --prefetch:*) _aerostat_words none spatial proximity all; return ;;
@@ -58,10 +58,10 @@ _aerostat() {
     esac
 
     case ${#words[@]}:${words[0]}:${words[1]} in
-    0:*) _aerostat_words status top explain doctor what-if curve policy make-room release pause resume mrc replay ;;
+    0:*) _aerostat_words status top explain doctor what-if curve policy make-room release pause resume ranks compare-goals mrc replay ;;
     *:mrc:* | *:replay:*) _aerostat_files ;;
     1:policy:) _aerostat_words get set unset ;;
-    1:status: | 1:top: | 1:doctor: | 1:make-room:) ;;
+    1:status: | 1:top: | 1:doctor: | 1:make-room: | 1:ranks: | 1:compare-goals:) ;;
     1:* | 2:policy:*) _aerostat_guests "${socket[@]}" ;;
     *:policy:set) compopt -o nospace 2>/dev/null; _aerostat_words "${keys[@]/%/=}" ;;
     *:policy:unset) _aerostat_words "${keys[@]}" ;;

@@ -5,6 +5,7 @@
 #include "hostd/holds.h"
 #include "hostd/make_room.h"
 #include "hostd/policy_commands.h"
+#include "hostd/ranks_reply.h"
 #include "hostd/status.h"
 #include "hostd/what_if.h"
 
@@ -18,7 +19,8 @@ static const struct {
     {"policy-get", policy_get_reply, false}, {"policy-edit", policy_edit_reply, true},
     {"make-room", make_room_reply, true},    {"cancel-room", cancel_room_reply, true},
     {"release", release_reply, true},        {"pause", pause_reply, true},
-    {"resume", resume_reply, true},
+    {"resume", resume_reply, true},          {"ranks", ranks_reply, false},
+    {"try-goal", try_goal_reply, true},
 };
 
 json_object *commands_answer(void *context, const struct control_request *request)

@@ -26,6 +26,7 @@ struct config {
     size_t n_files;
     struct section *sections;
     size_t n_sections;
+    struct domain_map domains;
 };
 
 /* One file on its way through inih. */
@@ -34,6 +35,8 @@ struct reading {
     struct setting_source place;
     char *rest;
     struct section *section;
+    /* The line of the [domain NAME] that it is in, or 0. */
+    unsigned domain_line;
     /* The first, and its line. */
     struct config_error *error;
     unsigned error_line;
@@ -73,6 +76,30 @@ static int add_section(struct reading *reading, const char *pattern)
     return pattern && !reading->section->pattern ? fail(reading, "out of memory") : 0;
 }
 
+static int end_domain(struct reading *reading)
+{
+    const struct domain_map *map = &reading->config->domains;
+    unsigned line = EXCHANGE(reading->domain_line, 0);
+
+    if (line == 0 || reading->error_line || map->domains[map->n - 1].n_ranges > 0)
+        return 0;
+
+    reading->place.line = line;
+    return fail(reading, "[domain %s] needs a range, such as 4G-36G",
+                map->domains[map->n - 1].name);
+}
+
+static int begin_domain(struct reading *reading, char *name)
+{
+    struct problem why = {0};
+
+    if (domain_map_begin(&reading->config->domains, name ? config_text_unquote(name) : "", &why) <
+        0)
+        return fail(reading, "%s", why.text);
+    reading->domain_line = reading->place.line;
+    return 0;
+}
+
 /* A glob can have brackets of its own, and so can a comment. */
 static char *end_of_title(char *line)
 {
@@ -85,9 +112,11 @@ static char *end_of_title(char *line)
 /* Not left to inih, which cuts a long title short and ends one at its first bracket. */
 static int begin_section(struct reading *reading, char *line)
 {
-    static const char *const KINDS[] = {"host", "guest"};
+    static const char *const KINDS[] = {"host", "guest", "domain"};
     char *end = end_of_title(line);
     char hint[64];
+    if (end_domain(reading) < 0)
+        return -EINVAL;
     if (!end)
         return fail(reading,
                     "a section's title is like [host] or [guest NAME], on a line of its own");
@@ -99,6 +128,8 @@ static int begin_section(struct reading *reading, char *line)
     pattern = pattern ? config_text_trim(pattern + strspn(pattern, " :=")) : NULL;
     if (strcasecmp(kind, "host") == 0)
         return pattern ? fail(reading, "[host] takes no name") : add_section(reading, NULL);
+    if (strcasecmp(kind, "domain") == 0)
+        return begin_domain(reading, pattern);
     if (strcasecmp(kind, "guest") != 0)
         return fail(reading, "there is no section '%.60s': %s", kind,
                     spelling_suggest(hint, sizeof hint, kind, KINDS, ARRAY_SIZE(KINDS)));
@@ -148,8 +179,13 @@ static const struct setting *earlier_setting(const struct reading *reading, int 
 static int take_key(struct reading *reading, const char *name, const char *value)
 {
     struct section *section = reading->section;
+    struct problem problem = {0};
     struct complaint why;
 
+    if (reading->domain_line)
+        return domain_map_set(&reading->config->domains, name, value, &problem) < 0
+                   ? fail(reading, "%s", problem.text)
+                   : 0;
     if (!section)
         return fail(reading, "'%.60s' is in no section: put [host] or [guest NAME] above it", name);
 
@@ -212,7 +248,7 @@ static int load_file(struct config *config, const char *path, struct config_erro
         reading.place.line = (unsigned)line;
         return fail(&reading, "this is not 'key = value', a [section] or a # comment");
     }
-    return reading.error_line ? -EINVAL : 0;
+    return reading.error_line ? -EINVAL : end_domain(&reading);
 }
 
 static int is_drop_in(const struct dirent *entry)
@@ -303,6 +339,11 @@ void config_guest(const struct config *config, const char *name, const char *uui
                 settings_overlay(ret, &config->sections[i].settings);
 }
 
+const struct domain_map *config_domains(const struct config *config)
+{
+    return &config->domains;
+}
+
 void config_print(const struct config *config)
 {
     char pattern[1024];
@@ -316,6 +357,7 @@ void config_print(const struct config *config)
             if (section->settings.of[key].source.name)
                 printf("%s = %s\n", setting_name(key), section->settings.of[key].text);
     }
+    domain_map_print(&config->domains);
 }
 
 bool config_has_files(const struct config *config)

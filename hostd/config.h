@@ -3,6 +3,7 @@
 
 #include "common/util.h"
 #include "policies/settings.h"
+#include "topology/domain_map.h"
 
 struct config;
 
@@ -23,6 +24,9 @@ void config_host(const struct config *config, struct settings *ret);
 /* The defaults, then each section whose glob matches, and then each that names the guest. */
 void config_guest(const struct config *config, const char *name, const char *uuid,
                   struct settings *ret);
+
+/* Its [domain NAME] sections. */
+const struct domain_map *config_domains(const struct config *config);
 
 /* Prints what it sets, as one file with every value in its plainest form. */
 void config_print(const struct config *config);

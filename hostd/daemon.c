@@ -187,6 +187,7 @@ static void on_tick(struct ev_loop *loop, ev_timer *timer, int events)
         if (EXCHANGE(hosted->guest.needs_look, false))
             channel_ask_to_look(&hosted->channel);
     }
+    placement_tend(daemon);
     state_tend(daemon, now_s);
 }
 
@@ -218,6 +219,8 @@ int daemon_start(struct daemon *daemon)
     daemon->started_s = clock_now_s();
     daemon->controller.dry_run = daemon->options->dry_run;
     daemon->controller.is_discovering = true;
+
+    block_mover_start(daemon);
 
     int r = daemon->sampler && daemon->mailbox ? open_drivers(daemon) : -ENOMEM;
     if (r < 0) {
@@ -253,10 +256,13 @@ void daemon_stop(struct daemon *daemon)
     ev_timer_stop(daemon->loop, &daemon->tick);
     ev_timer_stop(daemon->loop, &daemon->hurry);
     ev_timer_stop(daemon->loop, &daemon->ending);
+    ev_timer_stop(daemon->loop, &daemon->placement.blocks.watch);
+    daemon->placement.blocks.is_cancelled = true;
     for (size_t i = 0; i < daemon->n_drivers; i++)
         daemon->drivers[i]->ops->close(daemon->drivers[i]);
     if (daemon->mailbox && mailbox_wait_for_work(daemon->mailbox))
         mailbox_free(STEAL(daemon->mailbox));
+    daemon->failed |= placement_stop(daemon) < 0;
     if (daemon->sampler)
         sampler_free(daemon->sampler);
     free(daemon->drivers);

@@ -8,6 +8,7 @@
 #include "hostd/config.h"
 #include "hostd/host_watch.h"
 #include "hostd/options.h"
+#include "hostd/placement.h"
 #include "hostd/qemu_care.h"
 #include "hostd/sampler.h"
 #include "hostd/state.h"
@@ -37,6 +38,7 @@ struct hosted_guest {
 
     struct qemu_process process;
     struct qemu_care care;
+    struct placed_guest placed;
 };
 
 struct daemon {
@@ -53,10 +55,11 @@ struct daemon {
     struct sampler *sampler;
     struct controller controller;
     struct host_watch host;
+    struct placement placement;
     struct rooms rooms;
     LIST_HEAD(, policy_job) policy_jobs;
     struct state state;
-    /* For the host's files, the state and the QEMUs' care. */
+    /* For the host's files, the state, the QEMUs' care and placement. */
     struct mailbox *mailbox;
     unsigned qemu_jobs;
 

@@ -119,6 +119,7 @@ static void take_reading(struct letter *letter)
 
     watch->lacks_a_guest = false;
     watch->memory = reading->memory;
+    block_mover_count_offline(&daemon->placement.blocks, &watch->memory);
     watch->has_read = true;
     watch->counted_s = clock_now_s();
     pool_follow(&watch->sum, &watch->memory, &guests, &daemon->settings.of[SETTING_RESERVE],

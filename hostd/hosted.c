@@ -82,11 +82,14 @@ static void on_sampled(void *owner, const struct sample *reported)
         daemon_hurry(hosted->daemon);
 }
 
-void hosted_take_ages(void *owner, const struct page_ages *ages)
+void hosted_take_ages(void *owner, const struct watched_pages *pages)
 {
     struct hosted_guest *hosted = owner;
+    struct page_ages ages;
 
-    host_view_add_ages(&hosted->guest.evidence.host, ages, clock_now_s());
+    watched_pages_ages(pages, &ages);
+    host_view_add_ages(&hosted->guest.evidence.host, &ages, clock_now_s());
+    placement_take_ages(&hosted->placed, pages);
 }
 
 static void stop_sampling(struct hosted_guest *hosted)
@@ -188,6 +191,7 @@ static void *on_found(void *context, struct driver *driver, struct driver_guest 
     if (!info->booting)
         host_watch_note_guest(daemon);
     daemon_hurry(daemon);
+    block_mover_recall(daemon, "a guest has started, and could be bound to any node");
     if (rooms_take(&daemon->rooms, info->name, info->uuid))
         log_line("%s: takes the room that was kept for it", info->name);
     return hosted;
@@ -207,6 +211,7 @@ static void on_lost(void *owner)
     state_keep_guest(hosted);
     stop_sampling(hosted);
     channel_close(&hosted->channel);
+    free(hosted->placed.heat);
     free(hosted);
 }
 

@@ -1,7 +1,9 @@
 /* aerostatd: moves the balloons of this host's guests to where memory saves the most time. */
 #include <errno.h>
+#include <fcntl.h>
 #include <signal.h>
 #include <string.h>
+#include <sys/file.h>
 #include <sys/resource.h>
 
 #include "common/log.h"
@@ -44,11 +46,13 @@ static void on_signal(struct ev_loop *loop, ev_signal *watcher, int events)
 }
 
 /* For the guests' channels and their QEMUs' /proc files, which belong to other users, and for the
- * socket's group. Only page_idle needs more: pagemap hides frame numbers without CAP_SYS_ADMIN. */
-static int drop_privileges(const struct options *options)
+ * socket's group. Only page_idle and an operator's domains need more: pagemap hides frame numbers
+ * without CAP_SYS_ADMIN. */
+static int drop_privileges(const struct daemon *daemon)
 {
-    bool needs_frames = options->samplers[0] == &ACCESSED_BITS_PAGE_IDLE &&
-                        access("/sys/kernel/mm/page_idle", F_OK) == 0;
+    bool needs_frames = config_domains(daemon->config)->n > 0 ||
+                        (daemon->options->samplers[0] == &ACCESSED_BITS_PAGE_IDLE &&
+                         access("/sys/kernel/mm/page_idle", F_OK) == 0);
 
     /* Another user may start a session's libvirtd, whose helpers gain privileges. */
     if (geteuid() != 0)
@@ -83,7 +87,7 @@ static int run(struct process *process)
         ev_signal_start(daemon->loop, &signals[i]);
     }
 
-    int r = drop_privileges(options) ?: control_open(daemon->loop, options->socket_path, commands_answer, daemon,
+    int r = drop_privileges(daemon) ?: control_open(daemon->loop, options->socket_path, commands_answer, daemon,
                          &process->control)
                 ?: share_socket(process) ?: state_open(daemon) ?: daemon_start(daemon);
     if (r == 0) {
@@ -109,6 +113,24 @@ static void print_config(const struct daemon *daemon)
     config_print(daemon->config);
 }
 
+/* It reads no configuration, so that nothing in that can keep memory offline. */
+static int wake(const struct options *options)
+{
+    AUTO_CLOSE int fd = open(options->state_dir, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    struct offline_blocks blocks = {.root = "", .folder_fd = fd};
+
+    if (fd < 0 && errno == ENOENT && !options->names_state_dir)
+        return 0;
+    if (fd < 0 || flock(fd, LOCK_EX | LOCK_NB) < 0)
+        return log_error(-errno, "--wake: cannot have %s: %s", options->state_dir,
+                         errno == EWOULDBLOCK ? "a daemon is using it, so try aerostat pause"
+                                              : strerror(errno));
+
+    int r = offline_blocks_recover(&blocks);
+    offline_blocks_clear(&blocks);
+    return r;
+}
+
 int main(int argc, char **argv)
 {
     __attribute__((cleanup(options_free))) struct options options;
@@ -116,6 +138,8 @@ int main(int argc, char **argv)
     int r = options_parse(argc, argv, &options);
     if (r <= 0)
         return r < 0 ? EXIT_USAGE : EXIT_SUCCESS;
+    if (options.wakes)
+        return wake(&options) < 0 ? EXIT_FAILURE : EXIT_SUCCESS;
 
     __attribute__((cleanup(end_process))) struct process process = {.daemon.options = &options};
     if (orders_load(&process.daemon) < 0)

@@ -31,7 +31,8 @@ static const char HELP[] =
     "                       (default: " SYSTEM_STATE ", or ~/.local/state/aerostat if not root)\n"
     "      --restore        give each guest all its memory, or else its share of the pool, and "
     "exit\n"
-    "      --dry-run        measure and plan, but resize nothing\n"
+    "      --wake           bring back the memory that a daemon left offline, and exit\n"
+    "      --dry-run        measure and plan, but resize and move nothing\n"
     "  -h, --help           show this help\n"
     "      --version        show the version\n\n"
     "Examples:\n"
@@ -40,13 +41,21 @@ static const char HELP[] =
     "  sudo aerostatd --check-config && sudo pkill -HUP -x aerostatd\n";
 
 static const struct option OPTIONS[] = {
-    {"config", required_argument, NULL, 'f'},    {"check-config", no_argument, NULL, 'k'},
-    {"connect", required_argument, NULL, 'c'},   {"qmp", required_argument, NULL, 'q'},
-    {"pool", required_argument, NULL, 'p'},      {"policy", required_argument, NULL, 'P'},
-    {"sampler", required_argument, NULL, 'S'},   {"socket", required_argument, NULL, 's'},
-    {"state-dir", required_argument, NULL, 'd'}, {"restore", no_argument, NULL, 'r'},
-    {"dry-run", no_argument, NULL, 'n'},         {"help", no_argument, NULL, 'h'},
-    {"version", no_argument, NULL, 'V'},         {0},
+    {"config", required_argument, NULL, 'f'},
+    {"check-config", no_argument, NULL, 'k'},
+    {"connect", required_argument, NULL, 'c'},
+    {"qmp", required_argument, NULL, 'q'},
+    {"pool", required_argument, NULL, 'p'},
+    {"policy", required_argument, NULL, 'P'},
+    {"sampler", required_argument, NULL, 'S'},
+    {"socket", required_argument, NULL, 's'},
+    {"state-dir", required_argument, NULL, 'd'},
+    {"restore", no_argument, NULL, 'r'},
+    {"dry-run", no_argument, NULL, 'n'},
+    {"help", no_argument, NULL, 'h'},
+    {"version", no_argument, NULL, 'V'},
+    {"wake", no_argument, NULL, 'w'},
+    {0},
 };
 
 static int set(enum setting_key key, const char *text, struct options *options)
@@ -156,6 +165,9 @@ static int parse_option(int option, char **argv, struct options *options)
     case 'r':
         options->restores = true;
         return 1;
+    case 'w':
+        options->wakes = true;
+        return 1;
     case 'n':
         options->dry_run = true;
         return 1;
@@ -192,6 +204,8 @@ int options_parse(int argc, char **argv, struct options *ret)
         return log_error(-EINVAL, "unexpected argument '%s': see --help", argv[optind]);
     if (ret->restores && ret->dry_run)
         return log_error(-EINVAL, "--restore resizes guests, so it cannot be a --dry-run");
+    if (ret->wakes && (ret->dry_run || ret->restores))
+        return log_error(-EINVAL, "--wake does not go with --dry-run or --restore");
     if (ret->restores)
         settle_restore(ret);
     if (!ret->uri && ret->n_qmp_paths == 0)

@@ -27,6 +27,7 @@ struct options {
     char state_dir[PATH_MAX];
     bool names_state_dir;
     bool restores;
+    bool wakes;
     bool dry_run;
 };
 

@@ -119,6 +119,9 @@ int orders_load(struct daemon *daemon)
         return log_error(r, "%s", error->text);
 
     error->text[0] = '\0';
+    daemon->placement.is_stale |=
+        daemon->config &&
+        !domain_maps_equal(config_domains(daemon->config), config_domains(config));
     config = EXCHANGE(daemon->config, config);
     apply_host_settings(daemon);
     for (size_t i = 0; i < daemon->n_guests; i++)

@@ -186,8 +186,6 @@ static void log_changes(struct sampler *sampler)
 
 static void deliver_ages(struct sampler *sampler, struct sampler_guest *guest)
 {
-    struct page_ages ages;
-
     if (guest->error && !EXCHANGE(guest->was_logged, true))
         log_line("%s: cannot sample its accessed bits: %s", guest->info.name,
                  guest->error == -ENXIO ? "its RAM is not among its QEMU's mappings"
@@ -198,8 +196,7 @@ static void deliver_ages(struct sampler *sampler, struct sampler_guest *guest)
         guest->pages->watched_s == EXCHANGE(guest->delivered_watch_s, guest->pages->watched_s))
         return;
 
-    watched_pages_ages(guest->pages, &ages);
-    sampler->handler(guest->owner, &ages);
+    sampler->handler(guest->owner, guest->pages);
 }
 
 static void schedule(struct sampler *sampler, double in_s)

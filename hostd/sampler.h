@@ -8,7 +8,7 @@
 struct sampler;
 struct sampler_guest;
 
-typedef void sampler_handler(void *owner, const struct page_ages *ages);
+typedef void sampler_handler(void *owner, const struct watched_pages *pages);
 
 /* Uses the first of @choices, a list that ends with NULL, that the host has. */
 struct sampler *sampler_new(struct ev_loop *loop, const struct accessed_bits_ops *const *choices,

@@ -190,7 +190,7 @@ int controller_plan(struct controller *controller, struct guest *const *guests, 
     terms.pool_bytes = open_pool_bytes(controller, claims, n_guests);
     shares_of_pool(terms.pool_bytes, claims, n_guests);
     for (size_t i = 0; i < n_guests; i++) {
-        if (controller->goal == GOAL_DENSITY)
+        if (controller->goal != GOAL_PERFORMANCE)
             make_dense(guests[i], &claims[i]);
         work_out_guarantee(guests[i], &claims[i], controller->share_guarantee);
     }
@@ -276,7 +276,7 @@ int controller_step(struct controller *controller, struct guest *const *guests, 
             .guests = guests,
             .n_guests = n_guests,
             .now_s = now_s,
-            .host_is_waiting = controller->goal == GOAL_DENSITY,
+            .host_is_waiting = controller->goal != GOAL_PERFORMANCE,
             .only_grants = controller->only_grants,
             .has_guarantee = controller->policy->keeps_guarantee,
             .is_urgent = EXCHANGE(controller->has_new_orders, false),

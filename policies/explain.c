@@ -130,7 +130,7 @@ static void explain_content(const struct controller *controller, const struct gu
     else if (size <= guest->floor_bytes + size / 64)
         say(ret, "steady", "at its floor: it cannot give up %s",
             SIZE_TEXT(guest->evidence.pinned_bytes));
-    else if (controller->goal == GOAL_DENSITY && lost < 100 * STARVED_GAIN)
+    else if (controller->goal != GOAL_PERFORMANCE && lost < 100 * STARVED_GAIN)
         say(ret, "steady", "has what it needs to stay within its max_slowdown");
     else if (lost < 100 * STARVED_GAIN)
         say(ret, "steady", "more memory would not make it faster");

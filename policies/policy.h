@@ -10,7 +10,9 @@
 /* As for the CPU. */
 static const double WEIGHT_PER_NICE = 1.25;
 
-enum goal { GOAL_PERFORMANCE, GOAL_DENSITY };
+/* To the balloons, power is density. */
+enum goal { GOAL_PERFORMANCE, GOAL_DENSITY, GOAL_POWER, N_GOALS };
+extern const char *const GOAL_NAMES[N_GOALS];
 
 struct terms {
     uint64_t pool_bytes;

@@ -168,10 +168,7 @@ static bool read_yes_or_no(const struct key *key, const char *text, struct setti
 static bool read_goal(const struct key *key, const char *text, struct setting *ret,
                       struct complaint *why)
 {
-    static const char *const GOALS[] = {
-        [GOAL_PERFORMANCE] = "performance", [GOAL_DENSITY] = "density"};
-
-    return read_choice(GOALS, ARRAY_SIZE(GOALS), text, ret, why);
+    return read_choice(GOAL_NAMES, N_GOALS, text, ret, why);
 }
 
 /* Writes @text with one mark between words, whichever was typed. */
@@ -229,6 +226,7 @@ static const struct key KEYS[N_SETTINGS] = {
     [SETTING_RESERVE] = {"reserve", read_size_or_auto, "auto", 0, 0.9},
     [SETTING_SURGE_RESERVE] = {"surge_reserve", read_size_or_auto, "auto", 0, 0.5},
     [SETTING_GOAL] = {"goal", read_goal, "performance", 0, 0},
+    [SETTING_MOVE_RATE] = {"move_rate", read_size, "256M", 2 * MIB, 1},
     [SETTING_POLICY] = {"policy", read_policy, "utility", 0, 0},
     [SETTING_IDLE_TAX] = {"idle_tax", read_share, "75%", 0, 0.99},
     [SETTING_SHARE_GUARANTEE] = {"share_guarantee", read_share, "90%", 0, 1},

@@ -1,4 +1,4 @@
-#include "cli/trace/part_text.h"
+#include "topology/part_text.h"
 
 #include <ctype.h>
 #include <errno.h>
@@ -26,7 +26,7 @@ struct written_state {
 /* The numbers as they are written. */
 struct profile {
     struct dram_part part;
-    struct trace_problem *problem;
+    struct problem *problem;
     char static_name[sizeof((struct dram_state){0}.name)];
 
     double devices, ranks_per_dimm, dimms_per_channel, volts, refresh_takes_s, refresh_every_s;
@@ -71,7 +71,7 @@ static const struct key {
     {"heat", "buffer_time_constant", "s", AT(part.heat.buffer_time_constant_s)},
 };
 
-static int find_key(const char *section, const char *name, struct trace_problem *problem)
+static int find_key(const char *section, const char *name, struct problem *problem)
 {
     const char *names[ARRAY_SIZE(KEYS)];
     size_t n = 0;
@@ -85,10 +85,10 @@ static int find_key(const char *section, const char *name, struct trace_problem 
         names[n++] = KEYS[i].name;
     }
     if (n == 0)
-        return trace_fail(problem, "'%s' is in none of [part], [state NAME], [buffer] and [heat]",
-                          name);
-    return trace_fail(problem, "unknown key '%s': %s", name,
-                      spelling_suggest(hint, sizeof hint, name, names, n));
+        return problem_fail(problem, "'%s' is in none of [part], [state NAME], [buffer] and [heat]",
+                            name);
+    return problem_fail(problem, "unknown key '%s': %s", name,
+                        spelling_suggest(hint, sizeof hint, name, names, n));
 }
 
 static size_t state_named(const struct dram_part *part, const char *name)
@@ -113,9 +113,10 @@ static int find_state(struct profile *profile, const char *name)
     size_t i = state_named(part, name);
 
     if (i == DRAM_MAX_STATES)
-        return trace_fail(profile->problem, "a part has at most %d states", DRAM_MAX_STATES);
+        return problem_fail(profile->problem, "a part has at most %d states", DRAM_MAX_STATES);
     if (!name[0] || strlen(name) >= sizeof part->states[i].name || !is_plain(name))
-        return trace_fail(profile->problem, "a state needs a short, plain name, as in [state nap]");
+        return problem_fail(profile->problem,
+                            "a state needs a short, plain name, as in [state nap]");
 
     if (i == part->n_states) {
         snprintf(part->states[part->n_states++].name, sizeof part->states[i].name, "%s", name);
@@ -125,21 +126,21 @@ static int find_state(struct profile *profile, const char *name)
 }
 
 static int set_number(const struct key *key, const char *value, void *field,
-                      struct trace_problem *problem)
+                      struct problem *problem)
 {
     struct draw *draw = field;
 
     if (key->unit && quantity_parse(value, key->unit, field))
         return 0;
     if (key->unit)
-        return trace_fail(problem, "%s: '%s' is not a number%s%s", key->name, value,
-                          key->unit[0] ? " of " : "", key->unit);
+        return problem_fail(problem, "%s: '%s' is not a number%s%s", key->name, value,
+                            key->unit[0] ? " of " : "", key->unit);
 
     draw->is_current = quantity_parse(value, "A", &draw->amount);
     if (draw->is_current || quantity_parse(value, "W", &draw->amount))
         return 0;
-    return trace_fail(problem, "%s: '%s' is no current or power, such as 43 mA or 300 mW",
-                      key->name, value);
+    return problem_fail(problem, "%s: '%s' is no current or power, such as 43 mA or 300 mW",
+                        key->name, value);
 }
 
 static int set(struct profile *profile, const char *section, const char *name, const char *value)
@@ -215,14 +216,14 @@ static int work_out_states(struct profile *profile)
         state->after_s = written->after_s;
 
         if (written->draw.amount == 0)
-            return trace_fail(profile->problem, "[state %s] lacks its draw", state->name);
+            return problem_fail(profile->problem, "[state %s] lacks its draw", state->name);
         if (i == 0 ? state->exit_s > 0 : state->exit_s < state[-1].exit_s)
-            return trace_fail(profile->problem,
-                              "[state %s] is out of order: the active one is first, and each is "
-                              "slower to exit than the last",
-                              state->name);
+            return problem_fail(profile->problem,
+                                "[state %s] is out of order: the active one is first, and each is "
+                                "slower to exit than the last",
+                                state->name);
         if (isnan(state->watts + state->exit_watts + part->read_watts + part->write_watts))
-            return trace_fail(profile->problem, "[part] lacks the supply that currents need");
+            return problem_fail(profile->problem, "[part] lacks the supply that currents need");
     }
     dram_part_set_thresholds(part);
     return 0;
@@ -240,30 +241,32 @@ static int work_out(struct profile *profile)
 
     if (!is_count(profile->devices) || !is_count(profile->ranks_per_dimm) ||
         !is_count(profile->dimms_per_channel))
-        return trace_fail(profile->problem,
-                          "devices, ranks_per_dimm and dimms_per_channel are from 1 to 1024");
+        return problem_fail(profile->problem,
+                            "devices, ranks_per_dimm and dimms_per_channel are from 1 to 1024");
     if (part->n_states == 0 || part->access_s == 0)
-        return trace_fail(profile->problem, "it needs [part] with access, and [state active]");
+        return problem_fail(profile->problem, "it needs [part] with access, and [state active]");
     if (part->bytes_per_s == 0 || profile->refresh_every_s == 0)
-        return trace_fail(profile->problem, "bandwidth and refresh_every cannot be 0");
+        return problem_fail(profile->problem, "bandwidth and refresh_every cannot be 0");
     if (heat->dram_to_air > 0 && heat->dram_time_constant_s == 0)
-        return trace_fail(profile->problem, "[heat] lacks dram_time_constant");
+        return problem_fail(profile->problem, "[heat] lacks dram_time_constant");
 
     part->static_state =
         profile->static_name[0] ? state_named(part, profile->static_name) : part->n_states - 1;
     if (part->static_state == part->n_states)
-        return trace_fail(profile->problem, "static: there is no [state %s]", profile->static_name);
+        return problem_fail(profile->problem, "static: there is no [state %s]",
+                            profile->static_name);
 
     part->ranks_per_dimm = (unsigned)profile->ranks_per_dimm;
     part->buffer.dimms_per_channel = (unsigned)profile->dimms_per_channel;
     part->read_watts = extra_watts(profile, profile->read);
     part->write_watts = extra_watts(profile, profile->write);
     if (isinf(part->bytes_per_s) && part->read_watts + part->write_watts > 0)
-        return trace_fail(profile->problem, "[part] lacks the bandwidth that read and write need");
+        return problem_fail(profile->problem,
+                            "[part] lacks the bandwidth that read and write need");
     return work_out_states(profile);
 }
 
-int part_parse(const char *text, struct dram_part *ret, struct trace_problem *problem)
+int part_parse(const char *text, struct dram_part *ret, struct problem *problem)
 {
     struct profile profile = {
         .part.bytes_per_s = INFINITY,
@@ -278,7 +281,7 @@ int part_parse(const char *text, struct dram_part *ret, struct trace_problem *pr
     int line = ini_parse_string(text, on_key, &profile);
     if (line != 0) {
         problem->line = line > 0 ? (uint64_t)line : 0;
-        return trace_fail(problem, "this is not 'key = value', a [section] or a # comment");
+        return problem_fail(problem, "this is not 'key = value', a [section] or a # comment");
     }
 
     int r = work_out(&profile);

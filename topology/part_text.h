@@ -1,7 +1,7 @@
 /* The text of a DRAM part's profile. docs/dram.md has the format. */
 #pragma once
 
-#include "cli/trace/stream.h"
+#include "common/problem.h"
 #include "model/dram_part.h"
 
-int part_parse(const char *text, struct dram_part *ret, struct trace_problem *problem);
+int part_parse(const char *text, struct dram_part *ret, struct problem *problem);

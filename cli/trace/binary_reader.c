@@ -104,9 +104,9 @@ ssize_t binary_read(const struct binary_format *format, struct stream *stream, u
 
     size_t n = min_u64(stream_length(stream) / size, most);
     if (n == 0 && stream_length(stream) > 0)
-        return trace_fail(stream->problem,
-                          "it is truncated: its last %s record has %zu bytes of %zu", format->name,
-                          stream_length(stream), size);
+        return problem_fail(stream->problem,
+                            "it is truncated: its last %s record has %zu bytes of %zu",
+                            format->name, stream_length(stream), size);
 
     const char *first = stream->at + format->page_at;
     for (size_t i = 0; i < n; i++)

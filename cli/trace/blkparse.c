@@ -70,7 +70,7 @@ static bool is_summary(struct blkparse *blkparse, const struct cells *cells)
 }
 
 int blkparse_read(struct blkparse *blkparse, struct span line, const struct reading_terms *terms,
-                  struct request *ret, struct trace_problem *problem)
+                  struct request *ret, struct problem *problem)
 {
     struct cells cells;
 
@@ -79,11 +79,11 @@ int blkparse_read(struct blkparse *blkparse, struct span line, const struct read
     if (cells.n == 0 || is_summary(blkparse, &cells))
         return 0;
     if (!is_event(&cells))
-        return trace_fail(problem, "'%.*s' is no event of blkparse's", SPAN_TEXT(line));
+        return problem_fail(problem, "'%.*s' is no event of blkparse's", SPAN_TEXT(line));
     if (cells.of[ACTION].length != 1 || cells.of[ACTION].at[0] != blkparse->action)
         return 0;
     if (cells.n <= SECTOR)
-        return trace_fail(problem, "the event is cut short");
+        return problem_fail(problem, "the event is cut short");
 
     /* A discard moves no data. A flush and a SCSI command have no extent. */
     struct span rwbs = cells.of[RWBS];
@@ -93,7 +93,7 @@ int blkparse_read(struct blkparse *blkparse, struct span line, const struct read
         (cells.n > PLUS && cells.of[PLUS].length > 0 && strchr("[(", cells.of[PLUS].at[0])))
         return 0;
     if (cells.n <= SECTORS + 1 || !span_is(cells.of[PLUS], "+"))
-        return trace_fail(problem, "the event lacks 'SECTOR + COUNT [PROCESS]'");
+        return problem_fail(problem, "the event lacks 'SECTOR + COUNT [PROCESS]'");
 
     const struct cells extent = {2, 2, {cells.of[SECTOR], cells.of[SECTORS]}};
     int r = layout_read(&EXTENT, &extent, terms, ret, problem);
@@ -104,6 +104,7 @@ int blkparse_read(struct blkparse *blkparse, struct span line, const struct read
     ret->first_page += request_space(space, cells.of[MINOR].at, cells.of[MINOR].length);
     ret->is_write = is_write;
     if (terms->wants_times && cell_decimal(cells.of[TIME], &ret->time))
-        return trace_fail(problem, "its time, '%.*s', is not a number", SPAN_TEXT(cells.of[TIME]));
+        return problem_fail(problem, "its time, '%.*s', is not a number",
+                            SPAN_TEXT(cells.of[TIME]));
     return 0;
 }

@@ -18,4 +18,4 @@ void blkparse_choose_action(struct blkparse *blkparse, struct span text);
 
 /* A line that is no read or write gives a request for no pages. */
 int blkparse_read(struct blkparse *blkparse, struct span line, const struct reading_terms *terms,
-                  struct request *ret, struct trace_problem *problem);
+                  struct request *ret, struct problem *problem);

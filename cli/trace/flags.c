@@ -116,7 +116,7 @@ static int read_page_size(const char *text, struct trace_flags *ret)
 static int read_format(char *const *values, struct trace_flags *ret)
 {
     static const char *const COMPRESSIONS[] = {"auto", "none"};
-    struct trace_problem problem = {0};
+    struct problem problem = {0};
     const char *names[MAX_FORMATS];
     size_t n = 0;
 
@@ -132,7 +132,7 @@ static int read_format(char *const *values, struct trace_flags *ret)
     if (values[FLAG_FORMAT] && values[FLAG_COLUMNS])
         return log_error(-EINVAL, "--columns does not go with --format");
     if (values[FLAG_COLUMNS] && layout_from_list(values[FLAG_COLUMNS], &ret->columns, &problem) < 0)
-        return trace_log_problem("--columns", &problem);
+        return problem_log("--columns", &problem);
 
     ret->terms.format = names[format];
     ret->terms.columns = values[FLAG_COLUMNS] ? &ret->columns : NULL;

@@ -55,28 +55,28 @@ static bool has_role(const struct layout *layout, enum role role)
     return false;
 }
 
-static int check_roles(struct layout *layout, struct trace_problem *problem)
+static int check_roles(struct layout *layout, struct problem *problem)
 {
     for (size_t i = 0; i < layout->n_columns; i++) {
         enum role role = layout->roles[i];
 
         if (role >= ROLE_PAGE && layout->place)
-            return trace_fail(problem, "it has both %s and %s: choose one with --columns",
-                              ROLE_NAMES[layout->place], ROLE_NAMES[role]);
+            return problem_fail(problem, "it has both %s and %s: choose one with --columns",
+                                ROLE_NAMES[layout->place], ROLE_NAMES[role]);
         for (size_t other = 0; other < i && (role == ROLE_SIZE || role == ROLE_COUNT); other++)
             if (layout->roles[other] == role)
-                return trace_fail(problem, "it has %s twice: choose one with --columns",
-                                  ROLE_NAMES[role]);
+                return problem_fail(problem, "it has %s twice: choose one with --columns",
+                                    ROLE_NAMES[role]);
         layout->place = role >= ROLE_PAGE ? role : layout->place;
     }
 
     if (layout->place == ROLE_PAGE && has_role(layout, ROLE_SIZE) && !has_role(layout, ROLE_COUNT))
-        return trace_fail(problem, "a size beside a page can be bytes or pages: say with "
-                                   "--columns whether it is a count, or - to ignore it");
+        return problem_fail(problem, "a size beside a page can be bytes or pages: say with "
+                                     "--columns whether it is a count, or - to ignore it");
     return 0;
 }
 
-int layout_from_list(const char *list, struct layout *ret, struct trace_problem *problem)
+int layout_from_list(const char *list, struct layout *ret, struct problem *problem)
 {
     struct cells cells;
     char word[64];
@@ -84,7 +84,7 @@ int layout_from_list(const char *list, struct layout *ret, struct trace_problem 
 
     cells_split((struct span){list, strlen(list)}, ',', &cells);
     if (cells.n > MAX_CELLS)
-        return trace_fail(problem, "there are more than %d columns", MAX_CELLS);
+        return problem_fail(problem, "there are more than %d columns", MAX_CELLS);
 
     *ret = (struct layout){.name = "columns", .n_columns = cells.n};
     for (size_t i = 0; i < cells.n; i++) {
@@ -92,13 +92,13 @@ int layout_from_list(const char *list, struct layout *ret, struct trace_problem 
             ret->roles[i]++;
         snprintf(word, sizeof word, "%.*s", SPAN_TEXT(cells.of[i]));
         if (ret->roles[i] == N_ROLES)
-            return trace_fail(problem, "unknown column '%s': %s", word,
-                              spelling_suggest(hint, sizeof hint, word, ROLE_NAMES, N_ROLES));
+            return problem_fail(problem, "unknown column '%s': %s", word,
+                                spelling_suggest(hint, sizeof hint, word, ROLE_NAMES, N_ROLES));
     }
 
     int r = check_roles(ret, problem);
     if (r == 0 && !ret->place)
-        return trace_fail(problem, "one column must be page, object, sector, offset or address");
+        return problem_fail(problem, "one column must be page, object, sector, offset or address");
     return r;
 }
 
@@ -119,8 +119,7 @@ static enum role role_of(struct span heading)
     return ROLE_NONE;
 }
 
-int layout_from_header(const struct cells *header, struct layout *ret,
-                       struct trace_problem *problem)
+int layout_from_header(const struct cells *header, struct layout *ret, struct problem *problem)
 {
     bool has_place = false;
 
@@ -173,7 +172,7 @@ bool layout_from_shape(struct span line, const char *name, struct layout *ret)
             if ((name && strcmp(name, format->name) != 0) || !fits(format, line, *separator))
                 continue;
 
-            layout_from_list(format->columns, ret, &(struct trace_problem){0});
+            layout_from_list(format->columns, ret, &(struct problem){0});
             ret->name = format->name;
             ret->separator = *separator;
             return true;
@@ -240,7 +239,7 @@ static const char *read_cell(struct span cell, enum role role, const struct read
 }
 
 static int place_request(enum role place, const struct values *values, unsigned page_shift,
-                         struct request *request, struct trace_problem *problem)
+                         struct request *request, struct problem *problem)
 {
     uint64_t at = values->of[place];
     uint64_t count = values->has[ROLE_COUNT] ? values->of[ROLE_COUNT] : 1;
@@ -250,30 +249,29 @@ static int place_request(enum role place, const struct values *values, unsigned 
         return request_set_pages(request, at, place == ROLE_PAGE ? count : 1, problem);
     if (place == ROLE_SECTOR && (__builtin_mul_overflow(at, SECTOR_BYTES, &at) ||
                                  __builtin_mul_overflow(count, SECTOR_BYTES, &bytes)))
-        return trace_fail(problem, "it runs past the last byte that 64 bits can name");
+        return problem_fail(problem, "it runs past the last byte that 64 bits can name");
     return request_set_bytes(request, at, values->has[ROLE_SIZE] ? values->of[ROLE_SIZE] : bytes,
                              page_shift, problem);
 }
 
 int layout_read(const struct layout *layout, const struct cells *cells,
-                const struct reading_terms *terms, struct request *ret,
-                struct trace_problem *problem)
+                const struct reading_terms *terms, struct request *ret, struct problem *problem)
 {
     struct values values = {0};
 
     if (cells->n < layout->n_columns || cells->n_filled > layout->n_columns)
-        return trace_fail(problem, "it has %zu column%s, and the trace has %zu", cells->n_filled,
-                          cells->n_filled == 1 ? "" : "s", layout->n_columns);
+        return problem_fail(problem, "it has %zu column%s, and the trace has %zu", cells->n_filled,
+                            cells->n_filled == 1 ? "" : "s", layout->n_columns);
 
     if (span_is(cells->of[0], "total") || span_is(cells->of[0], "sum"))
-        return trace_fail(problem, "a row of totals is no reference: remove it");
+        return problem_fail(problem, "a row of totals is no reference: remove it");
 
     *ret = (struct request){.time = NAN};
     for (size_t i = 0; i < layout->n_columns; i++) {
         const char *wrong = read_cell(cells->of[i], layout->roles[i], terms, &values, ret);
         if (wrong)
-            return trace_fail(problem, "its %s, '%.*s', %s", ROLE_NAMES[layout->roles[i]],
-                              SPAN_TEXT(cells->of[i]), wrong);
+            return problem_fail(problem, "its %s, '%.*s', %s", ROLE_NAMES[layout->roles[i]],
+                                SPAN_TEXT(cells->of[i]), wrong);
     }
 
     int r = place_request(layout->place, &values, terms->page_shift, ret, problem);

@@ -30,11 +30,10 @@ struct layout {
 };
 
 /* From a list such as "time,-,offset,size". */
-int layout_from_list(const char *list, struct layout *ret, struct trace_problem *problem);
+int layout_from_list(const char *list, struct layout *ret, struct problem *problem);
 
 /* Returns 0 if the cells are no header, since they name no place. */
-int layout_from_header(const struct cells *header, struct layout *ret,
-                       struct trace_problem *problem);
+int layout_from_header(const struct cells *header, struct layout *ret, struct problem *problem);
 
 /* The known format that a line has the shape of. @name can be NULL, for any. */
 bool layout_from_shape(struct span line, const char *name, struct layout *ret);
@@ -51,5 +50,4 @@ struct reading_terms {
 };
 
 int layout_read(const struct layout *layout, const struct cells *cells,
-                const struct reading_terms *terms, struct request *ret,
-                struct trace_problem *problem);
+                const struct reading_terms *terms, struct request *ret, struct problem *problem);

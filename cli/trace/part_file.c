@@ -5,30 +5,18 @@
 #include <string.h>
 
 #include "cli/trace/cells.h"
-#include "cli/trace/part_text.h"
 #include "cli/trace/unwrap.h"
 #include "common/log.h"
 #include "common/spelling.h"
-
-#define BUILT_IN(symbol, file)                                                                     \
-    __asm__(".pushsection .rodata\n" #symbol ": .incbin \"conf/dram/" file ".ini\"\n"              \
-            ".byte 0\n.popsection");                                                               \
-    extern const char(symbol)[] __attribute__((visibility("hidden")))
-
-BUILT_IN(PART_RDRAM, "rdram");
-BUILT_IN(PART_DDR2, "ddr2-fbdimm");
-BUILT_IN(PART_DDR4, "ddr4-2400");
-BUILT_IN(PART_DDR5, "ddr5-4800");
-
-static const char *const NAMES[] = {"rdram", "ddr2-fbdimm", "ddr4-2400", "ddr5-4800"};
-static const char *const TEXTS[] = {PART_RDRAM, PART_DDR2, PART_DDR4, PART_DDR5};
+#include "topology/part_text.h"
+#include "topology/parts.h"
 
 enum { LARGEST_FILE = 32 * 1024, LONGEST_INI_LINE = 190 };
 
 /* inih would take an indented line for more of the last value, and knows only UTF-8 with LF. */
 static int read_plain(struct stream **stream, char text[static LARGEST_FILE])
 {
-    struct trace_problem *problem = (*stream)->problem;
+    struct problem *problem = (*stream)->problem;
     size_t length = 0;
     struct span line;
     int r = unwrap_text(stream);
@@ -42,7 +30,7 @@ static int read_plain(struct stream **stream, char text[static LARGEST_FILE])
         if (line.length > LONGEST_INI_LINE || length + line.length + 2 > LARGEST_FILE ||
             memchr(line.at, '\0', line.length)) {
             problem->line = number;
-            return trace_fail(problem, "this is no short line of a part's profile");
+            return problem_fail(problem, "this is no short line of a part's profile");
         }
 
         memcpy(text + length, line.at, line.length);
@@ -55,19 +43,17 @@ static int read_plain(struct stream **stream, char text[static LARGEST_FILE])
 
 int part_load(const char *name, struct dram_part *ret)
 {
-    struct trace_problem problem = {0};
+    struct problem problem = {0};
     char text[LARGEST_FILE];
     char hint[160];
 
-    for (size_t i = 0; i < ARRAY_SIZE(NAMES); i++)
-        if (strcasecmp(name, NAMES[i]) == 0)
-            return part_parse(TEXTS[i], ret, &problem) < 0 ? log_error(-EINVAL, "%s", problem.text)
-                                                           : 0;
+    if (parts_find(name, ret))
+        return 0;
 
     AUTO_CLOSE int fd = open(name, O_RDONLY | O_CLOEXEC);
     if (fd < 0 && errno == ENOENT && !strchr(name, '/'))
         return log_error(-ENOENT, "--dram: '%s' is no part and no file: %s", name,
-                         spelling_suggest(hint, sizeof hint, name, NAMES, ARRAY_SIZE(NAMES)));
+                         spelling_suggest(hint, sizeof hint, name, PART_NAMES, N_PARTS));
     if (fd < 0)
         return log_error(-errno, "--dram: cannot open %s: %m", name);
 
@@ -77,5 +63,5 @@ int part_load(const char *name, struct dram_part *ret)
                                                   ?: part_parse(text, ret, &problem);
 
     stream_close(stream);
-    return r < 0 ? trace_log_problem(name, &problem) : 0;
+    return r < 0 ? problem_log(name, &problem) : 0;
 }

@@ -39,8 +39,8 @@ int reader_open(struct reader *reader, struct stream_file *file, const char *nam
     if (!terms->format && !terms->columns && !binary_is_text(reader->stream)) {
         reader->binary = binary_recognise(reader->stream);
         return reader->binary ? 0
-                              : trace_fail(&reader->problem, "it is neither text nor any known "
-                                                             "binary trace: try --format");
+                              : problem_fail(&reader->problem, "it is neither text nor any known "
+                                                               "binary trace: try --format");
     }
 
     reader->text.stream = reader->stream;

@@ -23,7 +23,7 @@ struct references {
 
 struct reader {
     struct stream *stream;
-    struct trace_problem problem;
+    struct problem problem;
     /* NULL for text. */
     const struct binary_format *binary;
     struct text_reader text;

@@ -16,10 +16,10 @@ struct request {
 
 /* Every page that the bytes touch. */
 int request_set_bytes(struct request *request, uint64_t offset, uint64_t bytes, unsigned page_shift,
-                      struct trace_problem *problem);
+                      struct problem *problem);
 
 int request_set_pages(struct request *request, uint64_t first, uint64_t n_pages,
-                      struct trace_problem *problem);
+                      struct problem *problem);
 
 /* Each disk or file has its own pages. They are set apart by a hash of its name, taken a part at a
  * time from 0, which keeps neighbours together. */

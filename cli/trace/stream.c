@@ -1,29 +1,7 @@
 #include "cli/trace/stream.h"
 
 #include <errno.h>
-#include <inttypes.h>
-#include <stdarg.h>
 #include <string.h>
-
-#include "common/log.h"
-
-int trace_fail(struct trace_problem *problem, const char *format, ...)
-{
-    va_list arguments;
-
-    va_start(arguments, format);
-    if (!problem->text[0])
-        vsnprintf(problem->text, sizeof problem->text, format, arguments);
-    va_end(arguments);
-    return -EINVAL;
-}
-
-int trace_log_problem(const char *name, const struct trace_problem *problem)
-{
-    if (problem->line)
-        return log_error(-EINVAL, "%s:%" PRIu64 ": %s", name, problem->line, problem->text);
-    return log_error(-EINVAL, "%s: %s", name, problem->text);
-}
 
 int stream_fill(struct stream *stream)
 {
@@ -42,13 +20,13 @@ int stream_fill(struct stream *stream)
     return 0;
 }
 
-static int push(struct stream **top, struct trace_problem *problem,
+static int push(struct stream **top, struct problem *problem,
                 ssize_t (*pull)(struct stream *, char *, size_t), void (*release)(struct stream *),
                 void *context)
 {
     struct stream *stream = calloc(1, sizeof *stream);
     if (!stream)
-        return trace_fail(problem, "out of memory");
+        return problem_fail(problem, "out of memory");
 
     stream->below = EXCHANGE(*top, stream);
     stream->problem = problem;
@@ -80,12 +58,12 @@ static ssize_t pull_file(struct stream *stream, char *bytes, size_t most)
     ssize_t n = TEMP_FAILURE_RETRY(read(file->fd, bytes, most));
 
     if (n < 0)
-        return trace_fail(stream->problem, "cannot read it: %m");
+        return problem_fail(stream->problem, "cannot read it: %m");
     file->position += (uint64_t)n;
     return n;
 }
 
-int stream_open(struct stream_file *file, struct trace_problem *problem, struct stream **ret)
+int stream_open(struct stream_file *file, struct problem *problem, struct stream **ret)
 {
     *ret = NULL;
     return push(ret, problem, pull_file, NULL, file);

@@ -6,27 +6,14 @@
 #include <stdint.h>
 #include <sys/types.h>
 
-#include "common/util.h"
-
-/* What went wrong, in words that follow the file's name. The first is kept. */
-struct trace_problem {
-    /* From 1, or 0 if it is with no one line. */
-    uint64_t line;
-    char text[400];
-};
-
-/* Gives -EINVAL. */
-PRINTF(2, 3) int trace_fail(struct trace_problem *problem, const char *format, ...);
-
-/* Gives -EINVAL too. */
-int trace_log_problem(const char *name, const struct trace_problem *problem);
+#include "common/problem.h"
 
 /* The padding is zeros, after a stream's bytes. A pull has room for at least a character. */
 enum { STREAM_BYTES = 128 * 1024, STREAM_PADDING = 16, STREAM_LEAST_PULL = 4 };
 
 struct stream {
     struct stream *below;
-    struct trace_problem *problem;
+    struct problem *problem;
     /* Returns how many bytes it gave, which is 0 at the end. */
     ssize_t (*pull)(struct stream *stream, char *bytes, size_t most);
     void (*release)(struct stream *stream);
@@ -61,4 +48,4 @@ struct stream_file {
 };
 
 /* *@ret is to be closed even if it fails. */
-int stream_open(struct stream_file *file, struct trace_problem *problem, struct stream **ret);
+int stream_open(struct stream_file *file, struct problem *problem, struct stream **ret);

@@ -71,7 +71,7 @@ static int next_line(struct text_reader *reader, struct span *ret)
     } while (r > 0 && ret->length <= LONGEST_LINE && is_blank(*ret));
 
     if (r > 0 && ret->length > LONGEST_LINE) {
-        trace_fail(reader->stream->problem, "the line is longer than %d bytes", LONGEST_LINE);
+        problem_fail(reader->stream->problem, "the line is longer than %d bytes", LONGEST_LINE);
         return fail_at(reader, reader->line);
     }
     return r;
@@ -83,7 +83,7 @@ static bool reads_as(struct span line, const struct layout *layout)
 
     cells_split(line, layout->separator, &cells);
     return layout_read(layout, &cells, &(struct reading_terms){.page_shift = 12},
-                       &(struct request){0}, &(struct trace_problem){0}) == 0;
+                       &(struct request){0}, &(struct problem){0}) == 0;
 }
 
 static bool find_separator(struct span line, struct layout *layout)
@@ -184,8 +184,8 @@ static int account_for(struct text_reader *reader, const struct preamble *preamb
         if (is_like_data(reader, &cells)) {
             if (layout_read(&reader->layout, &cells, &reader->terms, &(struct request){0},
                             reader->stream->problem) == 0)
-                trace_fail(reader->stream->problem, "'%.*s' is unlike the lines after it",
-                           SPAN_TEXT(title->span));
+                problem_fail(reader->stream->problem, "'%.*s' is unlike the lines after it",
+                             SPAN_TEXT(title->span));
             return fail_at(reader, title->line);
         }
         if (reader->name)
@@ -220,7 +220,7 @@ static int fail_to_recognise(struct text_reader *reader, const struct preamble *
             (!title || strpbrk(preamble->titles[i].text, "0123456789")))
             title = &preamble->titles[i];
     if (!title)
-        return trace_fail(reader->stream->problem, "it has no references");
+        return problem_fail(reader->stream->problem, "it has no references");
 
     /* A header has said what it should have been. */
     if (reader->layout.place && !columns) {
@@ -231,11 +231,11 @@ static int fail_to_recognise(struct text_reader *reader, const struct preamble *
                     reader->stream->problem);
     }
     if (format || columns)
-        trace_fail(reader->stream->problem, "'%.*s' does not fit %s%s", SPAN_TEXT(title->span),
-                   format ? "--format " : "--columns", format ?: "");
-    trace_fail(reader->stream->problem,
-               "'%.*s' is no reference in any known format: name its columns with --columns",
-               SPAN_TEXT(title->span));
+        problem_fail(reader->stream->problem, "'%.*s' does not fit %s%s", SPAN_TEXT(title->span),
+                     format ? "--format " : "--columns", format ?: "");
+    problem_fail(reader->stream->problem,
+                 "'%.*s' is no reference in any known format: name its columns with --columns",
+                 SPAN_TEXT(title->span));
     return fail_at(reader, title->line);
 }
 
@@ -247,7 +247,7 @@ int text_reader_start(struct text_reader *reader, const char *format, const stru
     int r;
 
     if (!preamble)
-        return trace_fail(reader->stream->problem, "out of memory");
+        return problem_fail(reader->stream->problem, "out of memory");
     if (columns)
         reader->layout = *columns;
 
@@ -271,7 +271,7 @@ int text_reader_start(struct text_reader *reader, const char *format, const stru
 
 int text_reader_next(struct text_reader *reader, struct request *ret)
 {
-    struct trace_problem *problem = reader->stream->problem;
+    struct problem *problem = reader->stream->problem;
     struct cells cells;
     struct span line;
     int r;

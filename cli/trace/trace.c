@@ -45,7 +45,7 @@ struct trace {
 static int report(struct trace *trace)
 {
     progress_end(&trace->progress);
-    return trace_log_problem(trace->facts.name, &trace->reader.problem);
+    return problem_log(trace->facts.name, &trace->reader.problem);
 }
 
 static bool allocate(const struct trace *trace, struct batch *batch)
@@ -68,10 +68,10 @@ static bool allocate(const struct trace *trace, struct batch *batch)
 /* Returns 0 at the end. */
 static int fill(struct trace *trace, struct batch *batch)
 {
-    struct trace_problem *problem = &trace->reader.problem;
+    struct problem *problem = &trace->reader.problem;
 
     if (!batch->ids && !allocate(trace, batch))
-        return trace_fail(problem, "out of memory");
+        return problem_fail(problem, "out of memory");
 
     ssize_t n = reader_read(&trace->reader, &batch->references, BATCH_REFERENCES);
     if (n <= 0)
@@ -81,8 +81,8 @@ static int fill(struct trace *trace, struct batch *batch)
     if (trace->needs >= NEEDS_IDS &&
         (page_table_number(&trace->ids, batch->references.pages, batch->n, batch->ids) < 0 ||
          trace->ids.length > EXACT_STACK_MAX_PAGES))
-        return trace_fail(problem, "it has too many pages to keep: sample it with aerostat mrc "
-                                   "--sample-budget");
+        return problem_fail(problem, "it has too many pages to keep: sample it with aerostat mrc "
+                                     "--sample-budget");
     batch->last_id = (uint32_t)trace->ids.length;
     return 1;
 }
@@ -114,14 +114,14 @@ static int start_thread(struct trace *trace)
                 ?: pthread_create(&trace->thread, NULL, read_ahead, trace);
 
     trace->has_thread = r == 0;
-    return r ? trace_fail(&trace->reader.problem, "cannot start to read it: %s", strerror(r)) : 0;
+    return r ? problem_fail(&trace->reader.problem, "cannot start to read it: %s", strerror(r)) : 0;
 }
 
 static int read_whole(struct trace *trace)
 {
     for (uint64_t references = 0; trace->result > 0;) {
         if (ARRAY_RESERVE(trace->batches, trace->capacity, trace->n_filled + 1) < 0)
-            return trace_fail(&trace->reader.problem, "out of memory");
+            return problem_fail(&trace->reader.problem, "out of memory");
 
         trace->result = fill(trace, &trace->batches[trace->n_filled]);
         references += trace->result > 0 ? trace->batches[trace->n_filled++].n : 0;
@@ -133,7 +133,7 @@ static int read_whole(struct trace *trace)
 
     AUTO_FREE(memory) uint64_t *next = array_new(trace->ids.length + 1, sizeof *next);
     if (!next)
-        return trace_fail(&trace->reader.problem, "out of memory");
+        return problem_fail(&trace->reader.problem, "out of memory");
 
     memset(next, 0xff, (trace->ids.length + 1) * sizeof *next);
     for (size_t b = trace->n_filled; b-- > 0;) {
@@ -213,7 +213,7 @@ int trace_next(struct trace *trace, const struct batch **ret)
     int r = wait_for_batch(trace);
 
     if (r == 0 && trace->facts.references == 0)
-        r = trace_fail(&trace->reader.problem, "it has no references");
+        r = problem_fail(&trace->reader.problem, "it has no references");
     if (r <= 0) {
         progress_end(&trace->progress);
         return r < 0 ? report(trace) : 0;

@@ -26,7 +26,7 @@ static ssize_t pull_gzip(struct stream *stream, char *bytes, size_t most)
 
     if (!stream->context && (!(stream->context = calloc(1, sizeof(z_stream))) ||
                              inflateInit2(stream->context, MAX_WBITS + 16) != Z_OK))
-        return trace_fail(stream->problem, "out of memory");
+        return problem_fail(stream->problem, "out of memory");
 
     z_stream *zlib = stream->context;
     zlib->next_out = (Bytef *)bytes;
@@ -45,9 +45,9 @@ static ssize_t pull_gzip(struct stream *stream, char *bytes, size_t most)
         if (r == Z_STREAM_END)
             inflateReset(zlib);
         else if (r != Z_OK)
-            return trace_fail(stream->problem, "its gzip data is %s: %s",
-                              r == Z_BUF_ERROR ? "truncated" : "damaged",
-                              zlib->msg ?: "copy it again");
+            return problem_fail(stream->problem, "its gzip data is %s: %s",
+                                r == Z_BUF_ERROR ? "truncated" : "damaged",
+                                zlib->msg ?: "copy it again");
     }
     return (ssize_t)(most - zlib->avail_out);
 }
@@ -70,8 +70,8 @@ static la_ssize_t feed_archive(struct archive *archive, void *context, const voi
 
 static int fail_archive(struct stream *stream)
 {
-    return trace_fail(stream->problem, "it is truncated or damaged: %s",
-                      archive_error_string(stream->context) ?: "copy it again");
+    return problem_fail(stream->problem, "it is truncated or damaged: %s",
+                        archive_error_string(stream->context) ?: "copy it again");
 }
 
 /* macOS adds a file of attributes for each real one. */
@@ -114,7 +114,7 @@ static int open_archive(struct stream *stream)
     struct archive *archive = stream->context = archive_read_new();
     bool has_files = is_container(stream->below);
     if (!archive)
-        return trace_fail(stream->problem, "out of memory");
+        return problem_fail(stream->problem, "out of memory");
 
     if (has_files) {
         archive_read_support_format_tar(archive);
@@ -145,7 +145,7 @@ static ssize_t pull_archive(struct stream *stream, char *bytes, size_t most)
 
     r = find_next_file(stream);
     if (r > 0)
-        return trace_fail(stream->problem, "it holds more than one file: unpack the one to read");
+        return problem_fail(stream->problem, "it holds more than one file: unpack the one to read");
 
     /* A checksum around a tar archive comes after the archive's own end. */
     while (r == 0 && !stream->below->has_ended) {
@@ -174,7 +174,7 @@ int unwrap_archives(struct stream **top)
         if (r < 0)
             return r;
     }
-    return trace_fail((*top)->problem, "it is packed more than %d deep", MOST_WRAPPINGS);
+    return problem_fail((*top)->problem, "it is packed more than %d deep", MOST_WRAPPINGS);
 }
 
 /* A trace is nearly all ASCII, so that tells it from binary numbers with or without a mark. */
@@ -202,7 +202,7 @@ static ssize_t pull_wide(struct stream *stream, char *bytes, size_t most)
     if (!stream->context) {
         iconv_t converter = iconv_open("UTF-8", wide_encoding(below));
         if ((intptr_t)converter == -1)
-            return trace_fail(stream->problem, "cannot convert it from UTF-16: %m");
+            return problem_fail(stream->problem, "cannot convert it from UTF-16: %m");
         stream->context = converter;
     }
     if (stream_length(below) < STREAM_PADDING && stream_fill(below) < 0)
@@ -211,7 +211,7 @@ static ssize_t pull_wide(struct stream *stream, char *bytes, size_t most)
     size_t length = stream_length(below);
     iconv(stream->context, &below->at, &length, &to, &most);
     if (to == bytes && length > 0)
-        return trace_fail(stream->problem, "its UTF-16 is truncated or damaged");
+        return problem_fail(stream->problem, "its UTF-16 is truncated or damaged");
     return to - bytes;
 }
 

@@ -60,6 +60,13 @@ may use the commands that change nothing. *mrc* and *replay* read traces, and ne
 *resume* [_vm_]
 	Ends a pause of all guests, or any hold on one.
 
+*ranks* [*--dmi* _file_]
+	The DIMMs and power domains, how full and hot each is, the plan, and the modelled saving. With
+	*--dmi*, for the machine whose *dmidecode*(8) output that is, and with no daemon.
+
+*compare-goals* [_time_]
+	Runs the goals performance, power and performance for 20 minutes each, and prints what DRAM drew.
+
 *mrc* _trace_ [*--sample* _rate_] [*--sample-budget* _size_]
 	A trace's misses under LRU at every size. They are exact, or estimated from that share of the
 	pages or in that much memory.

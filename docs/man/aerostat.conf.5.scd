@@ -22,8 +22,12 @@ A size needs a unit, as in 512M, 1.5GiB or 1,5 GB. Every unit is a power of 1024
 *surge_reserve* = _size_ | _percent_ | *auto*
 	What stays free of the pool while a guest is close to its floor: by default 5%, and at most 2G.
 
-*goal* = *performance* | *density*
-	Hand out the whole pool, or take each guest down to its *max_slowdown*.
+*goal* = *performance* | *density* | *power*
+	Hand out the whole pool, or take each guest down to its *max_slowdown*. *power* then packs their
+	pages, and takes empty memory offline, so that DRAM ranks can rest.
+
+*move_rate* = 256M
+	Under *power*, the most that is moved between NUMA nodes in a second.
 
 *policy* = *utility* | *idle-tax* | *age* | *fair* | *static*
 	Divide the pool for the most speed, by shares with a tax on idle memory, by the age of pages,
@@ -59,13 +63,24 @@ earlier one.
 	Its weight, in thousandths. Also *low*, *normal* and *high*: 500, 1000 and 2000.
 
 *max_slowdown* = 2%
-	How much longer its work may take under *goal = density*.
+	How much longer its work may take under *density* or *power*.
 
 *managed* = *yes* | *no*
 	*no* leaves it at whatever size it has.
 
 *backstop* = *no* | *yes*
 	*yes* lets the host swap it out, if it ignores its balloon while the others need the memory.
+
+# DOMAINS
+
+Each *[domain* _name_*]* is physical memory that can rest alone. Together they must cover all of it.
+Without them, *aerostat ranks* says what is used.
+
+*range* = _from_-_to_, ...
+	Its addresses, such as 4G-36G or 0x100000000-0x8ffffffff.
+
+*ranks* = _n_, *sensors* = _name_, ...
+	Optional: its ranks, and its DIMMs' temperature sensors as in _/sys/bus/i2c/devices_.
 
 # METADATA
 

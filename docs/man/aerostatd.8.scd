@@ -46,8 +46,11 @@ their sizes when it ends, and the next daemon goes on from there.
 	Gives each guest its maximum, or its share where the pool is too small for that. Lifts every
 	limit and hold, and exits. *aerostat-restore.service* runs this when systemd gives the daemon up.
 
+*--wake*
+	Brings back the memory blocks that a daemon left offline, and exits. It reads no configuration.
+
 *--dry-run*
-	Measures and plans, but resizes nothing.
+	Measures and plans, but resizes and moves nothing.
 
 *--help*, *--version*
 	Print that, and exit.
@@ -58,7 +61,7 @@ their sizes when it ends, and the next daemon goes on from there.
 	Reads the configuration again. If it has an error, the old one holds.
 
 *SIGTERM*, *SIGINT*
-	End the daemon, once it has given back any memory that is on trial.
+	End the daemon, once it has given back any memory that is on trial or offline.
 
 # FILES
 

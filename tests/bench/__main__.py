@@ -7,8 +7,8 @@ from typing import Callable, Iterable, NamedTuple
 
 from lab import LabError, images
 
-from . import (Row, agent_cost, control, hot_sets, overhead, rebalancing, safety, scale, soak,
-               traces, what_if, what_if_summary)
+from . import (Row, agent_cost, control, hot_sets, overhead, placement, rebalancing, safety, scale,
+               soak, traces, what_if, what_if_summary)
 
 
 class Benchmark(NamedTuple):
@@ -31,6 +31,7 @@ BENCHMARKS = {
     "hog": Benchmark(safety.HOG_HEADINGS, safety.hog, ["6.12"]),
     "scale": Benchmark(scale.HEADINGS, scale.measure, ["None"]),
     "soak": Benchmark(soak.HEADINGS, soak.measure, ["6.12"]),
+    "placement": Benchmark(placement.HEADINGS, placement.measure, ["6.12"]),
     "trace-speed": Benchmark(traces.SPEED_HEADINGS, traces.speed, ["None"]),
     "trace-samples": Benchmark(traces.SAMPLE_HEADINGS, traces.sampling, ["None"]),
 }

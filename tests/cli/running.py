@@ -1,4 +1,4 @@
-"""Runs the trace tools under the sanitizers, and knows the right answers by brute force."""
+"""Runs aerostat under the sanitizers, and knows a trace's right answers by brute force."""
 
 import json
 import random

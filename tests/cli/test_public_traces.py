@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from tracing import ROOT, ask
+from running import ROOT, ask
 
 FOLDER = Path(os.environ.get("TRACES", ROOT.parent / "shared/traces"))
 POLICIES = ["lru", "lirs", "mru", "opt"]

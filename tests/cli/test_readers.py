@@ -13,7 +13,7 @@ import zipfile
 
 import pytest
 
-from tracing import (PAGE, as_blocks, as_oracle_general, ask, counts, refusal, run, seeded_pages,
+from running import (PAGE, as_blocks, as_oracle_general, ask, counts, refusal, run, seeded_pages,
                      true_counts)
 
 PAGES = seeded_pages()

@@ -4,7 +4,7 @@ import csv
 
 import pytest
 
-from tracing import ROOT, as_blocks, ask, lru_misses, refusal, run, seeded_pages
+from running import ROOT, as_blocks, ask, lru_misses, refusal, run, seeded_pages
 
 PAGES = seeded_pages(40000, 3000)
 

@@ -2,9 +2,9 @@
 #include <math.h>
 #include <sys/mman.h>
 
-#include "cli/trace/part_text.h"
 #include "cli/trace/reader.h"
 #include "tests/fuzz/fuzz.h"
+#include "topology/part_text.h"
 
 enum { BATCH = 509, MOST_BATCHES = 200 };
 
@@ -33,7 +33,7 @@ static uint64_t read_trace(int fd, bool wants_times)
 
 static void read_part(const char *text)
 {
-    struct trace_problem problem = {0};
+    struct problem problem = {0};
     struct dram_part part;
 
     if (part_parse(text, &part, &problem) < 0) {

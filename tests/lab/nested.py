@@ -15,7 +15,8 @@ from .machine import COMMAND_LINE
 from .scenario import GuestSpec
 from .waiting import wait_for
 
-PROGRAMS = [Path("/usr/bin/qemu-system-x86_64"), BUILD / "aerostatd", BUILD / "aerostat"]
+PROGRAMS = [Path("/usr/bin/qemu-system-x86_64"), BUILD / "aerostatd", BUILD / "aerostat",
+            BUILD / "pages"]
 FIRMWARE = [Path("/usr/share/seabios/bios-256k.bin"), Path("/usr/share/qemu/linuxboot_dma.bin"),
             Path("/usr/share/qemu/kvmvapic.bin")]
 GUEST_KERNEL = "6.1"
@@ -38,8 +39,11 @@ def add_host_files(root: Path, kernel: str, folder: Path) -> None:
 class NestedHost(BareMachine):
     """Its guests have no agent, and read its data disk."""
 
+    SIZE = 1536 * MIB
+    OPTIONS: list[str] = []
+
     def __init__(self, host: Host, kernel: str) -> None:
-        super().__init__(host, GuestSpec("host", max=1536 * MIB, agent=False), kernel)
+        super().__init__(host, GuestSpec("host", max=self.SIZE, agent=False), kernel)
         self.wait_until_booted()
         self.run("for module in $(find /kvm -type f | sort); do insmod $module; done; ls /dev/kvm")
 
@@ -50,7 +54,7 @@ class NestedHost(BareMachine):
             add_host_files(Path(root), kernel, self.host.folder)
             images.pack(Path(root), archive)
         self._start_qemu(images.kernel(kernel), archive, disks,
-                         ["-accel", "tcg", "-cpu", "EPYC,+svm,+npt"])
+                         ["-accel", "tcg", "-cpu", "EPYC,+svm,+npt", *self.OPTIONS])
 
     def use_huge_pages(self, enabled: bool) -> None:
         self.run(f"echo {'always' if enabled else 'never'} "

@@ -88,6 +88,7 @@ def test_the_hot_set_is_found_and_the_rest_is_called_unused(nested):
     assert HOT < answer["known_from_bytes"] < SIZE
 
 
+@pytest.mark.slow
 def test_an_idle_guest_gives_its_memory_to_a_busy_one(nested):
     nested.start_guest("busy", 448 * MIB, "random set=280M")
     nested.wait_until_guest_is_warm("busy")

@@ -1,5 +1,7 @@
 """The units as they are shipped, under real systemd, with the system's libvirt and real KVM."""
 
+import json
+
 import pytest
 
 from lab import MIB
@@ -55,6 +57,20 @@ def test_the_daemon_does_all_its_work_in_its_sandbox(debian):
 
     debian.configure("[host]\npool = much\n")
     assert debian.run("systemctl reload aerostatd >/dev/null 2>&1 || echo refused") == "refused"
+
+
+def test_its_sandbox_lets_it_place_pages_and_its_stop_brings_blocks_back(debian):
+    debian.configure("[host]\ngoal = power\n[guest *]\nmin = 100%%\n")
+    debian.run("systemctl start aerostatd")
+    wait_for("its pages", lambda: json.loads(debian.run("sleep 1; aerostat ranks --json"))[
+        "domains"][0]["guest_bytes"] > 32 * MIB)
+    debian.run(f"true >>/proc/{debian.unit('aerostatd', 'MainPID')}/root"
+               "/sys/devices/system/memory/memory1/state")
+
+    debian.run("printf 'aerostat offline-blocks 1 %s\\n1 online_kernel\\n' "
+               "$(cat /proc/sys/kernel/random/boot_id) >/var/lib/aerostat/offline-blocks; "
+               "systemctl stop aerostatd; systemctl reset-failed")
+    assert "offline-blocks" not in debian.run("ls /var/lib/aerostat")
 
 
 def test_a_hung_daemon_is_replaced_and_one_that_stays_dead_leaves_guests_whole(debian):

@@ -2,7 +2,7 @@
 
 import pytest
 
-from lab import MIB, images
+from lab import MIB
 from lab.agent_tap import read_working_set
 from lab.host import Host
 from lab.machine import boot
@@ -13,7 +13,7 @@ SET = 64 * MIB
 BLOCK = 65536
 
 
-@pytest.fixture(scope="module", params=images.KERNELS)
+@pytest.fixture(scope="module", params=[pytest.param("6.1", marks=pytest.mark.slow), "6.12"])
 def booted(request):
     with Host() as host:
         spec = GuestSpec("guest", 448 * MIB, swap=512 * MIB, agent=False, programs=True)
