@@ -148,7 +148,7 @@ bench: deps-lab $(if $(filter hot-sets,$(or $(ONLY),hot-sets)),page-idle-kernel)
 check: deps-check
 	$(MAKE) -s $(JOBS) WERROR=-Werror lab $(UNIT_TESTS) \
 		$(addprefix build/sanitized/,aerostatd aerostat simulate)
-	$(MAKE) -s -j2 --output-sync=recurse --keep-going beside-the-lab quick-lab-tests
+	$(MAKE) -s -j2 --keep-going beside-the-lab quick-lab-tests
 
 # These take the time that the lab's guests leave idle.
 beside-the-lab:

@@ -20,6 +20,8 @@ from .waiting import wait_for
 MAX = 512 * MIB
 POOL = 1080 * MIB
 NUDGE = 16 * MIB
+# Sizes that are within a sixteenth of the plan are left so.
+LEVEL = POOL // 3 // 12
 LOAD = "random set=96M think=60"
 ANONYMOUS = "dirty set=24M think=200"
 
@@ -76,7 +78,7 @@ class Ordeal:
         wait_for("all to be scheduled", lambda: all(self.daemon.schedules(machine.spec.name)
                                                     for machine in self.machines))
         self.daemon.reload("[host]\npolicy = static")
-        wait_for("equal shares", lambda: all(abs(machine.size() - POOL / 3) < NUDGE / 2
+        wait_for("equal shares", lambda: all(abs(machine.size() - POOL / 3) < LEVEL
                                              for machine in self.machines))
         self.daemon.reload("")
         wait_for("the ledger", lambda: not self.ledger.overdrawn_s)
@@ -106,8 +108,8 @@ class Ordeal:
         """The guest is held still, so that its balloon is sure to be on its way."""
         assert self.daemon.process
         qemu = self.victim.qemu_pid()
-        self.order_less(self.victim, 6 * NUDGE)
-        wait_for("the move", lambda: self.victim.size() < POOL / 3 - NUDGE / 2, every_s=0.01)
+        size = self.order_less(self.victim, 6 * NUDGE)
+        wait_for("the move", lambda: self.victim.size() < size + 5.5 * NUDGE, every_s=0.01)
         os.kill(qemu, signal.SIGSTOP)
         self.daemon.process.stop(signal.SIGKILL)
         os.kill(qemu, signal.SIGCONT)

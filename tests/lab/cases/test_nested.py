@@ -9,6 +9,8 @@ from lab.host import Host
 from lab.nested import NestedHost
 from lab.waiting import wait_for
 
+pytestmark = pytest.mark.slow
+
 SIZE = 320 * MIB
 HOT = 112 * MIB
 KDAMONDS = "/sys/kernel/mm/damon/admin/kdamonds"
@@ -88,7 +90,6 @@ def test_the_hot_set_is_found_and_the_rest_is_called_unused(nested):
     assert HOT < answer["known_from_bytes"] < SIZE
 
 
-@pytest.mark.slow
 def test_an_idle_guest_gives_its_memory_to_a_busy_one(nested):
     nested.start_guest("busy", 448 * MIB, "random set=280M")
     nested.wait_until_guest_is_warm("busy")

@@ -112,6 +112,7 @@ def test_what_is_bound_huge_or_pinned_is_left(numa):
              "kill $(cat /tmp/bound.pid)")
 
 
+@pytest.mark.slow
 def test_an_operators_map_lets_part_of_a_node_rest(numa):
     halves = [f"[domain {i}]\nrange = {384 * i}M-{384 * (i + 1)}M\nranks = 4\n"
               for i in range(2 * NODES)]

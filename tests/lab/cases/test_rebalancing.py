@@ -57,6 +57,7 @@ def test_memory_goes_to_the_starved_guest_and_follows_a_swap_of_roles(host, star
     pytest.param(trio("random set=320M anonymous", swap=512 * MIB), id="swapping"),
     pytest.param(trio("random set=320M", agent=False), id="agentless"),
 ])
+@pytest.mark.slow
 def test_the_starved_guest_is_found(host, start_daemon, scenario):
     machines = set_up(host, scenario, "6.12")
     start_daemon(host, POOL)

@@ -73,6 +73,7 @@ def test_its_sandbox_lets_it_place_pages_and_its_stop_brings_blocks_back(debian)
     assert "offline-blocks" not in debian.run("ls /var/lib/aerostat")
 
 
+@pytest.mark.slow
 def test_a_hung_daemon_is_replaced_and_one_that_stays_dead_leaves_guests_whole(debian):
     debian.configure("[host]\npool = 210M\n")
     debian.run("systemctl start aerostatd")

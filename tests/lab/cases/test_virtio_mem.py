@@ -29,6 +29,7 @@ def test_a_virtio_mem_guest_and_a_balloon_guest_trade_memory(host, start_daemon)
 
 
 @pytest.mark.parametrize("kind", [Machine, BareMachine])
+@pytest.mark.slow
 def test_beside_a_balloon_it_goes_first_and_comes_back_last(host, start_daemon, kind):
     guest = kind(host, GuestSpec("both", 640 * MIB, virtio_mem=256 * MIB), "6.12")
     guest.wait_until_booted()

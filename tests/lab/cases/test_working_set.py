@@ -85,6 +85,7 @@ def test_written_pages_take_room_and_spliced_ones_give_a_cliff(guest):
                  and share_left(found, SET * 1.2) < 0.05)
 
 
+@pytest.mark.slow
 def test_short_lived_programs_show_in_their_faults(guest):
     start(guest, "compile")
     wait_for_set(guest, lambda found: share_left(found, 32 * MIB) > 0.05
@@ -107,6 +108,7 @@ def test_the_probes_come_off_a_cache_that_is_read_flat_out(guest):
 
 
 @pytest.mark.parametrize("program", ["pgbench", "redis"])
+@pytest.mark.slow
 def test_a_servers_data_counts_as_in_use(guest, program):
     start(guest, program)
     wait_for_set(guest, lambda found: 0.1 < share_left(found, 128 * MIB) < 0.9)
