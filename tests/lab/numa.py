@@ -15,6 +15,11 @@ NODES, NODE_BYTES, BLOCK_BYTES, PAGE = 4, 768 * MIB, 128 * MIB, 4096
 RESERVE = 256 * MIB
 BLOCKS = "/sys/devices/system/memory"
 
+# As huge pages, since an emulated hog is slow.
+AVAILABLE_KIB = "$(awk '/MemAvailable/ { print $2 }' /proc/meminfo)"
+TAKE_ALL = f"echo $(({AVAILABLE_KIB} / 2048 - 40)) >/proc/sys/vm/nr_hugepages"
+GIVE_BACK = "echo 0 >/proc/sys/vm/nr_hugepages"
+
 
 class Spread(NamedTuple):
     """Bytes in each node, by the kernel's page maps."""
@@ -64,15 +69,13 @@ class NumaHost(NestedHost):
                  "grep pin /tmp/pin")
 
     def take_all_at_once(self) -> float:
-        """As huge pages, since an emulated hog is slow. Returns how soon every block is back, from
-        when less than the reserve is available."""
-        available = "$(awk '/MemAvailable/ { print $2 }' /proc/meminfo)"
+        """Returns how soon every block is back, from when less than the reserve is available."""
         is_offline = f"grep -q offline {BLOCKS}/memory*/state"
         began_s, ended_s = map(float, self.run(
-            f"echo $(({available} / 2048 - 40)) >/proc/sys/vm/nr_hugepages & "
-            f"while [ {available} -gt {RESERVE // 1024} ] && {is_offline}; do sleep 0.1; done; "
+            f"{TAKE_ALL} & "
+            f"while [ {AVAILABLE_KIB} -gt {RESERVE // 1024} ] && {is_offline}; do sleep 0.1; done; "
             f"cut -d' ' -f1 /proc/uptime; while {is_offline}; do sleep 0.1; done; "
-            "cut -d' ' -f1 /proc/uptime; wait $!; echo 0 >/proc/sys/vm/nr_hugepages").split())
+            f"cut -d' ' -f1 /proc/uptime; wait $!; {GIVE_BACK}").split())
         return ended_s - began_s
 
     def offline(self) -> set[int]:

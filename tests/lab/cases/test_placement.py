@@ -7,7 +7,7 @@ import pytest
 
 from lab import MIB
 from lab.host import Host
-from lab.numa import BLOCKS, NODES, NumaHost, node_of
+from lab.numa import BLOCKS, GIVE_BACK, NODES, TAKE_ALL, NumaHost, node_of
 from lab.waiting import wait_for
 
 SIZE = 128 * MIB
@@ -69,8 +69,11 @@ def test_pages_are_packed_and_memory_comes_back_when_the_host_needs_it(numa):
     assert sorted(spread.all) == sorted(spread.hot) == [0, 0, 0, 2 * SIZE]
     assert numa.status()["pool_bytes"] == pytest.approx(pool, rel=0.1)
 
-    numa.take_all_at_once()
-    wait_for("the reason", lambda: "back: the guests or the host need it" in numa.console())
+    # All at once, as the daemon sees it. A slow rise would be met by its next plan instead.
+    numa.run(f"killall -STOP aerostatd; {TAKE_ALL}; killall -CONT aerostatd")
+    wait_for("the memory", lambda: numa.offline() == set())
+    numa.run(GIVE_BACK)
+    assert "back: the guests or the host need it" in numa.console()
 
 
 def test_after_a_crash_its_own_blocks_come_back_and_no_others(numa):
