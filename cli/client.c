@@ -5,11 +5,12 @@
 #include <string.h>
 #include <sys/socket.h>
 
+#include "common/clock.h"
 #include "common/control_error.h"
 #include "common/control_socket.h"
 #include "common/text.h"
 
-enum { TIMEOUT_S = 10, MOST_TRIES = 100, TRY_EVERY_US = 250000 };
+enum { TIMEOUT_S = 10, USUAL_WAIT_S = 25, ASK_EVERY_US = 250000 };
 
 json_object *client_request(const char *command, const char *guest)
 {
@@ -70,24 +71,35 @@ json_object *client_exchange(const struct invocation *invocation, json_object *r
     return talk(fd, taken);
 }
 
-json_object *client_wait(const struct invocation *invocation, json_object *request)
+json_object *client_wait_for(const struct invocation *invocation, json_object *request,
+                             bool (*is_done)(json_object *reply), double deadline_s)
 {
     AUTO_FREE(json) json_object *taken = request;
 
-    for (int tries = 1;; tries++) {
+    for (;; usleep(ASK_EVERY_US)) {
         AUTO_FREE(json) json_object *reply = client_exchange(invocation, json_object_get(taken));
+        bool has_failed = !client_is_accepted(reply) && !json_says(reply, "code", CONTROL_NOT_YET);
 
-        if (!json_says(reply, "code", CONTROL_NOT_YET) || tries == MOST_TRIES)
+        if (has_failed || is_done(reply) || clock_now_s() >= deadline_s)
             return STEAL(reply);
-        usleep(TRY_EVERY_US);
     }
+}
+
+json_object *client_wait(const struct invocation *invocation, json_object *request)
+{
+    return client_wait_for(invocation, request, client_is_accepted, clock_now_s() + USUAL_WAIT_S);
+}
+
+bool client_is_accepted(json_object *reply)
+{
+    return !json_object_object_get(reply, "error");
 }
 
 int client_check(json_object *reply)
 {
     const char *code = json_text(reply, "code");
 
-    if (!json_object_object_get(reply, "error"))
+    if (client_is_accepted(reply))
         return EXIT_SUCCESS;
 
     log_line("%s", json_text(reply, "error"));

@@ -13,8 +13,14 @@ json_object *client_request(const char *command, const char *guest);
 /* Takes @request. A failure to reach the daemon comes back as a reply with an "error" too. */
 json_object *client_exchange(const struct invocation *invocation, json_object *request);
 
-/* The same, but asks again for some seconds while the answer is "not-yet". */
+/* The same, but asks again until @is_done, an error other than "not-yet", or the deadline. */
+json_object *client_wait_for(const struct invocation *invocation, json_object *request,
+                             bool (*is_done)(json_object *reply), double deadline_s);
+
+/* For some seconds, until it is accepted. */
 json_object *client_wait(const struct invocation *invocation, json_object *request);
+
+bool client_is_accepted(json_object *reply);
 
 /* Logs a reply's error, if it has one, and returns the exit status. */
 int client_check(json_object *reply);

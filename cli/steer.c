@@ -7,29 +7,6 @@
 #include "common/control_error.h"
 #include "common/units.h"
 
-enum { ASK_EVERY_US = 250000 };
-
-/* Asks until @is_done, an error or the deadline. Takes @request, and returns the last reply. */
-static json_object *keep_asking(const struct invocation *invocation, json_object *request,
-                                bool (*is_done)(json_object *reply), double deadline_s)
-{
-    AUTO_FREE(json) json_object *taken = request;
-
-    for (;; usleep(ASK_EVERY_US)) {
-        AUTO_FREE(json) json_object *reply = client_exchange(invocation, json_object_get(taken));
-        bool has_failed = json_object_object_get(reply, "error") &&
-                          strcmp(json_text(reply, "code"), CONTROL_NOT_YET) != 0;
-
-        if (has_failed || is_done(reply) || clock_now_s() >= deadline_s)
-            return STEAL(reply);
-    }
-}
-
-static bool is_accepted(json_object *reply)
-{
-    return !json_object_object_get(reply, "error");
-}
-
 /* Balloons move by pages, so the last few can be missing. */
 static bool has_room(json_object *status)
 {
@@ -86,15 +63,16 @@ int run_make_room(const struct invocation *invocation)
 
     json_object *request = client_request("make-room", invocation->for_guest);
     json_add_text(request, "size", size);
-    AUTO_FREE(json) json_object *reply = keep_asking(invocation, request, is_accepted, deadline_s);
-    if (!is_accepted(reply) || json_truth(reply, "dry_run"))
+    AUTO_FREE(json)
+    json_object *reply = client_wait_for(invocation, request, client_is_accepted, deadline_s);
+    if (!client_is_accepted(reply) || json_truth(reply, "dry_run"))
         return client_show(invocation, reply, print_room);
 
     AUTO_FREE(json)
     json_object *status =
-        keep_asking(invocation, client_request("status", NULL), has_room, deadline_s);
+        client_wait_for(invocation, client_request("status", NULL), has_room, deadline_s);
     bool is_kept = json_bytes(status, "reserved_bytes") >= json_bytes(reply, "size_bytes");
-    if (is_accepted(status) && !is_kept)
+    if (client_is_accepted(status) && !is_kept)
         return log_error(EXIT_NO_ROOM,
                          "the room was taken, cancelled or ran out before it was free");
     json_add_truth(reply, "ready", has_room(status));
@@ -123,12 +101,12 @@ int run_release(const struct invocation *invocation)
     const char *name = invocation->words[0];
     AUTO_FREE(json)
     json_object *reply = client_exchange(invocation, client_request("release", name));
-    if (!is_accepted(reply))
+    if (!client_is_accepted(reply))
         return client_check(reply);
 
     AUTO_FREE(json)
-    json_object *guest = keep_asking(invocation, client_request("explain", name), is_whole,
-                                     clock_now_s() + invocation->timeout_s);
+    json_object *guest = client_wait_for(invocation, client_request("explain", name), is_whole,
+                                         clock_now_s() + invocation->timeout_s);
     int result = client_show(invocation, guest, print_released);
     if (result == EXIT_SUCCESS && !is_whole(guest))
         return log_error(EXIT_NO_ROOM, "%s gets the rest of %s as the other guests can give it up",

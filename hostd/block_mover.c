@@ -5,9 +5,9 @@
 #include "common/back_off.h"
 #include "common/clock.h"
 #include "common/log.h"
-#include "common/procfile.h"
 #include "common/units.h"
 #include "hostd/daemon.h"
+#include "hostd/host_memory.h"
 
 static const double WATCH_EVERY_S = 0.1;
 
@@ -191,27 +191,6 @@ static void bring_back(struct daemon *daemon, bool all, double now_s)
     run(job);
 }
 
-struct reading {
-    uint64_t total_bytes;
-    uint64_t spare_bytes;
-    uint64_t free_swap_bytes;
-};
-
-/* Cache that is in use is not spare, though the kernel calls it available. */
-static struct reading read_host(void)
-{
-    uint64_t kib[5] = {0};
-    const struct procfile_field fields[] = {
-        {"MemTotal", &kib[0]},       {"MemAvailable", &kib[1]}, {"MemFree", &kib[2]},
-        {"Inactive(file)", &kib[3]}, {"SwapFree", &kib[4]},
-    };
-    char text[4096];
-
-    procfile_read("/proc/meminfo", text, sizeof text);
-    procfile_parse(text, fields, ARRAY_SIZE(fields));
-    return (struct reading){kib[0] * KIB, min_u64(kib[1], kib[2] + kib[3]) * KIB, kib[4] * KIB};
-}
-
 static uint64_t needed_bytes(const struct daemon *daemon, double reserves)
 {
     return placement_promised_bytes(daemon) +
@@ -252,8 +231,9 @@ static void take_one(struct daemon *daemon, double now_s)
         return;
 
     size_t index = choose_block(placement, placement->pages.began_s);
-    struct reading host = index == SIZE_MAX ? (struct reading){0} : read_host();
-    if (host.spare_bytes < block_bytes + needed_bytes(daemon, TAKING_SPARE))
+    struct host_memory host;
+    if (index == SIZE_MAX || host_memory_read_meminfo("", &host) < 0 ||
+        host.spare_bytes < block_bytes + needed_bytes(daemon, TAKING_SPARE))
         return;
 
     struct job *job = new_job(daemon, 1);
@@ -311,13 +291,13 @@ static void on_watch(struct ev_loop *loop, ev_timer *timer, int events)
 {
     struct daemon *daemon = timer->data;
     struct block_mover *mover = &daemon->placement.blocks;
-    struct reading host = read_host();
+    struct host_memory host;
 
-    if (host.spare_bytes < needed_bytes(daemon, LEAST_SPARE))
+    if (host_memory_read_meminfo("", &host) < 0 ||
+        host.spare_bytes < needed_bytes(daemon, LEAST_SPARE))
         block_mover_recall(daemon, "the guests or the host need it");
     else if (host.free_swap_bytes < EXCHANGE(mover->free_swap_bytes, host.free_swap_bytes))
         block_mover_recall(daemon, "the host has swapped");
-    block_mover_tend(daemon);
 }
 
 /* Where the host has movable memory, the rest is what its kernel has to live in. */

@@ -30,19 +30,20 @@ static uint64_t read_number_or(const char *folder, const char *name, uint64_t ot
     return end == text ? otherwise : number;
 }
 
-static int read_meminfo(const char *root, struct host_memory *ret)
+int host_memory_read_meminfo(const char *root, struct host_memory *ret)
 {
-    uint64_t kib[4] = {0};
-    const struct procfile_field fields[] = {{"MemTotal", &kib[0]},
-                                            {"MemAvailable", &kib[1]},
-                                            {"Hugetlb", &kib[2]},
-                                            {"SwapFree", &kib[3]}};
+    uint64_t kib[6] = {0};
+    const struct procfile_field fields[] = {
+        {"MemTotal", &kib[0]}, {"MemAvailable", &kib[1]}, {"Hugetlb", &kib[2]},
+        {"SwapFree", &kib[3]}, {"MemFree", &kib[4]},      {"Inactive(file)", &kib[5]},
+    };
     char text[TEXT_BYTES];
 
     int r = read_text(root, "proc/meminfo", text);
     procfile_parse(text, fields, ARRAY_SIZE(fields));
     ret->total_bytes = kib[0] * KIB;
     ret->available_bytes = kib[1] * KIB;
+    ret->spare_bytes = min_u64(kib[1], kib[4] + kib[5]) * KIB;
     ret->huge_page_bytes = kib[2] * KIB;
     ret->free_swap_bytes = kib[3] * KIB;
     return r ?: ret->total_bytes ? 0 : -ENODATA;
@@ -118,7 +119,7 @@ int host_memory_read(const char *root, const struct cgroup_path *cgroup, struct 
                            (uint64_t)sysconf(_SC_PAGESIZE),
         .pressure = read_pressure(root),
     };
-    int r = read_meminfo(root, ret);
+    int r = host_memory_read_meminfo(root, ret);
 
     snprintf(folder, sizeof folder, "%s/sys/fs/cgroup%s", root, cgroup->text);
     for (char *end = strchr(folder, '\0'); end >= folder + strlen(root) + strlen("/sys/fs/cgroup");

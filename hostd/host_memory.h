@@ -13,7 +13,8 @@ struct cgroup_path {
 /* Counts the limits of @cgroup and those above it. */
 int host_memory_read(const char *root, const struct cgroup_path *cgroup, struct host_memory *ret);
 
-/* Of a QEMU. It reads only counters, so it alone never waits. */
+/* These two read only counters, so they never wait. The second is of a QEMU. */
+int host_memory_read_meminfo(const char *root, struct host_memory *ret);
 int host_memory_read_rss(const char *root, pid_t pid, uint64_t *ret_bytes,
                          uint64_t *ret_swapped_bytes);
 

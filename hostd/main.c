@@ -1,9 +1,7 @@
 /* aerostatd: moves the balloons of this host's guests to where memory saves the most time. */
 #include <errno.h>
-#include <fcntl.h>
 #include <signal.h>
 #include <string.h>
-#include <sys/file.h>
 #include <sys/resource.h>
 
 #include "common/log.h"
@@ -116,15 +114,15 @@ static void print_config(const struct daemon *daemon)
 /* It reads no configuration, so that nothing in that can keep memory offline. */
 static int wake(const struct options *options)
 {
-    AUTO_CLOSE int fd = open(options->state_dir, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    AUTO_CLOSE int fd = state_lock_folder(options->state_dir);
     struct offline_blocks blocks = {.root = "", .folder_fd = fd};
 
-    if (fd < 0 && errno == ENOENT && !options->names_state_dir)
+    if (fd == -ENOENT && !options->names_state_dir)
         return 0;
-    if (fd < 0 || flock(fd, LOCK_EX | LOCK_NB) < 0)
-        return log_error(-errno, "--wake: cannot have %s: %s", options->state_dir,
-                         errno == EWOULDBLOCK ? "a daemon is using it, so try aerostat pause"
-                                              : strerror(errno));
+    if (fd < 0)
+        return log_error(fd, "--wake: cannot have %s: %s", options->state_dir,
+                         fd == -EWOULDBLOCK ? "a daemon is using it, so try aerostat pause"
+                                            : strerror(-fd));
 
     int r = offline_blocks_recover(&blocks);
     offline_blocks_clear(&blocks);

@@ -93,7 +93,7 @@ static void apply_host_settings(struct daemon *daemon)
     settings_overlay(&daemon->settings, &daemon->options->settings);
 
     controller->policy = POLICIES[(size_t)of[SETTING_POLICY].number];
-    controller->goal = (enum goal)of[SETTING_GOAL].number;
+    controller->goal = placement_goal(daemon);
     controller->terms.idle_tax = of[SETTING_IDLE_TAX].number;
     controller->terms.self_paging_bias = of[SETTING_SELF_PAGING_BIAS].number;
     controller->share_guarantee = of[SETTING_SHARE_GUARANTEE].number;

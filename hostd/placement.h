@@ -62,6 +62,9 @@ struct placement {
 /* To be called once a second. */
 void placement_tend(struct daemon *daemon);
 
+/* The configuration's, unless another is on trial. */
+enum goal placement_goal(const struct daemon *daemon);
+
 /* Why no page is being moved, or NULL. */
 const char *placement_objection(const struct daemon *daemon);
 

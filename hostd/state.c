@@ -41,10 +41,8 @@ static void make_folder(const char *path)
     }
 }
 
-static int lock_folder(const char *path)
+int state_lock_folder(const char *path)
 {
-    make_folder(path);
-
     AUTO_CLOSE int fd = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     if (fd < 0 || flock(fd, LOCK_EX | LOCK_NB) < 0)
         return -errno;
@@ -120,7 +118,9 @@ int state_open(struct daemon *daemon)
     if (!options->names_state_dir && (options->dry_run || !path[0]))
         return 0;
 
-    int fd = lock_folder(path);
+    make_folder(path);
+
+    int fd = state_lock_folder(path);
     const char *why = fd == -EWOULDBLOCK ? "another daemon is using it" : strerror(-fd);
     if (fd < 0 && (options->names_state_dir || (options->restores && fd == -EWOULDBLOCK)))
         return log_error(fd, "--state-dir: cannot have %s: %s", path, why);

@@ -22,6 +22,9 @@ struct state {
     int error;
 };
 
+/* Returns a descriptor, or -EWOULDBLOCK while a daemon has the folder. */
+int state_lock_folder(const char *path);
+
 /* Logs its errors. It fails only for a folder that the command line names. */
 int state_open(struct daemon *daemon);
 

@@ -197,6 +197,23 @@ static uint64_t keep_spare(struct packing *packing)
     return left;
 }
 
+static bool must_leave(const struct packing *packing, enum heat heat, unsigned node)
+{
+    return packing->node[node].rest > (heat == HEAT_HOT ? REST_AWAKE : REST_COLD);
+}
+
+static node_set find_vacating(const struct packing *packing)
+{
+    node_set vacating = 0;
+
+    FOR_EACH_NODE (node, packing->nodes)
+        FOR_EACH_PACKED (guest, packing)
+            for (enum heat heat = 0; heat < N_HEATS; heat++)
+                if (guest->bytes[heat][node] > 0 && must_leave(packing, heat, node))
+                    vacating |= node_bit(node);
+    return vacating;
+}
+
 void packing_plan(struct packing *packing)
 {
     packing->n_open = 0;
@@ -223,28 +240,14 @@ void packing_plan(struct packing *packing)
     while (try_to_fit(packing))
         ;
     keep_spare(packing);
-}
-
-static bool must_leave(const struct packing *packing, enum heat heat, unsigned node)
-{
-    return packing->node[node].rest > (heat == HEAT_HOT ? REST_AWAKE : REST_COLD);
-}
-
-static bool is_vacating(const struct packing *packing, node_set due)
-{
-    FOR_EACH_NODE (node, due)
-        FOR_EACH_PACKED (guest, packing)
-            for (enum heat heat = 0; heat < N_HEATS; heat++)
-                if (guest->bytes[heat][node] > 0 && must_leave(packing, heat, node))
-                    return true;
-    return false;
+    packing->vacating = find_vacating(packing);
 }
 
 static uint64_t order_out(const struct packing *packing, const struct packed_guest *guest,
                           enum heat heat, node_set due, struct page_orders *ret)
 {
     uint64_t noise = total_of(guest->bytes[heat], packing->nodes) / NOISE_ONE_IN;
-    bool makes_way = is_vacating(packing, due);
+    bool makes_way = packing->vacating & due;
     uint64_t known = 0;
 
     FOR_EACH_NODE (node, packing->nodes)

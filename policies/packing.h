@@ -51,6 +51,8 @@ struct packing {
     /* The nodes that are not to be emptied, in the order in which they are filled. */
     size_t n_open;
     unsigned order[MAX_NODES];
+    /* Those that hold pages which have to leave. */
+    node_set vacating;
 };
 
 /* Kept free on a node, for the kernel's watermarks and so that two nodes can trade pages. */

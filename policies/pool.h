@@ -8,6 +8,8 @@
 struct host_memory {
     uint64_t total_bytes;
     uint64_t available_bytes;
+    /* Without the cache that is in use, which the kernel calls available too. */
+    uint64_t spare_bytes;
     uint64_t free_swap_bytes;
     uint64_t huge_page_bytes;
     /* What ZFS's cache would give up, which Linux does not count as available. */

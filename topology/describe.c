@@ -79,7 +79,7 @@ static const char *advice(const struct topology *topology)
 /* With every domain empty but the one that would save least. */
 static void add_verdict(json_object *reply, const struct topology *topology)
 {
-    double awake = 0;
+    double awake = topology_awake_watts(topology);
     double saved = 0;
     double least = INFINITY;
 
@@ -87,7 +87,6 @@ static void add_verdict(json_object *reply, const struct topology *topology)
         double one =
             topology_watts(topology, i, REST_AWAKE) - topology_watts(topology, i, REST_EMPTY);
 
-        awake += topology_watts(topology, i, REST_AWAKE);
         saved += one;
         least = fmin(least, one);
     }

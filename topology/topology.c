@@ -211,3 +211,12 @@ int topology_infer(struct topology *topology)
     choose_part(topology);
     return 0;
 }
+
+double topology_awake_watts(const struct topology *topology)
+{
+    double watts = 0;
+
+    for (size_t i = 0; i < topology->n_domains; i++)
+        watts += topology_watts(topology, i, REST_AWAKE);
+    return watts;
+}

@@ -49,5 +49,7 @@ static inline double topology_watts(const struct topology *topology, size_t doma
     return topology->domains[domain].ranks * topology->power.watts[rest];
 }
 
+double topology_awake_watts(const struct topology *topology);
+
 /* All that aerostat ranks shows without a daemon. */
 json_object *topology_describe(const struct topology *topology);
