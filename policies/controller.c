@@ -26,6 +26,12 @@ static const double GUARANTEE_KEPT = 0.7;
 static const double SLOWDOWN_TAKEN = 0.4;
 static const double SLOWDOWN_KEPT = 0.75;
 
+/* A slope that was learnt from one small step is mostly noise, and can promise all from a MiB. */
+static const double SMALLEST_BLIND_GROWTH = 1.0 / 16;
+
+/* Up to 40 s. */
+enum { LATELY_AGES = 4 };
+
 /* On a large host, guests at rest share this many samples, and take turns to have their curves
  * drawn as often. */
 static const double SAMPLES_EACH_SECOND = 100;
@@ -47,18 +53,37 @@ static void wait_for_cohorts(struct guest *const *guests, size_t n_guests, doubl
     }
 }
 
+/* What the host has seen it use lately, less what has only passed through from its disks. Taking
+ * any of that is sure to cost, and an agent would say how much. */
+static uint64_t seen_in_use_bytes(const struct guest *guest)
+{
+    const struct evidence *evidence = &guest->evidence;
+    const struct page_ages *ages = &evidence->host.ages;
+    size_t n = min_u64(page_ages_known(ages), LATELY_AGES);
+    if (n == 0 || evidence_working_set(evidence))
+        return 0;
+
+    return excess_u64(evidence->pinned_bytes + ages->used_within_bytes[n - 1],
+                      (uint64_t)(evidence->refill_bytes_per_s * age_edge_s(n - 1)));
+}
+
 /* A guest whose losses would not show keeps what it has filled. */
 static uint64_t dense_bytes(const struct guest *guest)
 {
     const struct stall_curve *curve = &guest->curve;
+    uint64_t size = guest->balloon.target_bytes;
     double best = stall_curve_runtime_at(curve, guest->high_bytes);
     double allowed = guest->wishes.max_slowdown;
 
     if (evidence_hides_losses(&guest->evidence))
-        return max_u64(guest->balloon.target_bytes, evidence_filled_bytes(&guest->evidence));
-    return clamp_u64(guest->balloon.target_bytes,
-                     stall_curve_size_for(curve, best * (1 + SLOWDOWN_KEPT * allowed)),
-                     stall_curve_size_for(curve, best * (1 + SLOWDOWN_TAKEN * allowed)));
+        return max_u64(size, evidence_filled_bytes(&guest->evidence));
+
+    uint64_t least = stall_curve_size_for(curve, best * (1 + SLOWDOWN_KEPT * allowed));
+    if (least > size && guest->evidence.source != EVIDENCE_AGENT_PROBES)
+        return max_u64(least, scale_u64(size, 1 + SMALLEST_BLIND_GROWTH));
+
+    uint64_t most = stall_curve_size_for(curve, best * (1 + SLOWDOWN_TAKEN * allowed));
+    return clamp_u64(size, least, max_u64(most, seen_in_use_bytes(guest)));
 }
 
 static struct claim make_claim(const struct guest *guest)
@@ -135,8 +160,9 @@ static void make_dense(const struct guest *guest, struct claim *claim)
     if (guest->mode != GUEST_SCHEDULED || claim->is_limitable)
         return;
 
-    uint64_t dense =
-        max_u64(dense_bytes(guest), probe_needed_bytes(&guest->probe, guest->assessed_s));
+    uint64_t proven = probe_unrepaid_bytes(
+        &guest->probe, SLOWDOWN_TAKEN * guest->wishes.max_slowdown, guest->assessed_s);
+    uint64_t dense = balloon_round_up(&guest->balloon, max_u64(dense_bytes(guest), proven));
 
     claim->high_bytes = clamp_u64(dense, claim->asked_bytes, claim->high_bytes);
     claim->share_bytes = min_u64(claim->share_bytes, claim->high_bytes);

@@ -299,9 +299,16 @@ static uint64_t recalled(const struct round *round, const struct guest *guest)
     return min_u64(guest->recalled_bytes, guest->high_bytes);
 }
 
+/* Without a working set, nothing foresees a cliff among the pages that it holds. */
+static bool is_probed_blindly(const struct guest *guest)
+{
+    return !evidence_working_set(&guest->evidence) &&
+           target(guest) < evidence_in_use_bytes(&guest->evidence);
+}
+
 void moves_make(const struct round *round)
 {
-    bool is_awaited = round->host_is_waiting || free_bytes(round) < round->for_surges_bytes / 4 * 3;
+    bool is_awaited = free_bytes(round) < round->for_surges_bytes / 4 * 3;
     bool has_recalled = false;
 
     move_limits(round);
@@ -313,9 +320,13 @@ void moves_make(const struct round *round)
         has_recalled |= guest->recalled_bytes > 0;
     }
 
+    FOR_EACH_GUEST (guest, round)
+        guest->probe.is_patient = guest->probe.from_bytes && round->host_is_waiting &&
+                                  !is_awaited && is_probed_blindly(guest);
+
     if (!round->only_grants && !repay(round))
         FOR_EACH_GUEST (guest, round)
-            shrink(round, guest, is_awaited);
+            shrink(round, guest, is_awaited || round->host_is_waiting);
 
     grant(round, due, 0);
     if (has_recalled)

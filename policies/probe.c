@@ -14,13 +14,17 @@ static const double FIRST_REST_S = 5;
 static const double LONGEST_REST_S = 60;
 static const double FAILURE_KEPT_S = 120;
 
+/* A guest loses about as much again while it refills. */
+static const double AFTERMATH = 2;
+static const double LONGEST_REPAYMENT_S = 3600;
+
 /* A probe may cost this much, on top of half as much again as the plan expected. */
 static const double HARMLESS_LOSS = 0.02;
 static const double EXPECTATION_SLACK = 1.5;
 
 /* Reclaim also evicts a few hot pages, which come back once and then stay. So a loss gets a few
  * epochs to die down, unless it is severe. */
-enum { CALM_EPOCHS = 2, GRACE_EPOCHS = 3, LONGEST_EPOCHS = 8 };
+enum { CALM_EPOCHS = 2, GRACE_EPOCHS = 3, LONGEST_EPOCHS = 8, PATIENT_EPOCHS = 20 };
 static const double SEVERE_LOSS = 0.3;
 static const double DYING_DOWN = 0.75;
 
@@ -43,6 +47,15 @@ uint64_t probe_needed_bytes(const struct probe *probe, double now_s)
                : 0;
 }
 
+uint64_t probe_unrepaid_bytes(const struct probe *probe, double share, double now_s)
+{
+    double repaid_s = fmin(AFTERMATH * probe->lost / share, LONGEST_REPAYMENT_S);
+
+    return probe->failures > 0 && !probe->from_bytes && now_s < probe->failed_s + repaid_s
+               ? probe->failed_from_bytes
+               : probe_needed_bytes(probe, now_s);
+}
+
 void probe_begin(struct probe *probe, uint64_t from_bytes, uint64_t to_bytes, double waiting,
                  double expected_loss)
 {
@@ -51,8 +64,8 @@ void probe_begin(struct probe *probe, uint64_t from_bytes, uint64_t to_bytes, do
     probe->waiting_before = waiting;
     probe->expected_loss = expected_loss;
     probe->epochs = 0;
-    probe->calm_epochs = 0;
-    probe->last_loss = 0;
+    probe->calm_epochs = probe->quiet_epochs = 0;
+    probe->last_loss = probe->lost = 0;
 }
 
 void probe_fail(struct probe *probe, double now_s)
@@ -78,6 +91,7 @@ static void pass(struct probe *probe, double loss, double now_s)
     bool was_free = loss <= HARMLESS_LOSS / 2;
 
     probe->from_bytes = 0;
+    probe->lost = 0;
     probe->successes = was_free ? probe->successes + 1 : 0;
     probe->failures = was_free && is_past ? 0 : probe->failures;
 }
@@ -90,8 +104,13 @@ enum probe_verdict probe_observe(struct probe *probe, double loss, double now_s)
     probe->epochs++;
     probe->calm_epochs = calm ? probe->calm_epochs + 1 : 0;
     probe->last_loss = loss;
+    probe->lost += loss;
 
     if (probe->calm_epochs >= CALM_EPOCHS) {
+        probe->epochs = 0;
+        if (probe->is_patient && ++probe->quiet_epochs < PATIENT_EPOCHS)
+            return PROBE_UNDECIDED;
+
         pass(probe, (loss + last_loss) / 2, now_s);
         return PROBE_PASSED;
     }
@@ -109,6 +128,7 @@ enum probe_verdict probe_observe(struct probe *probe, double loss, double now_s)
 
 enum probe_verdict probe_observe_early(struct probe *probe, double loss, double now_s)
 {
+    probe->lost += loss;
     if (fmin(loss, EXCHANGE(probe->last_loss, loss)) <= SEVERE_LOSS)
         return PROBE_UNDECIDED;
 

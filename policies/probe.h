@@ -15,7 +15,12 @@ struct probe {
 
     unsigned epochs;
     unsigned calm_epochs;
+    unsigned quiet_epochs;
     double last_loss;
+    /* No guest is waiting for the memory, so the verdict can wait for a loop to come round. */
+    bool is_patient;
+    /* What the latest probe has cost the guest, in epochs. */
+    double lost;
 
     /* How many probes in a row cost nothing, and how many were undone. */
     unsigned successes;
@@ -35,6 +40,9 @@ double probe_rest_s(const struct probe *probe);
 
 /* The size that a probe has lately had to go back to, or 0. It is kept for two rests. */
 uint64_t probe_needed_bytes(const struct probe *probe, double now_s);
+
+/* The same, but kept until the failure has cost no more than @share of the guest's time since. */
+uint64_t probe_unrepaid_bytes(const struct probe *probe, double share, double now_s);
 
 /* Losses are shares of the guest's time. */
 void probe_begin(struct probe *probe, uint64_t from_bytes, uint64_t to_bytes, double waiting,

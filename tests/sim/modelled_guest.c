@@ -105,6 +105,8 @@ void modelled_guest_live(struct modelled_guest *model, double seconds)
     uint64_t room = excess_u64(model->size_bytes, model->pinned_bytes);
     double cost = MISS_COST * miss_ratio(model, min_u64(model->resident_bytes, room));
 
+    model->short_s = cost > 0 ? model->short_s + seconds : 0;
+    cost = model->short_s < model->lap_s ? 0 : cost * (1 - model->read_ahead);
     model->waiting = cost / (1 + cost);
 
     uint64_t read = scale_u64(model->disk_bytes_per_s, model->waiting * seconds);

@@ -9,6 +9,10 @@ struct modelled_guest {
     uint64_t max_bytes;
     enum modelled_pattern pattern;
     uint64_t set_bytes;
+    /* A loop goes on this long before it comes to what it has lost. */
+    double lap_s;
+    /* The share of its misses that it does not wait for. */
+    double read_ahead;
     uint64_t pinned_bytes;
     /* It pins more at this rate, up to that much. */
     uint64_t surge_bytes_per_s;
@@ -58,6 +62,7 @@ struct modelled_guest {
     uint64_t stats_stamp;
     /* The share of its time that it waits now. */
     double waiting;
+    double short_s;
     /* What its agent last said that it pins, and when. */
     uint64_t told_bytes;
     double told_s;

@@ -149,6 +149,27 @@ static void test_density_frees_stale_caches_and_follows_a_growing_need(void **st
     }
 }
 
+static void test_density_keeps_a_slow_loop_without_an_agent_off_its_cliff(void **state)
+{
+    static const double LAPS_S[] = {0, 10, 45};
+
+    for (size_t i = 0; i < 4 * ARRAY_SIZE(LAPS_S); i++) {
+        struct pair p;
+
+        set_up(&p, &POLICY_UTILITY, 1536, 100 + 37 * i, 100);
+        p.host.controller.goal = GOAL_DENSITY;
+        p.host.has_sampler = i % 2;
+        p.left->has_agent = false;
+        p.left->pattern = READS_IN_A_LOOP;
+        p.left->lap_s = LAPS_S[i / 4];
+        p.left->read_ahead = i / 2 % 2 ? 0.93 : 0;
+        modelled_host_run(&p.host, 900);
+        modelled_host_run(&p.host, 3600);
+        assert_between(p.left->throughput, 0.98, 1);
+        assert_true(p.left->size_bytes < p.left->pinned_bytes + p.left->set_bytes + 100 * MIB);
+    }
+}
+
 static void test_min_and_max_hold_under_every_policy_and_goal(void **state)
 {
     uint64_t seed = 4;
@@ -335,6 +356,7 @@ int main(void)
         cmocka_unit_test(test_by_age_a_hog_takes_from_a_slow_neighbour_unless_niced_or_biased),
         cmocka_unit_test(test_fair_slows_both_alike_and_then_rests),
         cmocka_unit_test(test_density_frees_stale_caches_and_follows_a_growing_need),
+        cmocka_unit_test(test_density_keeps_a_slow_loop_without_an_agent_off_its_cliff),
         cmocka_unit_test(test_min_and_max_hold_under_every_policy_and_goal),
         cmocka_unit_test(test_a_resize_by_hand_is_kept_for_its_time),
         cmocka_unit_test(test_a_resize_by_hand_wins_over_one_of_ours),
