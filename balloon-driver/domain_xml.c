@@ -22,7 +22,6 @@ static const struct {
     const char *query;
     const char *obstacle;
 } OBSTACLES[] = {
-    {"not(" BALLOON " | " VIRTIO_MEM ")", OBSTACLE_NO_BALLOON},
     {"/domain/devices/hostdev[@type='pci' or @type='mdev'] |"
      "/domain/devices/interface[@type='hostdev' or @type='vdpa'] |"
      "/domain/devices/disk[@type='nvme' or @type='vhostvdpa']",
@@ -31,6 +30,8 @@ static const struct {
     {"/domain/memoryBacking/locked", OBSTACLE_LOCKED},
     {"/domain/launchSecurity", OBSTACLE_ENCRYPTED},
     {"/domain/devices/memory[@model!='dimm' and @model!='virtio-mem']", OBSTACLE_OTHER_MEMORY},
+    /* Last, since it alone leaves its pages free to move. */
+    {"not(" BALLOON " | " VIRTIO_MEM ")", OBSTACLE_NO_BALLOON},
 };
 
 static void query_text(xmlXPathContext *xpath, const char *query, char *buffer, size_t size)

@@ -170,7 +170,7 @@ static bool on_first_size(void *context, const struct qmp_reply *reply)
     info->memory.ballooned_bytes = info->memory.base_bytes - size_bytes;
     info->size_bytes = size_bytes + virtio_mem_plugged_bytes(&info->memory);
     if (!reply->result && info->memory.n_devices == 0)
-        info->obstacle = OBSTACLE_NO_BALLOON;
+        info->obstacle = info->obstacle ?: OBSTACLE_NO_BALLOON;
     return is_sound;
 }
 

@@ -34,7 +34,8 @@ static void check_balloon(const struct patient *patient)
 {
     bool has_balloon = json_truth(patient->devices, "balloon");
 
-    if (json_says(patient->devices, "obstacle", OBSTACLE_NO_BALLOON))
+    if (!has_balloon && !json_truth(patient->devices, "virtio_mem") &&
+        json_text(patient->devices, "obstacle")[0])
         add(patient, "balloon", VERDICT_GAP, OBSTACLE_NO_BALLOON "; add one, and start it again",
             patient->is_libvirts ? FORMAT("virt-xml -c %s %s --edit --memballoon model=virtio",
                                           patient->uri.text, patient->name.text)

@@ -102,6 +102,8 @@ static void print_use(json_object *domain)
            TEXT_AT(domain, "state"), TEXT_AT(domain, "plan"));
     if (!isnan(json_number(domain, "due_in_s")))
         printf(", in %s", duration_at(domain, "due_in_s").text);
+    if (json_truth(domain, "is_estimated"))
+        fputs(" (its node's pages are taken to be spread evenly)", stdout);
     if (json_truth(domain, "runs_hot"))
         fputs(", with fewer hot pages since it runs hot", stdout);
 }
@@ -157,6 +159,8 @@ static void print_ranks(json_object *ranks)
     print_sources(ranks);
     print_domains(ranks, is_live);
 
+    if (json_bytes(ranks, "foreign_nodes") > 0)
+        puts("Nodes without CPUs that are not known to be DRAM are left alone.");
     printf("Modelled as %s%s: the ranks draw %.2f W awake, and resting saves at most %.2f W.\n",
            TEXT_AT(ranks, "part"), json_truth(ranks, "part_is_assumed") ? " (assumed)" : "",
            json_number(ranks, "awake_watts"), json_number(ranks, "most_saved_watts"));

@@ -10,7 +10,8 @@
 /* Balloons move by pages, so the last few can be missing. */
 static bool has_room(json_object *status)
 {
-    return json_bytes(status, "free_bytes") + MIB > json_bytes(status, "reserved_bytes");
+    return json_bytes(status, "free_bytes") + MIB > json_bytes(status, "reserved_bytes") &&
+           json_bytes(status, "offline_bytes") == 0;
 }
 
 static void print_costs(json_object *reply)
@@ -79,9 +80,11 @@ int run_make_room(const struct invocation *invocation)
 
     int result = client_check(status) ?: client_show(invocation, reply, print_room);
     if (result == EXIT_SUCCESS && !has_room(status))
-        return log_error(
-            EXIT_NO_ROOM, "%s is still to be freed, which goes on; --cancel before you ask again",
-            SIZE_TEXT(json_bytes(status, "reserved_bytes") - json_bytes(status, "free_bytes")));
+        return log_error(EXIT_NO_ROOM,
+                         "%s is still to be freed, which goes on; --cancel before you ask again",
+                         SIZE_TEXT(excess_u64(json_bytes(status, "reserved_bytes"),
+                                              json_bytes(status, "free_bytes"))
+                                       ?: json_bytes(status, "offline_bytes")));
     return result;
 }
 

@@ -197,6 +197,13 @@ static uint64_t needed_bytes(const struct daemon *daemon, double reserves)
            scale_u64(max_u64(daemon->host.sum.reserve_bytes, SMALLEST_RESERVE_BYTES), reserves);
 }
 
+uint64_t block_mover_offline_bytes(const struct placement *placement)
+{
+    size_t n = max_u64(placement->blocks.n_offline, placement->blocks.is_busy);
+
+    return n > 0 ? n * placement->topology->machine.block_bytes : 0;
+}
+
 uint64_t block_mover_spare_bytes(const struct daemon *daemon)
 {
     return needed_bytes(daemon, PLANNED_SPARE);
@@ -230,7 +237,7 @@ static void take_one(struct daemon *daemon, double now_s)
     if (!mover->states || now_s < mover->next_s || placement->pages.serial)
         return;
 
-    size_t index = choose_block(placement, placement->pages.began_s);
+    size_t index = choose_block(placement, placement->pages.idle_s);
     struct host_memory host;
     if (index == SIZE_MAX || host_memory_read_meminfo("", &host) < 0 ||
         host.spare_bytes < block_bytes + needed_bytes(daemon, TAKING_SPARE))

@@ -8,6 +8,7 @@
 #include "policies/pool.h"
 
 struct daemon;
+struct placement;
 
 /* Starts zeroed. */
 struct block_mover {
@@ -54,6 +55,9 @@ static inline bool block_mover_is_idle(const struct block_mover *mover)
 {
     return !mover->is_busy && mover->n_offline == 0;
 }
+
+/* With the block that is on its way. */
+uint64_t block_mover_offline_bytes(const struct placement *placement);
 
 /* What a plan must leave free and online. */
 uint64_t block_mover_spare_bytes(const struct daemon *daemon);

@@ -251,6 +251,17 @@ const char *daemon_problem(const struct daemon *daemon, const char **ret_code)
     return daemon->pool_problem;
 }
 
+/* Memory that is offline is worth a longer wait: hundreds of GiB take seconds to come back. */
+static void finish_jobs(struct daemon *daemon)
+{
+    enum { WAITS_FOR_BLOCKS = 15 };
+    int waits = daemon->placement.blocks.is_busy ? WAITS_FOR_BLOCKS : 1;
+
+    while (daemon->mailbox && waits-- > 0)
+        if (mailbox_wait_for_work(daemon->mailbox))
+            mailbox_free(STEAL(daemon->mailbox));
+}
+
 void daemon_stop(struct daemon *daemon)
 {
     ev_timer_stop(daemon->loop, &daemon->tick);
@@ -260,8 +271,7 @@ void daemon_stop(struct daemon *daemon)
     daemon->placement.blocks.is_cancelled = true;
     for (size_t i = 0; i < daemon->n_drivers; i++)
         daemon->drivers[i]->ops->close(daemon->drivers[i]);
-    if (daemon->mailbox && mailbox_wait_for_work(daemon->mailbox))
-        mailbox_free(STEAL(daemon->mailbox));
+    finish_jobs(daemon);
     daemon->failed |= placement_stop(daemon) < 0;
     if (daemon->sampler)
         sampler_free(daemon->sampler);

@@ -7,9 +7,10 @@
 
 #include "common/clock.h"
 #include "common/units.h"
+#include "hostd/bindings.h"
 
 /* A chunk is this many pages, as a huge page is with 4 KiB ones. */
-enum { CHUNK_PAGES = 512, STATUS_BYTES = 8192 };
+enum { CHUNK_PAGES = 512 };
 
 static const uint64_t PAGEMAP_FRAME = (UINT64_C(1) << 55) - 1;
 
@@ -45,11 +46,11 @@ static bool is_in_main_ram(const struct guest_ram *ram, uint64_t address)
 {
     for (const struct ram_block *block = ram->blocks; block < ram->blocks + ram->n_blocks; block++)
         if (address - block->start < block->bytes)
-            return block->bytes > min_u64(ram->total_bytes / 64, 256 * MIB);
+            return block->bytes > min_u64(ram->total_bytes / 4, 256 * MIB);
     return false;
 }
 
-/* move_pages() would ignore these. A line is "ADDRESS POLICY ...", as in "7f00 bind=static:0-1". */
+/* move_pages() would ignore these. */
 static int read_policies(struct guest_pages *pages)
 {
     AUTO_FREE(memory) char *line = NULL;
@@ -68,23 +69,14 @@ static int read_policies(struct guest_pages *pages)
         if (!is_in_main_ram(&pages->ram, strtoull(line, &policy, 16)))
             continue;
 
-        bool binds = strncmp(policy, " bind", 5) == 0 || strncmp(policy, " prefer", 7) == 0;
-        const char *list = strchr(policy, ':');
-        node_set nodes = binds && list ? sysfs_read_nodes(list + 1) : ALL_NODES;
+        node_set nodes = bindings_policy_nodes(line);
 
-        pages->is_laid_out |= (!binds && strncmp(policy, " default", 8) != 0) ||
+        pages->is_laid_out |= (nodes == ALL_NODES && strncmp(policy, " default", 8) != 0) ||
                               (pages->bound && pages->bound != nodes);
         pages->bound |= nodes;
     }
     pages->bound = pages->bound ?: ALL_NODES;
     return 0;
-}
-
-static const char *list_after(const char *status, const char *label)
-{
-    const char *at = strstr(status, label);
-
-    return at ? at + strlen(label) : "";
 }
 
 /* QEMU names a vCPU's thread only if asked to. Failing that, all of its threads count. */
@@ -182,18 +174,19 @@ static int sample(const struct guest_pages *pages, const struct topology *topolo
 int guest_pages_survey(struct guest_pages *pages, const struct topology *topology, size_t n_samples,
                        struct packed_guest *ret, uint64_t (*in_domains)[N_HEATS])
 {
-    char status[STATUS_BYTES];
-    int r = pages->is_found
+    node_set allowed = bindings_allowed_nodes(pages->pid);
+
+    /* The kernel carries its policies over to a new cpuset. */
+    int r = pages->is_found && allowed == pages->allowed
                 ? 0
                 : guest_ram_find(pages->pid, pages->max_bytes, &pages->ram) ?: read_policies(pages);
 
     pages->is_found = r == 0;
+    pages->allowed = allowed;
     if (r < 0)
         return r;
 
-    sysfs_read(status, sizeof status, "/proc/%d/status", pages->pid);
-    ret->allowed = pages->bound &
-                   (sysfs_read_nodes(list_after(status, "\nMems_allowed_list:\t")) ?: ALL_NODES);
+    ret->allowed = pages->bound & allowed;
     ret->near = find_near(pages->pid, &topology->machine);
     ret->stays |= pages->is_laid_out;
     return sample(pages, topology, n_samples, ret, in_domains);
@@ -250,7 +243,7 @@ int guest_pages_sweep(const struct guest_pages *pages, node_set nodes, struct sw
     uint64_t enough = moved[HEAT_HOT] + moved[HEAT_COLD] + most_bytes;
     uint64_t room[MAX_NODES] = {0};
 
-    /* Any more would have the kernel reclaim, and perhaps swap, to make room. */
+    /* For any more, the kernel would reclaim what is in use. */
     FOR_EACH_NODE (node, nodes) {
         struct node_memory memory;
 

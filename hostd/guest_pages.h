@@ -14,8 +14,9 @@ struct guest_pages {
     uint64_t max_bytes;
     struct heat_map heat;
 
-    /* Found once, since that walks its page tables. */
+    /* Found once for each cpuset, since that walks its page tables. */
     bool is_found;
+    node_set allowed;
     struct guest_ram ram;
     node_set bound;
     /* It is interleaved, or its parts are bound to different nodes. */

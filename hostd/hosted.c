@@ -89,7 +89,7 @@ void hosted_take_ages(void *owner, const struct watched_pages *pages)
 
     watched_pages_ages(pages, &ages);
     host_view_add_ages(&hosted->guest.evidence.host, &ages, clock_now_s());
-    placement_take_ages(&hosted->placed, pages);
+    placement_take_ages(hosted, pages);
 }
 
 static void stop_sampling(struct hosted_guest *hosted)

@@ -1,10 +1,13 @@
 #include "hostd/page_mover.h"
 
+#include <errno.h>
+
 #include "common/back_off.h"
 #include "common/clock.h"
 #include "common/log.h"
 #include "common/units.h"
 #include "hostd/daemon.h"
+#include "hostd/host_memory.h"
 
 /* Of each second. A job that takes longer is stuck in the kernel, and no other starts meanwhile. */
 static const double LONGEST_JOB_S = 0.5;
@@ -27,12 +30,19 @@ struct job {
     int result;
 };
 
+/* A node that has to drop cache for the pages can swap instead. Then the sweep ends. */
 static void work(struct letter *letter)
 {
     struct job *job = (struct job *)letter;
+    struct host_memory before;
+    struct host_memory after;
 
+    host_memory_read_meminfo("", &before);
     job->result = guest_pages_sweep(&job->pages, job->nodes, &job->sweep, job->most_bytes,
                                     clock_now_s() + LONGEST_JOB_S);
+    host_memory_read_meminfo("", &after);
+    if (after.free_swap_bytes < before.free_swap_bytes)
+        job->result = -ENOMEM;
 }
 
 static struct hosted_guest *swept_guest(const struct daemon *daemon)
@@ -121,6 +131,8 @@ static void begin_sweep(struct daemon *daemon, double now_s)
         if (needs_sweep(&daemon->placement, hosted, &mover->sweep.orders, now_s))
             mover->serial = hosted->process.serial;
     }
+    if (!mover->serial)
+        mover->idle_s = now_s;
 }
 
 void page_mover_tend(struct daemon *daemon)
@@ -156,6 +168,7 @@ void page_mover_tend(struct daemon *daemon)
             setting_bytes(&daemon->settings.of[SETTING_MOVE_RATE], daemon->host.memory.total_bytes),
         .sweep = mover->sweep,
     };
+    mover->busy_s = clock_now_s();
     mover->is_busy = mailbox_run(daemon->mailbox, &job->letter) == 0;
     if (!mover->is_busy)
         free(job);

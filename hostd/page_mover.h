@@ -13,6 +13,9 @@ struct page_mover {
     double began_s;
     struct sweep sweep;
     bool is_busy;
+    double busy_s;
+    /* When it last found that no guest needs one. */
+    double idle_s;
     /* The guests take turns. */
     size_t next;
 };

@@ -12,12 +12,21 @@ static const double SURVEY_EVERY_S = 5;
  * are ignored until those are cold again. */
 static const double AGES_SETTLE_S = COLD_AFTER_S + 20;
 
-void placement_take_ages(struct placed_guest *placed, const struct watched_pages *pages)
-{
-    double now_s = clock_now_s();
+/* A job on a thread that takes longer is stuck in the kernel. */
+static const double STUCK_AFTER_S = 60;
 
-    if (pages->watched_s < COLD_AFTER_S || pages->n_pages > HEAT_MAP_STRETCHES ||
-        (placed->moved_cold_s > placed->heat_s && now_s < placed->moved_cold_s + AGES_SETTLE_S))
+/* RAPL's counters wrap around within the hour, and a mean over more says little of now. */
+static const double LONGEST_METERING_S = 30;
+
+void placement_take_ages(struct hosted_guest *hosted, const struct watched_pages *pages)
+{
+    struct placed_guest *placed = &hosted->placed;
+    double now_s = clock_now_s();
+    bool is_unsettled = sampler_name(hosted->daemon->sampler) == ACCESSED_BITS_PAGE_IDLE.name &&
+                        placed->moved_cold_s > placed->heat_s &&
+                        now_s < placed->moved_cold_s + AGES_SETTLE_S;
+
+    if (pages->watched_s < COLD_AFTER_S || pages->n_pages > HEAT_MAP_STRETCHES || is_unsettled)
         return;
 
     placed->heat = placed->heat ?: malloc(sizeof *placed->heat);
@@ -38,21 +47,31 @@ enum goal placement_goal(const struct daemon *daemon)
                : (enum goal)daemon->settings.of[SETTING_GOAL].number;
 }
 
+static bool is_stuck(const struct placement *placement, double now_s)
+{
+    return (placement->is_surveying && now_s > placement->surveyed_s + STUCK_AFTER_S) ||
+           (placement->pages.is_busy && now_s > placement->pages.busy_s + STUCK_AFTER_S);
+}
+
 const char *placement_objection(const struct daemon *daemon)
 {
+    const struct placement *placement = &daemon->placement;
+
     if (daemon->controller.goal != GOAL_POWER)
         return "the goal is not power";
     if (daemon->controller.dry_run)
         return "this is a dry run";
     if (daemon->controller.is_paused)
         return "Aerostat is paused";
-    if (daemon->controller.is_discovering || daemon->placement.is_stale ||
-        daemon->placement.problem.text[0] ||
-        (daemon->placement.is_surveying && daemon->placement.is_reading))
+    if (is_stuck(placement, clock_now_s()))
+        return "the kernel has not come back from a look at a guest's pages";
+    if (daemon->controller.is_discovering || placement->is_stale || placement->problem.text[0] ||
+        (placement->is_surveying && placement->is_reading) || !placement->survey ||
+        placement->survey->last_serial != daemon->last_serial)
         return "the host is still being looked at";
     if (daemon->controller.reserved_bytes > 0)
         return "room is being kept for a guest";
-    if (clock_now_s() < daemon->placement.blocks.held_until_s)
+    if (clock_now_s() < placement->blocks.held_until_s)
         return "the memory was needed a moment ago";
     return NULL;
 }
@@ -111,9 +130,10 @@ static void add_up_energy(struct placement *placement, const struct survey *next
     double elapsed_s = last ? next->began_s - last->began_s : NAN;
 
     placement->modelled_joules += last ? elapsed_s * placement_watts(placement, false) : 0;
-    placement->measured_watts = last && last->meters.n_counters > 0
-                                    ? (next->meters.joules - last->meters.joules) / elapsed_s
-                                    : NAN;
+    placement->measured_watts =
+        last && last->meters.n_counters > 0 && elapsed_s < LONGEST_METERING_S
+            ? (next->meters.joules - last->meters.joules) / elapsed_s
+            : NAN;
 }
 
 static void take_survey(struct letter *letter)
@@ -182,6 +202,8 @@ void placement_tend(struct daemon *daemon)
     double now_s = clock_now_s();
 
     daemon->controller.goal = placement_goal(daemon);
+    if (!EXCHANGE(placement->was_stuck, is_stuck(placement, now_s)) && placement->was_stuck)
+        log_line("placing no pages: a look at a guest's has taken over %.0f s", STUCK_AFTER_S);
     if ((daemon->controller.goal == GOAL_POWER || now_s < placement->watched_until_s) &&
         !placement->is_surveying && now_s >= placement->surveyed_s + SURVEY_EVERY_S)
         start_survey(daemon, now_s);

@@ -36,6 +36,7 @@ struct placement {
     enum goal trial_goal;
 
     bool is_surveying;
+    bool was_stuck;
     /* That survey reads the topology again. */
     bool is_reading;
     double surveyed_s;
@@ -77,7 +78,7 @@ double placement_watts(const struct placement *placement, bool as_planned);
 /* Under the plan, against every domain being awake. */
 double placement_saved_watts(const struct placement *placement);
 
-void placement_take_ages(struct placed_guest *placed, const struct watched_pages *pages);
+void placement_take_ages(struct hosted_guest *hosted, const struct watched_pages *pages);
 
 /* Brings every block back. */
 int placement_stop(struct daemon *daemon);

@@ -43,7 +43,8 @@ static void take_guest(struct hosted_guest *hosted, uint64_t knee_bytes, size_t 
 
         placed->resident_bytes += bytes;
         placement->packing.node[node].stays_online |=
-            surveyed->error || (bytes && is_pinned(hosted));
+            surveyed->error || (bytes && placed->objection) ||
+            (surveyed->pages.is_laid_out && node_is_in(packed->allowed, node));
     }
 
     packed->stays = placed->objection;
@@ -102,7 +103,11 @@ static void share_out(struct placement *placement, unsigned node, const uint64_t
         double share =
             (double)excess_u64(domain->bytes, domain->offline_bytes) / (double)max_u64(online, 1);
 
-        for (enum heat heat = 0; heat < N_HEATS && domain->node == node; heat++)
+        if (domain->node != node)
+            continue;
+
+        domain->is_estimated = !located && share < 1 && in_node[HEAT_HOT] + in_node[HEAT_COLD] > 0;
+        for (enum heat heat = 0; heat < N_HEATS; heat++)
             domain->guest_bytes[heat] = located ? seen[i][heat] : scale_u64(in_node[heat], share);
     }
 }
@@ -135,7 +140,7 @@ static void take_node(struct placement *placement, unsigned node, double now_s)
         .host_bytes = excess_u64(memory->total_bytes,
                                  memory->spare_bytes + in_node[HEAT_HOT] + in_node[HEAT_COLD]),
         .most_hot_bytes = placement->heat_limits[node].most_hot_bytes,
-        .stays_online = memory->has_huge_pages,
+        .stays_online = memory->has_huge_pages || node_is_in(survey->bound_nodes, node),
         .was = was,
     };
 }

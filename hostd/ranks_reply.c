@@ -25,6 +25,7 @@ static void add_domain(json_object *object, const struct placement *placement, s
     json_add_bytes(object, "offline_bytes", domain->offline_bytes);
     json_add_number(object, "temperature_c", placement->survey->meters.domain_c[index]);
     json_add_truth(object, "runs_hot", placement->heat_limits[domain->node].most_hot_bytes > 0);
+    json_add_truth(object, "is_estimated", domain->is_estimated);
     json_add_text(object, "state", RESTS[resting_state(domain)]);
     json_add_text(object, "plan", RESTS[domain->planned]);
     json_add_number(object, "due_in_s", waits ? domain->due_s - now_s : NAN);
@@ -60,7 +61,9 @@ json_object *ranks_reply(struct daemon *daemon, const struct control_request *re
     if (placement->problem.text[0])
         return control_error("%s", placement->problem.text);
     if (!survey || (now_s > survey->began_s + FRESH_S && !placement->is_surveying) ||
-        (placement->is_surveying && placement->is_reading))
+        (placement->is_surveying && placement->is_reading) ||
+        (survey->meters.n_counters > 0 && isnan(placement->measured_watts) &&
+         !placement->was_stuck))
         return control_with_code(CONTROL_NOT_YET,
                                  control_error("the host is still being looked at"));
 

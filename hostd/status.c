@@ -167,6 +167,7 @@ json_object *status_reply(struct daemon *daemon, const struct control_request *r
     json_add_bytes(reply, "pool_bytes", controller->terms.pool_bytes);
     json_add_bytes(reply, "free_bytes", excess_u64(controller->terms.pool_bytes, charged));
     json_add_bytes(reply, "reserved_bytes", controller->reserved_bytes);
+    json_add_bytes(reply, "offline_bytes", block_mover_offline_bytes(&daemon->placement));
     json_add_bytes(reply, "surge_reserve_bytes", controller->for_surges_bytes);
     json_add_truth(reply, "pool_yields", daemon->pool_yields);
     json_add_number(reply, "step_ms", 1e3 * daemon->step_s);

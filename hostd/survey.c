@@ -4,12 +4,15 @@
 
 #include "common/clock.h"
 #include "common/units.h"
+#include "hostd/bindings.h"
 #include "hostd/daemon.h"
 
 enum { BUDGET_SAMPLES = 65536, FEWEST_SAMPLES = 128, MOST_SAMPLES = 2048 };
 
-/* Older ages say nothing of which pages are cold now. */
+/* Older ages say nothing of which pages are cold now, unless those are still being moved. */
 static const double HEAT_KEPT_S = 300;
+
+static const double PROCESSES_EVERY_S = 20;
 
 static void work(struct letter *letter)
 {
@@ -35,6 +38,10 @@ static void work(struct letter *letter)
     }
     FOR_EACH_NODE (node, topology->machine.nodes)
         sysfs_read_node_memory("", node, &survey->nodes[node]);
+    if (survey->bound_read_s == 0 || survey->began_s >= survey->bound_read_s + PROCESSES_EVERY_S) {
+        survey->bound_nodes = bindings_find_bound_nodes(topology->machine.nodes);
+        survey->bound_read_s = survey->began_s;
+    }
     survey->kernel_balances =
         *sysfs_read((char[4]){""}, 4, "/proc/sys/kernel/numa_balancing") > '0';
     meters_read("", topology, &survey->meters);
@@ -61,7 +68,7 @@ static void add_guest(struct survey *survey, const struct hosted_guest *hosted,
     guest->pages.max_bytes = hosted->info.max_bytes;
     guest->pages.heat = (struct heat_map){0};
     if (hosted->sampled && hosted->placed.heat &&
-        survey->began_s < hosted->placed.heat_s + HEAT_KEPT_S)
+        survey->began_s < fmax(hosted->placed.heat_s, hosted->placed.moved_cold_s) + HEAT_KEPT_S)
         guest->pages.heat = *hosted->placed.heat;
 }
 
@@ -77,8 +84,12 @@ struct survey *survey_new(struct daemon *daemon, const struct survey *last)
     survey->daemon = daemon;
     survey->began_s = clock_now_s();
     survey->packed = STEAL(packed);
-    if (last)
+    survey->last_serial = daemon->last_serial;
+    if (last) {
         survey->meters = last->meters;
+        survey->bound_nodes = last->bound_nodes;
+        survey->bound_read_s = last->bound_read_s;
+    }
     for (size_t i = 0; i < n; i++)
         add_guest(survey, daemon_guest(daemon, i), last);
     return survey;

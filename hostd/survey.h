@@ -11,6 +11,8 @@ struct survey {
     struct letter letter;
     struct daemon *daemon;
     double began_s;
+    /* Guests that were found later are not in it. */
+    uint64_t last_serial;
 
     /* Read first if there is a map to read it with, even an empty one. */
     struct topology *topology;
@@ -18,6 +20,9 @@ struct survey {
     struct problem problem;
 
     struct meters meters;
+    /* Those that some process is confined to, and when that was last looked for. */
+    node_set bound_nodes;
+    double bound_read_s;
     /* The kernel moves pages towards the CPUs that use them. */
     bool kernel_balances;
     struct node_memory nodes[MAX_NODES];

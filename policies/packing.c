@@ -258,7 +258,8 @@ static uint64_t order_out(const struct packing *packing, const struct packed_gue
 
         if (must_leave(packing, heat, node))
             ret->out[heat][node] = node_is_in(due, node) ? UINT64_MAX : 0;
-        else if (makes_way && extra > noise)
+        else if ((makes_way || node_is_in(due & ~nodes_for(packing, guest, heat), node)) &&
+                 extra > noise)
             ret->out[heat][node] = extra;
         known += min_u64(extra, ret->out[heat][node]);
     }

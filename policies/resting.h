@@ -19,6 +19,8 @@ struct resting_domain {
 
     /* As last seen. */
     uint64_t guest_bytes[N_HEATS];
+    /* Those are only its part of its node's. */
+    bool is_estimated;
     uint64_t offline_bytes;
     /* Of blocks that cannot go offline. */
     uint64_t stuck_bytes;

@@ -120,6 +120,8 @@ json_object *topology_describe(const struct topology *topology)
     json_add_text(reply, "own_map_problem", topology->own_problem.text);
     add_domains(reply, topology);
     json_add_text(reply, "advice", advice(topology));
+    json_add_bytes(reply, "foreign_nodes",
+                   (uint64_t)__builtin_popcountll(topology->machine.foreign_nodes));
     add_verdict(reply, topology);
     return reply;
 }

@@ -163,7 +163,38 @@ static void merge_shared_blocks(struct machine *machine)
     machine->n_blocks = n;
 }
 
-int sysfs_read_machine(const char *root, struct machine *ret, struct problem *why)
+/* CXL, persistent memory and a GPU's are nodes without CPUs. Such a node is DRAM only if the DIMMs
+ * account for it, and the kernel has it in a tier with one that has CPUs. */
+static node_set find_foreign(const char *root, node_set nodes, uint64_t dimm_bytes)
+{
+    char text[PATH_MAX];
+    node_set with_cpus = sysfs_read_nodes(sysfs_read(text, sizeof text, NODES "has_cpu", root));
+    node_set foreign = 0;
+    uint64_t bytes = 0;
+    glob_t tiers = {0};
+
+    FOR_EACH_NODE (node, nodes) {
+        struct node_memory memory;
+
+        sysfs_read_node_memory(root, node, &memory);
+        bytes += memory.total_bytes;
+    }
+    if (bytes > dimm_bytes && with_cpus & nodes)
+        return nodes & ~with_cpus;
+
+    snprintf(text, sizeof text, "%s/sys/devices/virtual/memory_tiering/*/nodelist", root);
+    glob(text, 0, NULL, &tiers);
+    for (size_t i = 0; i < tiers.gl_pathc && with_cpus & nodes; i++) {
+        node_set tier = sysfs_read_nodes(sysfs_read(text, sizeof text, "%s", tiers.gl_pathv[i]));
+
+        foreign |= tier & with_cpus ? 0 : tier & nodes;
+    }
+    globfree(&tiers);
+    return foreign;
+}
+
+int sysfs_read_machine(const char *root, uint64_t dimm_bytes, struct machine *ret,
+                       struct problem *why)
 {
     char text[TEXT_BYTES];
     cpu_set_t listed = {0};
@@ -178,6 +209,8 @@ int sysfs_read_machine(const char *root, struct machine *ret, struct problem *wh
     if (!ret->nodes)
         return problem_fail(why, "the kernel shows no NUMA nodes");
 
+    ret->foreign_nodes = find_foreign(root, ret->nodes, dimm_bytes);
+    ret->nodes &= ~ret->foreign_nodes;
     ret->block_bytes =
         strtoull(sysfs_read(text, sizeof text, BLOCKS "block_size_bytes", root), NULL, 16);
     FOR_EACH_NODE (node, online) {
@@ -188,7 +221,8 @@ int sysfs_read_machine(const char *root, struct machine *ret, struct problem *wh
         ret->node[node].near = read_near(root, node, online, ret->nodes);
         sysfs_read_list(sysfs_read(text, sizeof text, NODES "node%u/cpulist", root, node),
                         &ret->node[node].cpus);
-        if (ret->block_bytes > 0 && add_blocks(root, node, ret, &capacity) < 0)
+        if (ret->block_bytes > 0 && node_is_in(ret->nodes, node) &&
+            add_blocks(root, node, ret, &capacity) < 0)
             return problem_fail(why, "out of memory");
     }
     merge_shared_blocks(ret);

@@ -13,8 +13,9 @@ enum { NO_PLACE = -1 };
 
 /* Starts zeroed. */
 struct machine {
-    /* Those with memory. */
+    /* Those with DRAM, and those with memory of another kind, which is left alone. */
     node_set nodes;
+    node_set foreign_nodes;
     struct machine_node {
         uint64_t bytes;
         cpu_set_t cpus;
@@ -34,7 +35,9 @@ struct machine {
     } * blocks;
 };
 
-int sysfs_read_machine(const char *root, struct machine *ret, struct problem *why);
+/* @dimm_bytes is what the firmware says that the host has, or 0. */
+int sysfs_read_machine(const char *root, uint64_t dimm_bytes, struct machine *ret,
+                       struct problem *why);
 
 /* NULL if it was not online. */
 struct block *machine_block(const struct machine *machine, uint64_t number);

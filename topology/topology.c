@@ -33,6 +33,15 @@ static void read_inventory(const char *root, struct inventory *ret)
                      errno == EACCES ? "that needs root" : strerror(errno));
 }
 
+static uint64_t dimm_bytes(const struct inventory *inventory)
+{
+    uint64_t bytes = 0;
+
+    for (size_t i = 0; i < inventory->n_slots; i++)
+        bytes += inventory->slots[i].bytes;
+    return bytes;
+}
+
 static struct range range_of(const struct machine *machine, const struct block *block)
 {
     uint64_t first = block->number * machine->block_bytes;
@@ -155,10 +164,10 @@ int topology_read(const char *root, const struct domain_map *own, struct topolog
     AUTO_FREE(memory) struct domain_map *firmware = malloc(sizeof *firmware);
     if (!firmware)
         return problem_fail(why, "out of memory");
-    if (sysfs_read_machine(root, &ret->machine, why) < 0)
-        return -EINVAL;
 
     read_inventory(root, &ret->inventory);
+    if (sysfs_read_machine(root, dimm_bytes(&ret->inventory), &ret->machine, why) < 0)
+        return -EINVAL;
     if (domain_map_from_firmware(&ret->inventory, firmware, &ret->firmware_problem) == 0)
         try_map(ret, firmware, &ret->firmware_problem);
 
@@ -178,10 +187,7 @@ int topology_read(const char *root, const struct domain_map *own, struct topolog
 static void use_sockets(struct topology *topology)
 {
     const struct inventory *inventory = &topology->inventory;
-    uint64_t bytes = 0;
-
-    for (size_t i = 0; i < inventory->n_slots; i++)
-        bytes += inventory->slots[i].bytes;
+    uint64_t bytes = dimm_bytes(inventory);
 
     topology->source = FROM_SOCKETS;
     topology->n_domains = clamp_u64(inventory->n_sockets, 1, MAX_NODES);

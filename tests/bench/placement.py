@@ -15,7 +15,7 @@ from . import Row
 
 HEADINGS = ["Figure", "Measured", "Target"]
 GUESTS = ["left", "right"]
-SIZE, HOT, SETTLE_S, WINDOW_S = 384 * MIB, 96 * MIB, 90, 30
+SIZE, HOT, SETTLE_S, WINDOW_S = 384 * MIB, 96 * MIB, 240, 60
 
 
 def throughputs(numa: NumaHost) -> list[float]:
@@ -27,6 +27,12 @@ def throughputs(numa: NumaHost) -> list[float]:
     before = ticks()
     time.sleep(WINDOW_S)
     return [(now[1] - then[1]) / (now[0] - then[0]) for now, then in zip(ticks(), before)]
+
+
+def compare(when: str, numa: NumaHost, base: list[float]) -> Row:
+    ratios = [now / then for now, then in zip(throughputs(numa), base)]
+    return Row([f"Each guest's throughput against no daemon, {when}",
+                ", ".join(f"{ratio:.3f}" for ratio in ratios), "0.97"], min(ratios) >= 0.97)
 
 
 def in_mib(sizes: list[int]) -> str:
@@ -61,12 +67,18 @@ def is_packed(numa: NumaHost) -> bool:
 def pack(numa: NumaHost) -> Iterator[Row]:
     before = numa.spread(GUESTS, HOT)
     base = throughputs(numa)
-    began_s = time.monotonic()
     numa.start_packing(GUESTS, "[guest *]\nmin = 100%\n")
+    numa.run("aerostat --socket /tmp/control pause")
+    time.sleep(WINDOW_S / 2)
+    yield compare("with the daemon paused, and DAMON on", numa, base)
+
+    began_s = time.monotonic()
+    numa.run("aerostat --socket /tmp/control resume")
     wait_for("the packing", lambda: is_packed(numa), 420, every_s=5)
     took_s = time.monotonic() - began_s
 
-    ratios = [now / then for now, then in zip(throughputs(numa), base)]
+    time.sleep(WINDOW_S / 2)
+    yield compare("packed, at its full size", numa, base)
     offline, after = numa.offline(), numa.spread(GUESTS, HOT)
     share = max(after.hot) / sum(after.hot)
     empty = {node_of(block) for block in offline if not after.all[node_of(block)]}
@@ -77,16 +89,12 @@ def pack(numa: NumaHost) -> Iterator[Row]:
                f"{in_mib(before.all)}; {in_mib(after.all)}", "None"])
     yield Row(["Nodes with no guest page and blocks offline",
                f"{len(empty)}, with {len(offline)} blocks", "1"], len(empty) > 0)
-    yield Row(["Each guest's throughput against before, at its full size",
-               ", ".join(f"{ratio:.3f}" for ratio in ratios), "0.97"], min(ratios) >= 0.97)
     yield from energy_rows(before, after, offline)
 
     numa.run("sed -i /^min/d /tmp/conf; killall -HUP aerostatd")
     time.sleep(SETTLE_S)
-    ratios = [now / then for now, then in zip(throughputs(numa), base)]
     sizes = [numa.guest(name)["size_bytes"] for name in GUESTS]
-    yield Row([f"The same once the balloons may move, at {in_mib(sizes)} MiB",
-               ", ".join(f"{ratio:.3f}" for ratio in ratios), "0.97"], min(ratios) >= 0.97)
+    yield compare(f"once the balloons may move, at {in_mib(sizes)} MiB", numa, base)
 
 
 def demand(numa: NumaHost) -> Iterator[Row]:

@@ -79,6 +79,29 @@ static void test_without_a_map_each_node_is_a_domain(void **state)
     assert_contains(topology->firmware_problem.text, "no SMBIOS");
 }
 
+static void test_a_node_without_cpus_or_dimms_is_left_alone(void **state)
+{
+    put(state, "0-2\n", SYSTEM "node/has_cpu");
+    AUTO_FREE(topology) struct topology *topology = read_with(state, "");
+
+    assert_int_equal(topology->n_domains, 3);
+    assert_int_equal(topology->machine.n_blocks, 6);
+    assert_int_equal(topology->machine.node[2].near, 0x4);
+}
+
+static void test_a_node_in_a_slower_tier_is_left_alone(void **state)
+{
+    struct machine machine = {0};
+
+    write_machine(state);
+    put(state, "0\n", SYSTEM "node/has_cpu");
+    put(state, "0-1,3\n", "sys/devices/virtual/memory_tiering/memory_tier4/nodelist");
+    put(state, "2\n", "sys/devices/virtual/memory_tiering/memory_tier22/nodelist");
+    assert_int_equal(sysfs_read_machine(*state, 16 * GIB, &machine, &(struct problem){0}), 0);
+    assert_int_equal(machine.nodes, 0xb);
+    free(machine.blocks);
+}
+
 static void test_an_operators_map_is_used_only_if_it_fits_the_host(void **state)
 {
     static const char *const MAPS[][2] = {
@@ -213,6 +236,8 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         scratch_test(test_without_a_map_each_node_is_a_domain),
+        scratch_test(test_a_node_without_cpus_or_dimms_is_left_alone),
+        scratch_test(test_a_node_in_a_slower_tier_is_left_alone),
         scratch_test(test_an_operators_map_is_used_only_if_it_fits_the_host),
         scratch_test(test_a_map_that_contradicts_itself_is_refused_at_its_line),
         scratch_test(test_meters_count_dram_alone_across_a_wrap),

@@ -29,6 +29,7 @@ def numa(booted):
     for name in GUESTS:
         booted.scatter(name)
     yield booted
+    print(booted.run("aerostat --socket /tmp/control ranks; true"))
     booted.stop("aerostatd")
     print(booted.console()[-2000:])
     assert booted.offline() == set() and booted.zones() == booted.first_zones
@@ -64,9 +65,10 @@ def test_a_dry_run_shows_the_plan_and_moves_nothing(numa):
 def test_pages_are_packed_and_memory_comes_back_when_the_host_needs_it(numa):
     start(numa)
     pool = wait_for("the pool", lambda: numa.status()["pool_bytes"])
-    wait_for("two nodes to go offline", lambda: len(numa.offline()) >= 6)
+    wait_for("two nodes to go offline", lambda: len(offline_nodes(numa)) == 2)
+    wait_for("the last pages", lambda: sum(numa.spread(GUESTS, SIZE).all[1:]) == 0)
     spread = numa.spread(GUESTS, SIZE)
-    assert sorted(spread.all) == sorted(spread.hot) == [0, 0, 0, 2 * SIZE]
+    assert spread.all == spread.hot == [2 * SIZE, 0, 0, 0], "beside the one CPU"
     assert numa.status()["pool_bytes"] == pytest.approx(pool, rel=0.1)
 
     # All at once, as the daemon sees it. A slow rise would be met by its next plan instead.
@@ -107,12 +109,32 @@ def test_what_is_bound_huge_or_pinned_is_left(numa):
     wait_for("the refusal", lambda: f"block {pinned} stays online" in numa.console())
     wait_for("the others to go", lambda: offline_nodes(numa) == {2, 3})
     assert pinned not in numa.offline() and numa.run(f"cat {huge}") == "2"
+    assert numa.ranks()["unmoved"] == []
     assert numa.spread(["bound"], 0).all == [64 * MIB, 0, 0, 0]
 
     numa.run("aerostat --socket /tmp/control pause")
     wait_for("the pause", lambda: numa.offline() == set())
     numa.run(f"aerostat --socket /tmp/control resume; echo 0 >{huge}; killall pages; "
              "kill $(cat /tmp/bound.pid)")
+
+
+@pytest.mark.slow
+def test_a_cpuset_is_followed_and_a_node_that_a_process_needs_stays_online(numa):
+    """As libvirt applies numatune. The second cgroup is somebody's container."""
+    group = "/tmp/cgroup"
+    numa.run(f"mkdir -p {group}; mount -t cgroup2 none {group}; cd {group}; "
+             "echo +cpuset >cgroup.subtree_control; mkdir tuned other; echo 3 >other/cpuset.mems; "
+             "sleep 999 & echo $! >other/cgroup.procs; cd /")
+    start(numa)
+    wait_for("the others to go", lambda: offline_nodes(numa) == {1, 2})
+
+    numa.run("aerostat --socket /tmp/control make-room 64M")
+    assert numa.offline() == set()
+    numa.run(f"echo 2 >{group}/tuned/cpuset.mems; cat /tmp/left.pid >{group}/tuned/cgroup.procs; "
+             "sleep 6; aerostat --socket /tmp/control make-room --cancel")
+    wait_for("the new plan", lambda: offline_nodes(numa) == {1})
+    assert numa.spread(["left"], SIZE).all == [0, 0, SIZE, 0]
+    numa.run(f"cat /tmp/left.pid >{group}/cgroup.procs; kill $(cat {group}/other/cgroup.procs)")
 
 
 @pytest.mark.slow
