@@ -59,6 +59,18 @@ const char *integer_parse(const char *text, double *ret)
     return NULL;
 }
 
+const char *truth_parse(const char *text, bool *ret)
+{
+    static const char *const WORDS[] = {"no", "yes", "false", "true", "off", "on", "0", "1"};
+
+    for (size_t i = 0; i < ARRAY_SIZE(WORDS); i++) {
+        *ret = i % 2;
+        if (strcasecmp(text, WORDS[i]) == 0)
+            return NULL;
+    }
+    return "is neither yes nor no";
+}
+
 const char *percent_parse(const char *text, double *ret)
 {
     if (!number_read(&text, ret, &(bool){false}) || *text != '%' || *skip_spaces(text + 1))

@@ -13,6 +13,9 @@ bool number_read(const char **cursor, double *ret, bool *ret_grouped);
 /* With or without a sign. */
 const char *integer_parse(const char *text, double *ret);
 
+/* Reads "yes", "off", "1" and the like. */
+const char *truth_parse(const char *text, bool *ret);
+
 /* Reads "75%", and gives 0.75. */
 const char *percent_parse(const char *text, double *ret);
 

@@ -12,6 +12,11 @@ struct problem {
     char text[400];
 };
 
+/* A sentence, less its place and its full stop. */
+struct complaint {
+    char text[320];
+};
+
 /* Both give -EINVAL. */
 PRINTF(2, 3) int problem_fail(struct problem *problem, const char *format, ...);
 int problem_log(const char *name, const struct problem *problem);

@@ -73,3 +73,10 @@ char *spelling_suggest(char *buffer, size_t size, const char *typed, const char 
     }
     return buffer;
 }
+
+void spelling_join_words(char *buffer, size_t size, const char *text, char mark)
+{
+    snprintf(buffer, size, "%s", text);
+    for (char *at = buffer; (at = strpbrk(at, "-_ ")); at++)
+        *at = mark;
+}

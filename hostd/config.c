@@ -1,19 +1,14 @@
 #include "hostd/config.h"
 
-#include <dirent.h>
 #include <errno.h>
 #include <fnmatch.h>
 #include <grp.h>
-#include <limits.h>
 #include <math.h>
-#include <stdarg.h>
 #include <string.h>
 
-#include <ini.h>
-
+#include "common/config_text.h"
 #include "common/spelling.h"
 #include "common/text.h"
-#include "hostd/config_text.h"
 
 struct section {
     /* A guest's name, its UUID or a glob. NULL for [host]. */
@@ -29,33 +24,15 @@ struct config {
     struct domain_map domains;
 };
 
-/* One file on its way through inih. */
 struct reading {
+    struct config_reader reader;
     struct config *config;
-    struct setting_source place;
-    char *rest;
     struct section *section;
     /* The line of the [domain NAME] that it is in, or 0. */
     unsigned domain_line;
-    /* The first, and its line. */
-    struct config_error *error;
-    unsigned error_line;
 };
 
-PRINTF(2, 3) static int fail(struct reading *reading, const char *format, ...)
-{
-    char cause[512];
-    va_list arguments;
-
-    va_start(arguments, format);
-    vsnprintf(cause, sizeof cause, format, arguments);
-    va_end(arguments);
-
-    snprintf(reading->error->text, sizeof reading->error->text, "%.400s:%u: %s",
-             reading->place.name, reading->place.line, cause);
-    reading->error_line = reading->place.line;
-    return -EINVAL;
-}
+#define fail(reading, ...) config_fail(&(reading)->reader, __VA_ARGS__)
 
 static bool is_same_pattern(const char *a, const char *b)
 {
@@ -76,15 +53,16 @@ static int add_section(struct reading *reading, const char *pattern)
     return pattern && !reading->section->pattern ? fail(reading, "out of memory") : 0;
 }
 
-static int end_domain(struct reading *reading)
+static int end_domain(struct config_reader *reader)
 {
+    struct reading *reading = (struct reading *)reader;
     const struct domain_map *map = &reading->config->domains;
     unsigned line = EXCHANGE(reading->domain_line, 0);
 
-    if (line == 0 || reading->error_line || map->domains[map->n - 1].n_ranges > 0)
+    if (line == 0 || map->domains[map->n - 1].n_ranges > 0)
         return 0;
 
-    reading->place.line = line;
+    reader->line = line;
     return fail(reading, "[domain %s] needs a range, such as 4G-36G",
                 map->domains[map->n - 1].name);
 }
@@ -96,36 +74,16 @@ static int begin_domain(struct reading *reading, char *name)
     if (domain_map_begin(&reading->config->domains, name ? config_text_unquote(name) : "", &why) <
         0)
         return fail(reading, "%s", why.text);
-    reading->domain_line = reading->place.line;
+    reading->domain_line = reading->reader.line;
     return 0;
 }
 
-/* A glob can have brackets of its own, and so can a comment. */
-static char *end_of_title(char *line)
-{
-    for (char *end = line; (end = strchr(end + 1, ']'));)
-        if (strchr("#;", end[1 + strspn(end + 1, " ")]))
-            return end;
-    return NULL;
-}
-
-/* Not left to inih, which cuts a long title short and ends one at its first bracket. */
-static int begin_section(struct reading *reading, char *line)
+static int begin_section(struct config_reader *reader, const char *kind, char *pattern)
 {
     static const char *const KINDS[] = {"host", "guest", "domain"};
-    char *end = end_of_title(line);
+    struct reading *reading = (struct reading *)reader;
     char hint[64];
-    if (end_domain(reading) < 0)
-        return -EINVAL;
-    if (!end)
-        return fail(reading,
-                    "a section's title is like [host] or [guest NAME], on a line of its own");
 
-    *end = '\0';
-    char *pattern = config_text_trim(line + 1);
-    const char *kind = strsep(&pattern, " :=");
-
-    pattern = pattern ? config_text_trim(pattern + strspn(pattern, " :=")) : NULL;
     if (strcasecmp(kind, "host") == 0)
         return pattern ? fail(reading, "[host] takes no name") : add_section(reading, NULL);
     if (strcasecmp(kind, "domain") == 0)
@@ -144,50 +102,31 @@ static int begin_section(struct reading *reading, char *line)
     return add_section(reading, pattern);
 }
 
-/* inih gets no indented line, which it would join to the one before. */
-static char *next_line(char *buffer, int size, void *context)
-{
-    struct reading *reading = context;
-    if (!reading->rest || reading->error_line)
-        return NULL;
-
-    char *line = config_text_trim(strsep(&reading->rest, "\n"));
-    bool is_key = !strchr("#;[", line[0]);
-
-    reading->place.line++;
-    if (line[0] == '[')
-        begin_section(reading, line);
-
-    /* A comment may be cut short, but nothing before it. */
-    if (is_key && strcspn(line, "#;") + 2 >= (size_t)size)
-        fail(reading, "the line is longer than %d bytes", size - 3);
-    snprintf(buffer, (size_t)size, "%.*s", size - 3, is_key ? line : "");
-    return buffer;
-}
-
 /* Within a file a repeat may be an oversight, and there is no telling which value was meant. */
 static const struct setting *earlier_setting(const struct reading *reading, int key)
 {
     for (const struct section *section = reading->config->sections; section <= reading->section;
          section++)
         if (is_same_pattern(section->pattern, reading->section->pattern) &&
-            section->settings.of[key].source.name == reading->place.name)
+            section->settings.of[key].source.name == reading->reader.path)
             return &section->settings.of[key];
     return NULL;
 }
 
-static int take_key(struct reading *reading, const char *name, const char *value)
+static int take_key(struct config_reader *reader, const char *name, char *value)
 {
+    struct reading *reading = (struct reading *)reader;
+    struct setting_source place = {reader->path, reader->line};
     struct section *section = reading->section;
     struct problem problem = {0};
     struct complaint why;
 
+    config_text_plain_signs(value);
+    value = config_text_unquote(value);
     if (reading->domain_line)
         return domain_map_set(&reading->config->domains, name, value, &problem) < 0
                    ? fail(reading, "%s", problem.text)
                    : 0;
-    if (!section)
-        return fail(reading, "'%.60s' is in no section: put [host] or [guest NAME] above it", name);
 
     int key = setting_find(section->pattern ? SCOPE_GUEST : SCOPE_HOST, name, &why);
     if (key < 0)
@@ -196,7 +135,7 @@ static int take_key(struct reading *reading, const char *name, const char *value
     struct setting earlier = *(earlier_setting(reading, key) ?: &(struct setting){0});
     const struct setting *setting = &section->settings.of[key];
 
-    if (!settings_set(&section->settings, (enum setting_key)key, value, reading->place, &why) ||
+    if (!settings_set(&section->settings, (enum setting_key)key, value, place, &why) ||
         !settings_check(&section->settings, 0, &why))
         return fail(reading, "%s", why.text);
     if (earlier.source.name &&
@@ -208,73 +147,15 @@ static int take_key(struct reading *reading, const char *name, const char *value
     return 0;
 }
 
-static int on_key(void *context, const char *section, const char *name, const char *value)
+static const char *remember_file(struct config_reader *reader, const char *path)
 {
-    char plain_name[INI_MAX_LINE];
-    char plain_value[INI_MAX_LINE];
-
-    snprintf(plain_name, sizeof plain_name, "%s", name);
-    snprintf(plain_value, sizeof plain_value, "%s", value ?: "");
-    config_text_plain_signs(plain_value);
-    return take_key(context, config_text_unquote(plain_name), config_text_unquote(plain_value)) ==
-           0;
-}
-
-static const char *remember_file(struct config *config, const char *path)
-{
+    struct config *config = ((struct reading *)reader)->config;
     char **files = reallocarray(config->files, config->n_files + 1, sizeof *files);
     if (!files)
         return NULL;
 
     config->files = files;
     return files[config->n_files++] = strdup(path);
-}
-
-static int load_file(struct config *config, const char *path, struct config_error *error)
-{
-    AUTO_FREE(memory) char *text = NULL;
-    struct complaint why = {"out of memory"};
-    int r = config_text_read(path, &text, &why);
-    struct reading reading = {
-        config, {r < 0 ? NULL : remember_file(config, path), 0}, text, .error = error};
-
-    if (!reading.place.name) {
-        snprintf(error->text, sizeof error->text, "cannot read %.400s: %s", path, why.text);
-        return r ?: -ENOMEM;
-    }
-
-    int line = ini_parse_stream(next_line, &reading, on_key, &reading);
-    if (line != 0 && (reading.error_line == 0 || (unsigned)line < reading.error_line)) {
-        reading.place.line = (unsigned)line;
-        return fail(&reading, "this is not 'key = value', a [section] or a # comment");
-    }
-    return reading.error_line ? -EINVAL : end_domain(&reading);
-}
-
-static int is_drop_in(const struct dirent *entry)
-{
-    return fnmatch("*.conf", entry->d_name, FNM_PERIOD | FNM_CASEFOLD) == 0;
-}
-
-static int load_drop_ins(struct config *config, const char *path, struct config_error *error)
-{
-    AUTO_FREE(memory) struct dirent **entries = NULL;
-    char name[PATH_MAX];
-    int r = 0;
-
-    snprintf(name, sizeof name, "%s.d", path);
-    int n = scandir(name, &entries, is_drop_in, alphasort);
-    if (n < 0 && errno != ENOENT && errno != ENOTDIR) {
-        snprintf(error->text, sizeof error->text, "cannot read %.400s: %m", name);
-        return -EIO;
-    }
-
-    for (int i = 0; i < n; i++) {
-        snprintf(name, sizeof name, "%s.d/%s", path, entries[i]->d_name);
-        r = r ?: load_file(config, name, error);
-        free(entries[i]);
-    }
-    return r;
 }
 
 int config_load(const char *path, bool must_exist, struct config **ret, struct config_error *error)
@@ -285,9 +166,12 @@ int config_load(const char *path, bool must_exist, struct config **ret, struct c
         return -ENOMEM;
     }
 
-    int r = load_file(config, path, error);
-    if (r == 0 || (r == -ENOENT && !must_exist))
-        r = load_drop_ins(config, path, error);
+    struct reading reading = {
+        {begin_section, take_key, end_domain, remember_file, "[host] or [guest NAME]",
+         .error = error},
+        .config = config,
+    };
+    int r = config_files_read(&reading.reader, path, must_exist);
     if (r == 0)
         *ret = STEAL(config);
     return r;

@@ -1,16 +1,11 @@
-/* The configuration: a file, and those in the folder FILE.d that end in .conf, in order of name. */
+/* The daemon's configuration. */
 #pragma once
 
-#include "common/util.h"
+#include "common/config_files.h"
 #include "policies/settings.h"
 #include "topology/domain_map.h"
 
 struct config;
-
-struct config_error {
-    /* "FILE:LINE: cause". */
-    char text[1024];
-};
 
 /* Reads all or nothing. Without @must_exist, a missing file is an empty one. */
 int config_load(const char *path, bool must_exist, struct config **ret, struct config_error *error);

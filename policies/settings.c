@@ -155,13 +155,13 @@ static bool read_shares(const struct key *key, const char *text, struct setting 
 static bool read_yes_or_no(const struct key *key, const char *text, struct setting *ret,
                            struct complaint *why)
 {
-    static const char *const WORDS[] = {"no", "yes", "false", "true", "off", "on", "0", "1"};
+    bool is_yes;
 
-    if (!read_choice(WORDS, ARRAY_SIZE(WORDS), text, ret, why))
-        return COMPLAIN(why, "is neither yes nor no");
+    if (!passes(truth_parse(text, &is_yes), why))
+        return false;
 
-    ret->number = fmod(ret->number, 2);
-    SPELL(ret, "%s", WORDS[(int)ret->number]);
+    ret->number = is_yes;
+    SPELL(ret, "%s", is_yes ? "yes" : "no");
     return true;
 }
 
@@ -169,14 +169,6 @@ static bool read_goal(const struct key *key, const char *text, struct setting *r
                       struct complaint *why)
 {
     return read_choice(GOAL_NAMES, N_GOALS, text, ret, why);
-}
-
-/* Writes @text with one mark between words, whichever was typed. */
-static void join_words(char *buffer, size_t size, const char *text, char mark)
-{
-    snprintf(buffer, size, "%s", text);
-    for (char *at = buffer; (at = strpbrk(at, "-_ ")); at++)
-        *at = mark;
 }
 
 static bool read_policy(const struct key *key, const char *text, struct setting *ret,
@@ -187,7 +179,7 @@ static bool read_policy(const struct key *key, const char *text, struct setting 
 
     for (size_t i = 0; i < N_POLICIES; i++)
         names[i] = POLICIES[i]->name;
-    join_words(name, sizeof name, text, '-');
+    spelling_join_words(name, sizeof name, text, '-');
     return read_choice(names, N_POLICIES, name, ret, why);
 }
 
@@ -247,7 +239,7 @@ int setting_find(enum setting_scope scope, const char *name, struct complaint *w
     char typed[ATTRIBUTE_BYTES];
     char hint[160];
 
-    join_words(typed, sizeof typed, name, '_');
+    spelling_join_words(typed, sizeof typed, name, '_');
     for (int key = 0; key < N_SETTINGS; key++) {
         bool is_in_scope = setting_scope(key) == scope;
 

@@ -5,6 +5,7 @@
 #include <stdint.h>
 
 #include "common/attributes.h"
+#include "common/problem.h"
 
 enum setting_key {
     SETTING_MIN,
@@ -51,11 +52,6 @@ struct setting {
 /* Starts zeroed, with nothing set. */
 struct settings {
     struct setting of[N_SETTINGS];
-};
-
-/* A sentence, less its place and its full stop. */
-struct complaint {
-    char text[320];
 };
 
 const char *setting_name(enum setting_key key);
