@@ -27,6 +27,11 @@ struct alarm {
     uint64_t allocated_bytes;
 };
 
+/* From the host, while a guest is about to be shrunk or is shrinking. */
+struct notice {
+    uint64_t size_bytes;
+};
+
 struct report {
     uint64_t method;
     uint64_t epoch_ns;
@@ -40,6 +45,9 @@ struct report {
     uint64_t reloaded_bytes;
     /* As in an alarm, or 0. */
     uint64_t allocated_bytes;
+    /* 1 if some program would release memory on a notice, and what can go without that. */
+    uint64_t takes_notice;
+    uint64_t ready_bytes;
 
     /* The ghost queue sees reloads up to this size; the next two are for those that it missed. */
     uint64_t reach_bytes;

@@ -9,7 +9,8 @@
 
 static const uint8_t MAGIC[4] = {'A', 'E', 'R', 'O'};
 
-enum { VERSION = 1, TYPE_REPORT = 1, TYPE_WORKING_SET = 2, TYPE_LOOK = 3, TYPE_ALARM = 4 };
+enum { VERSION = 1 };
+enum { TYPE_REPORT = 1, TYPE_WORKING_SET = 2, TYPE_LOOK = 3, TYPE_ALARM = 4, TYPE_NOTICE = 5 };
 enum { FRAME_HEADER = 8, FIELD_HEADER = 4, NUMBER = 8, COUNT = 4 };
 
 /* Where a field's values are kept in a structure. Each is a uint64_t there. */
@@ -50,6 +51,8 @@ static const struct field REPORT_FIELDS[] = {
     {13, LIST_IN(report, points, points[0].reloads, n_points), .columns = 1, .width = COUNT,
      .is_extra = true},
     {14, NUMBER_IN(report, allocated_bytes)},
+    {15, NUMBER_IN(report, takes_notice)},
+    {16, NUMBER_IN(report, ready_bytes)},
     {0},
 };
 
@@ -62,11 +65,21 @@ static const struct field WORKING_SET_FIELDS[] = {
      .width = NUMBER},
     {5, NUMBER_IN(working_set, watched_ms)},
     {6, NUMBER_IN(working_set, unwatched_bytes)},
+    {7, NUMBER_IN(working_set, told_severity_ms)},
+    {8, NUMBER_IN(working_set, offer.held_bytes)},
+    {9, NUMBER_IN(working_set, offer.saved_ns)},
+    {10, NUMBER_IN(working_set, offer.wanted_bytes)},
+    {11, NUMBER_IN(working_set, offer.lost_ns)},
     {0},
 };
 
 static const struct field ALARM_FIELDS[] = {
     {1, NUMBER_IN(alarm, allocated_bytes), .required = true},
+    {0},
+};
+
+static const struct field NOTICE_FIELDS[] = {
+    {1, NUMBER_IN(notice, size_bytes), .required = true},
     {0},
 };
 
@@ -81,9 +94,11 @@ static const struct kind {
     [TYPE_WORKING_SET] = {WIRE_WORKING_SET, WORKING_SET_FIELDS, sizeof(struct working_set)},
     [TYPE_LOOK] = {WIRE_LOOK, NO_FIELDS, 0},
     [TYPE_ALARM] = {WIRE_ALARM, ALARM_FIELDS, sizeof(struct alarm)},
+    [TYPE_NOTICE] = {WIRE_NOTICE, NOTICE_FIELDS, sizeof(struct notice)},
 };
 
-static_assert(FRAME_HEADER + ARRAY_SIZE(REPORT_FIELDS) * (FIELD_HEADER + NUMBER) +
+static_assert(FRAME_HEADER + (ARRAY_SIZE(REPORT_FIELDS) - 1) * FIELD_HEADER +
+                      offsetof(struct report, n_points) +
                       (size_t)REPORT_MAX_POINTS * (2 * NUMBER + COUNT) <=
                   WIRE_MAX_FRAME,
               "the largest report must fit in a frame");
@@ -156,6 +171,11 @@ size_t wire_encode_working_set(const struct working_set *set, uint8_t frame[stat
 size_t wire_encode_alarm(const struct alarm *alarm, uint8_t frame[static WIRE_MAX_FRAME])
 {
     return encode(TYPE_ALARM, (const char *)alarm, frame);
+}
+
+size_t wire_encode_notice(const struct notice *notice, uint8_t frame[static WIRE_MAX_FRAME])
+{
+    return encode(TYPE_NOTICE, (const char *)notice, frame);
 }
 
 size_t wire_encode_look(uint8_t frame[static WIRE_MAX_FRAME])

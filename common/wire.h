@@ -15,12 +15,14 @@ enum { WIRE_MAX_FRAME = 8192 };
 size_t wire_encode_report(const struct report *report, uint8_t frame[static WIRE_MAX_FRAME]);
 size_t wire_encode_working_set(const struct working_set *set, uint8_t frame[static WIRE_MAX_FRAME]);
 size_t wire_encode_alarm(const struct alarm *alarm, uint8_t frame[static WIRE_MAX_FRAME]);
+size_t wire_encode_notice(const struct notice *notice, uint8_t frame[static WIRE_MAX_FRAME]);
 size_t wire_encode_look(uint8_t frame[static WIRE_MAX_FRAME]);
 
 union wire_message {
     struct report report;
     struct working_set working_set;
     struct alarm alarm;
+    struct notice notice;
 };
 
 enum wire_result {
@@ -29,6 +31,7 @@ enum wire_result {
     WIRE_ALARM,
     /* From the host: the working set should be measured again now. */
     WIRE_LOOK,
+    WIRE_NOTICE,
     /* A sound frame that only a later release understands. */
     WIRE_SKIPPED,
     WIRE_INCOMPLETE,

@@ -15,9 +15,22 @@ struct working_set_point {
     uint64_t guessed_cost_ns;
 };
 
+/* What its programs say that they can release. Times are for each second. */
+struct offer {
+    uint64_t held_bytes;
+    /* The time that they would spend making that again. */
+    uint64_t saved_ns;
+    /* What they would take if there were room, and the time that they spend for lack of it. */
+    uint64_t wanted_bytes;
+    uint64_t lost_ns;
+};
+
 struct working_set {
     /* The age of the pages that are being evicted, or 0 while memory is plentiful. */
     uint64_t severity_ms;
+    /* What its programs are told, which falls before anything is evicted. */
+    uint64_t told_severity_ms;
+    struct offer offer;
 
     /* Within 5 s, 10 s, 20 s and so on. */
     size_t n_ages;

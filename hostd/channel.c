@@ -133,6 +133,14 @@ void channel_ask_to_look(struct channel *channel)
         send(channel->io.fd, frame, wire_encode_look(frame), MSG_NOSIGNAL);
 }
 
+void channel_give_notice(struct channel *channel, const struct notice *notice)
+{
+    uint8_t frame[WIRE_MAX_FRAME];
+
+    if (is_open(channel))
+        send(channel->io.fd, frame, wire_encode_notice(notice, frame), MSG_NOSIGNAL);
+}
+
 void channel_tend(struct channel *channel, const char *path, double now_s)
 {
     if (!is_open(channel) && path[0] && now_s >= channel->retry_s)

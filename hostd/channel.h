@@ -31,7 +31,8 @@ struct channel {
  * Connects to @path when it is time to. An empty path means that the guest has no channel. */
 void channel_tend(struct channel *channel, const char *path, double now_s);
 
-/* A guest that does not read its port misses the request. */
+/* A guest that does not read its port misses these. */
 void channel_ask_to_look(struct channel *channel);
+void channel_give_notice(struct channel *channel, const struct notice *notice);
 
 void channel_close(struct channel *channel);

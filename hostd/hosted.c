@@ -14,8 +14,12 @@ void hosted_send_target(struct hosted_guest *hosted)
     struct daemon *daemon = hosted->daemon;
     struct balloon *balloon = &hosted->guest.balloon;
     struct explanation why;
+    struct notice notice;
 
-    if (!EXCHANGE(balloon->needs_sending, false) || daemon->options->dry_run)
+    if (!daemon->options->dry_run && notice_is_due(&hosted->guest, clock_now_s(), &notice))
+        channel_give_notice(&hosted->channel, &notice);
+    if (notice_holds_back(&hosted->guest, daemon->controller.is_hurried, clock_now_s()) ||
+        !EXCHANGE(balloon->needs_sending, false) || daemon->options->dry_run)
         return;
 
     daemon->state.is_dirty = true;

@@ -77,6 +77,8 @@ static json_object *describe_guest(const struct hosted_guest *hosted, double now
     struct explanation why;
 
     explain_guest(controller, guest, now_s, &why);
+    uint64_t severity_ms = set ? set->told_severity_ms ?: set->severity_ms : 0;
+
     json_add_text(object, "name", hosted->info.name);
     json_add_text(object, "uuid", hosted->info.uuid);
     json_add_bytes(object, "size_bytes", guest->balloon.size_bytes);
@@ -85,8 +87,8 @@ static json_object *describe_guest(const struct hosted_guest *hosted, double now
                                                                      : guest->balloon.target_bytes);
     json_add_text(object, "state", why.state);
     json_add_text(object, "reason", why.reason);
-    json_add_number(object, "severity_s",
-                    set && set->severity_ms ? (double)set->severity_ms / 1e3 : NAN);
+    json_add_bytes(object, "releasable_bytes", set ? set->offer.held_bytes : 0);
+    json_add_number(object, "severity_s", severity_ms ? (double)severity_ms / 1e3 : NAN);
 
     json_add_bytes(object, "floor_bytes", guest->floor_bytes);
     json_add_bytes(object, "headroom_bytes", guest->headroom_bytes);

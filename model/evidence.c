@@ -5,6 +5,7 @@
 
 #include "common/units.h"
 #include "common/util.h"
+#include "model/offer_costs.h"
 
 /* Sources speak once a second. This allows for a few late or lost messages. */
 static const double FRESH_FOR_S = 5;
@@ -121,6 +122,8 @@ bool evidence_add_report(struct evidence *evidence, const struct report *report,
     evidence->held_bytes = translated.held_bytes;
     take_claim(evidence, translated.pinned_bytes, now_s);
     evidence->allocated_bytes = report->allocated_bytes;
+    evidence->takes_notice = report->takes_notice;
+    evidence->ready_bytes = report->ready_bytes;
     cross_check_add_stall(&evidence->check, (double)report->stall_ns / 1e9, report->reloaded_bytes);
     evidence->reach_bytes = translated.reach_bytes;
     if (evidence->source == EVIDENCE_AGENT_PROBES) {
@@ -342,6 +345,7 @@ void evidence_cautious_costs(const struct evidence *evidence, double patience_s,
 
         shrink_estimator_costs(&evidence->shrinks, bins_below(evidence), 1 + HEADROOM, foreseen);
         keep_the_worse(ret->in_bin, foreseen, grid_bin(low_bytes), bins_below(evidence));
+        offer_costs_add(ret, evidence_working_set(evidence), evidence->held_bytes);
     }
     if (evidence->source > EVIDENCE_STATISTICS && evidence->check.stall_is_unconfirmed)
         ret->trust *= UNCONFIRMED_TRUST;
@@ -365,8 +369,10 @@ static void foresee_costs(const struct evidence *evidence, float in_bin[static G
 void evidence_likely_costs(const struct evidence *evidence, struct stall_costs *ret)
 {
     source_costs(evidence, INFINITY, 0, ret);
-    if (evidence_working_set(evidence))
+    if (evidence_working_set(evidence)) {
         foresee_costs(evidence, ret->in_bin);
+        offer_costs_add(ret, evidence_working_set(evidence), evidence->held_bytes);
+    }
     cap_costs(evidence, ret);
 }
 

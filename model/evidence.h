@@ -37,6 +37,10 @@ struct evidence {
     double usual_waiting;
     double refill_bytes_per_s;
 
+    /* As in a report. */
+    bool takes_notice;
+    uint64_t ready_bytes;
+
     uint64_t reach_bytes;
     uint64_t agent_size_bytes;
     /* Firmware keeps some memory that the host counts and the guest does not. */

@@ -4,10 +4,8 @@
 #include <math.h>
 
 #include "common/units.h"
+#include "model/severity.h"
 #include "policies/shares.h"
-
-/* The paper spreads the 40 values of nice over 30 doublings of age. */
-static const double DOUBLINGS_PER_NICE = 30.0 / 40;
 
 /* The severities that are searched, as powers of two: enough for any weight and bias. */
 static const double MOST_DOUBLINGS = 100;

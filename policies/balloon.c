@@ -75,7 +75,7 @@ void balloon_set_target(struct balloon *balloon, uint64_t target_bytes, double n
     balloon->moving = true;
     balloon->samples_at_target = 0;
     balloon->turns_by_s = now_s + TURNS_WITHIN_S;
-    balloon->is_astray = balloon->was_overruled = false;
+    balloon->is_astray = balloon->was_overruled = balloon->is_debt = false;
     balloon->asked_s = now_s;
 }
 

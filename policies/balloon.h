@@ -20,6 +20,8 @@ struct balloon {
 
     /* The target has changed. Whoever passes it on to the guest clears this. */
     bool needs_sending;
+    /* It is a shrink that the pool is owed. */
+    bool is_debt;
     bool moving;
     double asked_s;
     double progress_s;

@@ -5,6 +5,7 @@
 #include "model/growth.h"
 #include "policies/balloon.h"
 #include "policies/hold.h"
+#include "policies/notice.h"
 #include "policies/policy.h"
 #include "policies/probe.h"
 #include "policies/pulse.h"
@@ -56,6 +57,7 @@ struct guest {
     uint64_t backstop_bytes;
 
     struct balloon balloon;
+    struct notice_period notice;
     struct probe probe;
     struct growth growth;
     struct residency residency;

@@ -189,6 +189,7 @@ static bool repay(const struct round *round)
             uint64_t size = balloon_round_down(&guest->balloon, excess_u64(target(guest), part));
             balloon_set_target(&guest->balloon, max_u64(size, guest->claim.planned_bytes),
                                round->now_s);
+            guest->balloon.is_debt = true;
         }
     }
     return true;

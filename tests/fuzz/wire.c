@@ -23,6 +23,8 @@ static size_t encode_sound_frames(struct modelled_guest *model, uint8_t *bytes)
 
     modelled_guest_report(model, 1, &report);
     report.n_points = 2;
+    report.takes_notice = true;
+    set.offer = (struct offer){100 * MIB, 1000, 50 * MIB, 1000};
     report.points[0] = report.points[1] = (struct report_point){500 * MIB, 1000, 1};
     set.points[0] = set.points[1] = (struct working_set_point){200 * MIB, MIB, 1000};
     for (int i = 0; i < 5; i++) {

@@ -187,6 +187,7 @@ static void arrive(struct world *world, struct inmate *inmate)
     modelled_guest_init(&inmate->model, part_of(world, max_bytes, 0.4, 1), max_bytes,
                         READS_A_STREAM, 0);
     give_character(world, inmate);
+    inmate->model.takes_notice = world->seed % 4 == 1;
     change_work(world, inmate);
     change_wishes(world, inmate);
     set_fault(world, inmate, FAULT_NONE, 0);

@@ -136,6 +136,7 @@ void modelled_guest_report(struct modelled_guest *model, double now_s, struct re
     ret->allocated_bytes = model->told_bytes = ret->pinned_bytes;
     ret->reloaded_bytes = scale_u64(model->disk_bytes_per_s, stall);
     ret->sampled_waits = (uint64_t)(stall * 300);
+    ret->takes_notice = model->takes_notice;
     model->told_s = now_s;
 
     for (uint64_t depth = model->pattern == READS_IN_A_LOOP ? lacking : min_u64(lacking, step);

@@ -27,6 +27,8 @@ struct modelled_guest {
     /* If not 0, that working set has ages. */
     uint64_t touched_bytes_per_s;
     bool deflates_on_oom;
+    /* It asks for notice of a shrink, and then never makes room. */
+    bool takes_notice;
 
     bool is_paused;
     /* Its QEMU answers nothing. */

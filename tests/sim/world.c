@@ -67,7 +67,8 @@ void world_send(struct world *world, struct inmate *inmate, bool is_forced)
     struct guest *guest = &inmate->model.guest;
     struct explanation why;
 
-    if (!EXCHANGE(guest->balloon.needs_sending, false))
+    if (notice_holds_back(guest, world->controller.is_hurried, world->now_s) ||
+        !EXCHANGE(guest->balloon.needs_sending, false))
         return;
 
     if (world->is_verbose) {

@@ -63,7 +63,7 @@ static void test_optional_fields_may_be_absent(void **state)
 static void test_the_largest_report_survives_the_trip(void **state)
 {
     struct report sent = {
-        REPORT_PROBES, 10, 9, 8, 7, 6, 5, 4, 3, 2, 1, .n_points = REPORT_MAX_POINTS};
+        REPORT_PROBES, 12, 11, 10, 9, 8, 7, 6, 1, 5, 4, 3, 2, 1, .n_points = REPORT_MAX_POINTS};
     union wire_message received;
     uint8_t frame[WIRE_MAX_FRAME];
 
@@ -93,7 +93,8 @@ static void test_a_working_set_is_read_as_documented(void **state)
     assert_int_equal(wire_decode(frame.bytes, frame.length, &got).result, WIRE_WORKING_SET);
     assert_memory_equal(
         &got.working_set,
-        (&(struct working_set){1500, 1, {20 * MIB}, 0, 90 * MIB, 2, {{1, 2, 3}, {4, 5, 6}}, 7}),
+        (&(struct working_set){
+            1500, 0, {0}, 1, {20 * MIB}, 0, 90 * MIB, 2, {{1, 2, 3}, {4, 5, 6}}, 7}),
         sizeof got.working_set);
 
     put(&frame, 4, 2);
@@ -115,10 +116,27 @@ static void test_an_alarm_is_read_as_documented(void **state)
     assert_int_equal(got.alarm.allocated_bytes, 90 * MIB);
 }
 
+static void test_a_notice_is_read_as_documented(void **state)
+{
+    struct frame frame = {{'A', 'E', 'R', 'O', 1, 5}, 8};
+    union wire_message got;
+
+    put_field(&frame, 9, 8, 1);
+    assert_garbage(&frame, "missing");
+    put_field(&frame, 1, 8, 90 * MIB);
+    assert_int_equal(wire_decode(frame.bytes, frame.length, &got).result, WIRE_NOTICE);
+    assert_int_equal(got.notice.size_bytes, 90 * MIB);
+}
+
 static void test_the_largest_working_set_survives_the_trip(void **state)
 {
-    struct working_set sent = {
-        1, WORKING_SET_MAX_AGES, {2, 3, [10] = 4}, 5, .n_points = WORKING_SET_MAX_POINTS};
+    struct working_set sent = {1,
+                               6,
+                               {7, 8, 9, 10},
+                               WORKING_SET_MAX_AGES,
+                               {2, 3, [10] = 4},
+                               5,
+                               .n_points = WORKING_SET_MAX_POINTS};
     union wire_message received;
     uint8_t frame[WIRE_MAX_FRAME];
 
@@ -251,6 +269,7 @@ int main(void)
         cmocka_unit_test(test_the_largest_report_survives_the_trip),
         cmocka_unit_test(test_a_working_set_is_read_as_documented),
         cmocka_unit_test(test_an_alarm_is_read_as_documented),
+        cmocka_unit_test(test_a_notice_is_read_as_documented),
         cmocka_unit_test(test_the_largest_working_set_survives_the_trip),
         cmocka_unit_test(test_a_later_agents_fields_are_passed_over),
         cmocka_unit_test(test_a_later_agents_frames_are_passed_over),
