@@ -28,12 +28,15 @@ objects = $(patsubst %.c,build/$(1)/%.o,$(call sources,$(2)))
 
 CLI_FOLDERS = cli cli/trace topology policies/replacement policies model common
 DAEMON_FOLDERS = hostd balloon-driver topology policies model common
+AGENT_FOLDERS = guest-agent guest-agent/actions guest-agent/lib model common
 PROGRAMS = aerostatd aerostat aerostat-agent
+LIBRARIES = libaerostat.so libaerostat.a libaerostat-trim.so aerostat.pc
+VERSION = $(shell sed -n 's/.*AEROSTAT_VERSION "\(.*\)"/\1/p' common/version.h)
 UNIT_TESTS = $(patsubst %.c,build/sanitized/%,$(wildcard tests/unit/test_*.c))
 UNIT_HELPERS = $(patsubst %.c,build/sanitized/%.o, \
 	$(filter-out tests/unit/test_%,$(wildcard tests/unit/*.c)))
 UNIT_SUBJECTS = $(patsubst %,build/sanitized/%.o, \
-	hostd/config hostd/config_text hostd/host_memory hostd/cgroup_limit hostd/state_file \
+	hostd/config hostd/host_memory hostd/cgroup_limit hostd/state_file \
 	hostd/meters hostd/offline_blocks \
 	balloon-driver/virtio_mem tests/sim/modelled_guest)
 FUZZERS = $(patsubst tests/fuzz/%.c,%,$(wildcard tests/fuzz/*.c))
@@ -47,13 +50,16 @@ MAN_PAGES = $(patsubst docs/man/%.scd,build/man/%,$(wildcard docs/man/*.scd))
 .SECONDARY:
 .DELETE_ON_ERROR:
 
-all: $(addprefix build/,$(PROGRAMS)) $(MAN_PAGES)
+all: $(addprefix build/,$(PROGRAMS) $(LIBRARIES)) $(MAN_PAGES)
 
 build/aerostatd: $(call objects,obj,$(DAEMON_FOLDERS))
 build/aerostat: $(call objects,obj,$(CLI_FOLDERS))
 build/sanitized/aerostat: $(call objects,sanitized,$(CLI_FOLDERS))
-build/aerostat-agent: $(call objects,obj,guest-agent model common)
-build/workload: $(call objects,obj,tests/lab/guest common)
+build/aerostat-agent: $(call objects,obj,$(AGENT_FOLDERS))
+build/sanitized/aerostat-agent: $(call objects,sanitized,$(AGENT_FOLDERS))
+build/workload: build/obj/tests/lab/guest/workload.o $(call objects,obj,common)
+build/cache: build/obj/tests/lab/guest/cache.o build/libaerostat.a
+build/fragments: build/obj/tests/lab/guest/fragments.o
 build/aerostatd build/aerostat: HARDEN_LINK += -pie
 build/simulate: $(call objects,obj,tests/sim policies model common)
 build/sanitized/simulate: $(call objects,sanitized,tests/sim policies model common)
@@ -65,27 +71,59 @@ build/sanitized/aerostatd: $(call objects,sanitized,$(DAEMON_FOLDERS))
 DAEMON_LIBS = -lvirt -lxml2 -lev -ljson-c -linih -lsystemd -lnuma -pthread
 %/aerostatd: LIBS = $(DAEMON_LIBS)
 %/aerostat: LIBS = -larchive -lz -linih -ljson-c -lncursesw -ltinfo -pthread
-%/aerostat-agent: LIBS = -static-pie -lbpf -lelf -lz
+build/aerostat-agent: HARDEN_LINK += -static-pie
+%/aerostat-agent: LIBS = -lbpf -lelf -lz -linih -pthread
 %/pages: LIBS = -lnuma
-%/workload: LIBS = -static -pthread
+%/workload: LIBS = -static -linih -pthread
+%/cache: LIBS = -static -pthread
+%/show-ram %/simulate: LIBS = -linih
 
-$(addprefix build/,$(PROGRAMS) workload show-ram pages simulate):
+$(addprefix build/,$(PROGRAMS) workload cache fragments show-ram pages simulate):
 	$(CC) $(CFLAGS) $(HARDEN_LINK) $(LDFLAGS) -o $@ $^ $(LIBS) -lm
 
-$(addprefix build/sanitized/,aerostatd aerostat simulate):
+$(addprefix build/sanitized/,$(PROGRAMS) simulate):
 	$(CC) $(SANITIZE) -o $@ $^ $(LIBS) -lm
 
 build/sanitized/tests/unit/test_%: build/sanitized/tests/unit/test_%.o $(UNIT_HELPERS) \
 		$(call objects,sanitized,topology policies/replacement policies model common) $(UNIT_SUBJECTS)
 	$(CC) $(SANITIZE) -o $@ $^ -lcmocka -linih -ljson-c -lm
 
+build/sanitized/tests/unit/test_clients: $(call objects,sanitized,guest-agent/lib) \
+	$(patsubst %,build/sanitized/guest-agent/%.o,board clients nices process)
+
 build/fuzz/%: build/fuzzed/tests/fuzz/%.o build/fuzzed/tests/sim/modelled_guest.o \
 		$(filter-out %/main.o,$(call objects,fuzzed,$(DAEMON_FOLDERS)))
 	@mkdir -p $(@D)
 	$(CLANG) $(SANITIZE) -fsanitize=fuzzer -o $@ $^ $(DAEMON_LIBS) -larchive -lz -lm
 
+build/fuzz/files: $(patsubst %,build/fuzzed/guest-agent/%.o,config users)
 build/fuzz/trace: $(patsubst %,build/fuzzed/cli/trace/%.o, \
 	binary_reader blkparse cells layout reader request stream text_reader unwrap)
+
+# Its threads outlive a dlclose(), so it stays loaded.
+SHARED_LINK = $(CC) $(CFLAGS) $(HARDEN_LINK) $(LDFLAGS) -shared -Wl,-z,defs,-z,nodelete -o $@ \
+	$(filter %.o,$^) -Wl,--version-script=$(filter %.map,$^) -lm -pthread
+build/obj/guest-agent/lib/%.o build/obj/guest-agent/trim/%.o build/obj/common/procfile.o: \
+	HARDEN += -fPIC
+
+build/libaerostat.so.1: $(call objects,obj,guest-agent/lib) guest-agent/lib/aerostat.map
+	$(SHARED_LINK) -Wl,-soname,$(@F)
+
+build/libaerostat.so: build/libaerostat.so.1
+	ln -sf $(<F) $@
+
+build/libaerostat.a: $(call objects,obj,guest-agent/lib)
+	$(AR) rcs $@ $^
+
+build/libaerostat-trim.so: $(call objects,obj,guest-agent/trim) build/obj/guest-agent/lib/view.o \
+		build/obj/common/procfile.o guest-agent/trim/trim.map
+	$(SHARED_LINK)
+
+# For the library where it is built.
+build/aerostat.pc: guest-agent/lib/aerostat.pc.in common/version.h
+	@mkdir -p $(@D)
+	sed -e 's|@LIBDIR@|$${pcfiledir}|' -e 's|@INCLUDEDIR@|$${pcfiledir}/../guest-agent/lib|' \
+		-e 's|@VERSION@|$(VERSION)|' $< >$@
 
 build/man/%: docs/man/%.scd
 	@mkdir -p $(@D)
@@ -104,8 +142,9 @@ build/fuzzed/%.o: %.c
 	$(CLANG) $(LANGUAGE) $(SANITIZE) -fsanitize=fuzzer-no-link -MMD -MP -c -o $@ $<
 
 $(foreach kind,obj sanitized fuzzed,build/$(kind)/topology/parts.o): $(wildcard conf/dram/*)
-build/obj/guest-agent/probes.o: build/bpf/probes.skel.h
-$(addprefix build/obj/guest-agent/,accesses.o access_probes.o record.o): build/bpf/accesses.skel.h
+in_agent = $(foreach kind,obj sanitized,$(patsubst %,build/$(kind)/guest-agent/%.o,$(1)))
+$(call in_agent,probes): build/bpf/probes.skel.h
+$(call in_agent,accesses access_probes record): build/bpf/accesses.skel.h
 
 build/bpf/%.skel.h: guest-agent/%.bpf.c guest-agent/%_abi.h guest-agent/sampling.bpf.h
 	@mkdir -p $(@D)
@@ -115,7 +154,7 @@ build/bpf/%.skel.h: guest-agent/%.bpf.c guest-agent/%_abi.h guest-agent/sampling
 
 -include $(wildcard build/*/*/*.d build/*/*/*/*.d build/*/*/*/*/*.d)
 
-lab: all build/workload build/show-ram build/pages
+lab: all $(addprefix build/,workload cache fragments show-ram pages)
 
 BUILD_PACKAGES = gcc libc6-dev pkg-config clang bpftool libbpf-dev libelf-dev zlib1g-dev \
 	libvirt-dev libxml2-dev libev-dev libjson-c-dev libinih-dev libncurses-dev \
@@ -123,7 +162,8 @@ BUILD_PACKAGES = gcc libc6-dev pkg-config clang bpftool libbpf-dev libelf-dev zl
 LAB_PACKAGES = libvirt-daemon libvirt-daemon-driver-qemu libvirt-clients qemu-system-x86 nbdkit \
 	busybox-static cpio kmod e2fsprogs python3-libvirt time zstd
 CHECK_PACKAGES = libcmocka-dev clang-format clang-tidy shellcheck flake8 mypy python3-pytest \
-	python3-pytest-xdist xfsprogs libclang-rt-14-dev binutils valgrind blktrace dmidecode
+	python3-pytest-xdist xfsprogs libclang-rt-14-dev binutils valgrind blktrace dmidecode \
+	redis-tools openjdk-17-jre-headless strace
 KERNEL_PACKAGES = flex bison bc xz-utils
 
 deps:
@@ -147,7 +187,7 @@ bench: deps-lab $(if $(filter hot-sets,$(or $(ONLY),hot-sets)),page-idle-kernel)
 
 check: deps-check
 	$(MAKE) -s $(JOBS) WERROR=-Werror lab $(UNIT_TESTS) \
-		$(addprefix build/sanitized/,aerostatd aerostat simulate)
+		$(addprefix build/sanitized/,$(PROGRAMS) simulate)
 	$(MAKE) -s -j2 --keep-going beside-the-lab quick-lab-tests
 
 # These take the time that the lab's guests leave idle.
@@ -157,14 +197,16 @@ beside-the-lab:
 quick-lab-tests:
 	$(PYTHON) -m pytest -m 'not slow'
 
-C_FOLDERS = $(CLI_FOLDERS) balloon-driver hostd guest-agent tests/unit tests/sim tests/fuzz \
+C_FOLDERS = $(CLI_FOLDERS) balloon-driver hostd guest-agent guest-agent/actions guest-agent/lib \
+	guest-agent/trim docs tests/unit tests/sim tests/fuzz \
 	tests/lab/guest tests/lab/tools
 C_FILES = $(wildcard $(addsuffix /*.[ch],$(C_FOLDERS)))
 
 lint: build/bpf/probes.skel.h build/bpf/accesses.skel.h
 	clang-format --dry-run --Werror $(C_FILES)
 	printf '%s\n' $(call sources,$(C_FOLDERS)) | \
-		xargs -P $(shell nproc) -I{} clang-tidy --quiet {} -- $(LANGUAGE) -fno-caret-diagnostics
+		xargs -P $(shell nproc) -I{} clang-tidy --quiet {} -- $(LANGUAGE) -Iguest-agent/lib \
+		-fno-caret-diagnostics
 	clang-tidy --quiet guest-agent/*.bpf.c -- $(BPF_LANGUAGE) -fno-caret-diagnostics
 	shellcheck .ci/run scripts/* tests/lab/run tests/lab/guest/init tests/lab/guest/program \
 		tests/lab/guest/shell tests/lab/guest/become-debian conf/libvirt-hook conf/aerostat.bash
@@ -185,7 +227,7 @@ fuzz-%: build/fuzz/%
 		$<.corpus tests/fuzz/seeds/$* 2>$<.log || { tail -n 60 $<.log; exit 1; }
 	@echo "$*: $$(tail -n 1 $<.log)"
 
-cli-tests: build/sanitized/aerostat
+cli-tests: $(addprefix build/,sanitized/aerostat sanitized/aerostat-agent fragments $(LIBRARIES))
 	$(PYTHON) -m pytest tests/cli $(if $(ONLY),-k '$(ONLY)')
 
 lab-tests: lab build/sanitized/aerostatd

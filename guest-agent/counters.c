@@ -8,7 +8,7 @@
 
 enum { USER, NICE, SYSTEM, IDLE, IOWAIT, IRQ, SOFTIRQ, N_COLUMNS };
 
-static int read_cpu_times(struct counters *counters)
+int counters_read_cpu_times(struct counters *counters)
 {
     char text[256];
     int r = procfile_read("/proc/stat", text, sizeof text);
@@ -33,7 +33,7 @@ int counters_end_epoch(struct counters *counters, const struct memory *memory, s
         .reloaded_pages = memory->reloaded_pages,
         .read_bytes = memory->read_bytes,
     };
-    int r = read_cpu_times(&now);
+    int r = counters_read_cpu_times(&now);
     if (r < 0)
         return r;
 

@@ -15,5 +15,8 @@ struct counters {
     uint64_t read_bytes;
 };
 
+/* Sets busy_s and iowait_s. */
+int counters_read_cpu_times(struct counters *counters);
+
 /* Gives the waits since the last call. The first call only sets the starting point. */
 int counters_end_epoch(struct counters *counters, const struct memory *memory, struct waits *ret);

@@ -11,27 +11,34 @@ static bool is_in_memory(const char *name)
            strncmp(name, "loop", 4) == 0;
 }
 
-/* Partitions and stacked devices count a read again, which leaves the mean as it is. */
-void disks_mean_wait_s(double *ret)
+void disks_read(struct disks *ret)
 {
     AUTO_FREE(file) FILE *file = fopen("/proc/diskstats", "re");
-    double all_reads = 0;
-    double all_ms = 0;
     char line[512];
 
+    *ret = (struct disks){0};
     while (file && fgets(line, sizeof line, file)) {
         char *at = line + strspn(line, " 0123456789");
         if (is_in_memory(at))
             continue;
 
-        enum { READS, MERGED, SECTORS, MS, N_COLUMNS };
+        enum { READS = 0, READ_MS = 3, BUSY_MS = 9, N_COLUMNS };
         double columns[N_COLUMNS];
         at += strcspn(at, " ");
         for (size_t i = 0; i < N_COLUMNS; i++)
             columns[i] = (double)strtoull(at, &at, 10);
-        all_reads += columns[READS];
-        all_ms += columns[MS];
+        ret->reads += columns[READS];
+        ret->read_s += columns[READ_MS] / 1e3;
+        if (ret->n < MOST_DISKS)
+            ret->busy_s[ret->n++] = columns[BUSY_MS] / 1e3;
     }
-    if (all_reads > 0)
-        *ret = all_ms / 1e3 / all_reads;
+}
+
+void disks_mean_wait_s(double *ret)
+{
+    struct disks disks;
+
+    disks_read(&disks);
+    if (disks.reads > 0)
+        *ret = disks.read_s / disks.reads;
 }

@@ -64,12 +64,11 @@ static void find_largest(bool anonymous, uint64_t least_pages,
 {
     AUTO_FREE(directory) DIR *processes = opendir("/proc");
 
-    for (const struct dirent *entry; processes && (entry = readdir(processes));) {
-        uint32_t pid = (uint32_t)strtoul(entry->d_name, NULL, 10);
+    for (uint32_t pid; (pid = process_next(processes));) {
         uint64_t anonymous_pages;
         uint64_t pages;
 
-        if (pid == 0 || process_resident_pages(pid, &anonymous_pages, &pages) < 0)
+        if (process_resident_pages(pid, &anonymous_pages, &pages) < 0)
             continue;
         pages += anonymous ? anonymous_pages : 0;
         if (pages >= least_pages)
@@ -234,4 +233,16 @@ void mappings_summarise(const struct mappings *mappings, double now_s, struct ma
             footprint->readings[i].bytes += process->touched_bytes[i];
         }
     }
+}
+
+double mappings_idle_bytes(const struct mappings *mappings, uint32_t pid, double idle_s)
+{
+    const struct mappings_round *round =
+        speaks(&mappings->running) ? &mappings->running : &mappings->previous;
+
+    FOR_EACH_PROCESS (process, round)
+        for (size_t i = 0; i < round->n_readings && process->pid == pid; i++)
+            if (footprint_due_s(i) >= idle_s)
+                return fmax(resident_bytes(&process->latest) - process->touched_bytes[i], 0);
+    return 0;
 }

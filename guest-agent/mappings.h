@@ -65,3 +65,6 @@ struct mappings_summary {
 
 void mappings_summarise(const struct mappings *mappings, double now_s,
                         struct mappings_summary *ret);
+
+/* How much of a process is known to have gone unused for that long. */
+double mappings_idle_bytes(const struct mappings *mappings, uint32_t pid, double idle_s);

@@ -107,7 +107,7 @@ static int read_zones(struct memory *memory, uint64_t *ret_per_cpu_bytes)
 /* In pages, but for the last. */
 struct vmstat {
     uint64_t free, inflated, deflated, active_file, inactive_file, slab, active_anon, inactive_anon;
-    uint64_t unevictable, fixed_slab, tables;
+    uint64_t unevictable, fixed_slab, tables, mapped_anon, shmem, swap_cache, swapped_out;
     uint64_t mapped, by_kswapd, by_threads, reloaded, reloaded_file, swapped_in, read_kib;
 };
 
@@ -130,6 +130,10 @@ static int read_vmstat(struct vmstat *ret)
         {"pgsteal_direct", &ret->by_threads},
         {"workingset_refault", &ret->reloaded}, /* Until 5.9. */
         {"workingset_refault_file", &ret->reloaded_file},
+        {"nr_anon_pages", &ret->mapped_anon},
+        {"nr_shmem", &ret->shmem},
+        {"nr_swapcached", &ret->swap_cache},
+        {"pswpout", &ret->swapped_out},
         {"pswpin", &ret->swapped_in},
         {"pgpgin", &ret->read_kib},
     };
@@ -158,7 +162,7 @@ int memory_read(struct memory *memory)
         memory->installed_bytes == 0 || memory->read_s - memory->zones_read_s > ZONES_EVERY_S;
     if (is_time)
         read_devices(memory);
-    if (is_time || reloaded_pages != memory->reloaded_pages)
+    if (is_time || memory->is_exact || reloaded_pages != memory->reloaded_pages)
         r = read_zones(memory, &per_cpu_bytes);
 
     uint64_t size_bytes = size_bytes_now(memory, excess_u64(pages.inflated, pages.deflated) * page);
@@ -173,6 +177,12 @@ int memory_read(struct memory *memory)
     memory->swappable_bytes = (pages.active_anon + pages.inactive_anon) * page;
     memory->unmovable_bytes = (pages.unevictable + pages.fixed_slab + pages.tables) * page;
     memory->mapped_file_bytes = pages.mapped * page;
+    memory->idle_cache_bytes = min_u64(pages.inactive_file * page,
+                                       excess_u64(memory->cache_bytes, memory->mapped_file_bytes));
+    memory->paged_out_bytes =
+        min_u64(excess_u64(memory->swappable_bytes, (pages.mapped_anon + pages.shmem) * page),
+                pages.swap_cache * page);
+    memory->swapped_out_bytes = pages.swapped_out * page;
     memory->reloaded_pages = reloaded_pages;
     memory->evicted_pages = pages.by_kswapd + pages.by_threads;
     memory->swapped_in_bytes = pages.swapped_in * page;

@@ -17,6 +17,9 @@ struct memory {
     /* The free memory that reclaim maintains, which never holds a page. */
     uint64_t reserve_bytes;
 
+    /* What programs have just freed is counted too, which takes longer. */
+    bool is_exact;
+
     uint64_t size_bytes;
     double resized_s;
     /* Can be a little above the size, while reclaim is behind. */
@@ -28,12 +31,17 @@ struct memory {
     /* The part of droppable_bytes that is page cache, and the part of that which processes map. */
     uint64_t cache_bytes;
     uint64_t mapped_file_bytes;
+    /* The part that is neither mapped nor active. */
+    uint64_t idle_cache_bytes;
+    /* The part of swappable_bytes that is on its way to swap, or there already, and not mapped. */
+    uint64_t paged_out_bytes;
     uint64_t swap_room_bytes;
 
     /* Since boot. */
     uint64_t reloaded_pages;
     uint64_t evicted_pages;
     uint64_t swapped_in_bytes;
+    uint64_t swapped_out_bytes;
     uint64_t read_bytes;
 };
 

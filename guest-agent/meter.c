@@ -50,7 +50,8 @@ int meter_start(struct meter *meter)
     else
         log_line("measuring with /proc counters, which is less sure: %s (%s)", why, strerror(-r));
 
-    meter->watch.due_s = INFINITY;
+    meter->watch.due_s = meter->read_every_s = INFINITY;
+    memory_read_swap(&meter->memory);
     return memory_read(&meter->memory)
                ?: counters_end_epoch(&meter->counters, &meter->memory, &(struct waits){0});
 }
@@ -61,32 +62,47 @@ static double next_drain_s(const struct meter *meter, double end_s)
     bool is_urgent = meter->probes && probes_see_paging(meter->probes) &&
                      memory->read_s < memory->resized_s + BALLOON_RESTS_AFTER_S;
 
-    return is_urgent ? fmin(memory->read_s + DRAIN_EVERY_S, end_s) : end_s;
+    return fmin(memory->read_s + fmin(is_urgent ? DRAIN_EVERY_S : INFINITY, meter->read_every_s),
+                end_s);
 }
 
 static double next_look_s(const struct meter *meter)
 {
-    return meter->on_alarm ? meter->watch.due_s : INFINITY;
+    return meter->listener ? meter->watch.due_s : INFINITY;
+}
+
+static bool serve_listener(struct meter *meter, const struct pollfd *fds)
+{
+    bool wants_memory = false;
+
+    for (size_t i = 0; i < METER_LISTENED_FDS; i++)
+        wants_memory |= fds[i].revents && meter->listener->on_readable(meter->context, i);
+    return wants_memory;
 }
 
 static int watch_until(struct meter *meter, double end_s)
 {
     do {
-        struct pollfd rings[] = {{meter->probes ? probes_fd(meter->probes) : -1, POLLIN, 0},
-                                 {survey_fd(&meter->survey), POLLIN, 0}};
+        struct pollfd fds[2 + METER_LISTENED_FDS] = {
+            {meter->probes ? probes_fd(meter->probes) : -1, POLLIN, 0},
+            {survey_fd(&meter->survey), POLLIN, 0},
+        };
         double drain_s = next_drain_s(meter, end_s);
         double wake_s = fmin(fmin(drain_s, survey_due_s(&meter->survey)), next_look_s(meter));
         double wait_s = fmax(wake_s - clock_now_s(), 0);
         struct alarm alarm;
 
-        if (poll(rings, ARRAY_SIZE(rings), (int)ceil(wait_s * 1000)) < 0 && errno != EINTR)
+        for (size_t i = 0; i < METER_LISTENED_FDS; i++)
+            fds[2 + i] = (struct pollfd){
+                meter->listener ? meter->listener->fd(meter->context, i) : -1, POLLIN, 0};
+        if (poll(fds, ARRAY_SIZE(fds), (int)ceil(wait_s * 1000)) < 0 && errno != EINTR)
             return -errno;
 
         if (clock_now_s() >= next_look_s(meter) &&
             alarm_look(&meter->watch, &meter->memory, &alarm))
-            meter->on_alarm(meter->context, &alarm);
+            meter->listener->on_alarm(meter->context, &alarm);
         survey_tend(&meter->survey, &meter->memory);
-        if (!rings[0].revents && clock_now_s() < drain_s)
+        if (!serve_listener(meter, fds + 2) && !fds[0].revents && clock_now_s() < drain_s)
             continue;
 
         int r = memory_read(&meter->memory);
@@ -94,6 +110,8 @@ static int watch_until(struct meter *meter, double end_s)
             return r;
         if (meter->probes)
             probes_drain(meter->probes, &meter->memory);
+        if (meter->listener)
+            meter->listener->on_memory(meter->context);
     } while (meter->memory.read_s < end_s);
     return 0;
 }

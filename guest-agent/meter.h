@@ -6,6 +6,19 @@
 #include "guest-agent/probes.h"
 #include "guest-agent/survey.h"
 
+enum { METER_LISTENED_FDS = 2 };
+
+/* Called in the middle of an epoch. */
+struct meter_listener {
+    void (*on_alarm)(void *context, const struct alarm *alarm);
+    /* Memory has just been read. */
+    void (*on_memory)(void *context);
+    /* Its descriptors, or -1 for none. */
+    int (*fd)(void *context, size_t index);
+    /* Returns whether memory should be read now. */
+    bool (*on_readable)(void *context, size_t index);
+};
+
 struct meter {
     struct memory memory;
     /* NULL where the kernel cannot run them. */
@@ -13,9 +26,11 @@ struct meter {
     struct counters counters;
     struct survey survey;
 
-    /* Called in the middle of an epoch. NULL where nobody listens. */
-    void (*on_alarm)(void *context, const struct alarm *alarm);
+    /* NULL where nobody listens. */
+    const struct meter_listener *listener;
     void *context;
+    /* The listener's to set. Memory is read at least once an epoch. */
+    double read_every_s;
     struct alarm_watch watch;
 };
 

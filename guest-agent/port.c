@@ -82,6 +82,7 @@ static void note_error(struct port *port, int error)
 
 void port_send(struct port *port, const uint8_t *frame, size_t length)
 {
+    port->is_hung_up = false;
     if (port->fd < 0) {
         port->fd = open_port();
         note_error(port, port->fd < 0 ? -port->fd : 0);
@@ -95,18 +96,23 @@ void port_send(struct port *port, const uint8_t *frame, size_t length)
 }
 
 /* The host's frames are short and arrive whole. One that does not is only a hint lost. */
-bool port_receive(struct port *port)
+struct port_news port_receive(struct port *port)
 {
     uint8_t bytes[WIRE_MAX_FRAME];
     union wire_message message;
-    bool is_asked = false;
+    struct port_news news = {0};
 
     ssize_t length = port->fd < 0 ? 0 : read(port->fd, bytes, sizeof bytes);
+    port->is_hung_up = length == 0 || (length < 0 && errno != EAGAIN);
     for (size_t at = 0; (ssize_t)at < length;) {
         struct wire_decoded frame = wire_decode(bytes + at, (size_t)length - at, &message);
 
-        is_asked |= frame.result == WIRE_LOOK;
+        news.is_asked_to_look |= frame.result == WIRE_LOOK;
+        if (frame.result == WIRE_NOTICE) {
+            news.has_notice = true;
+            news.notice = message.notice;
+        }
         at += frame.consumed ?: sizeof bytes;
     }
-    return is_asked;
+    return news;
 }

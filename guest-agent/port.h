@@ -5,10 +5,14 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "common/report.h"
+
 struct port {
     int fd;
     /* The last error that was logged. */
     int error;
+    /* Nobody listens, and it would poll as ready without end. */
+    bool is_hung_up;
 };
 
 #define PORT_INIT ((struct port){.fd = -1})
@@ -16,5 +20,17 @@ struct port {
 /* Never blocks. A frame that the host is not there to take is dropped. */
 void port_send(struct port *port, const uint8_t *frame, size_t length);
 
-/* Reads what the host has sent, and returns whether it has asked for a look. Never blocks. */
-bool port_receive(struct port *port);
+/* To poll, or -1. */
+static inline int port_fd(const struct port *port)
+{
+    return port->is_hung_up ? -1 : port->fd;
+}
+
+struct port_news {
+    bool is_asked_to_look;
+    bool has_notice;
+    struct notice notice;
+};
+
+/* Reads what the host has sent. Never blocks. */
+struct port_news port_receive(struct port *port);

@@ -1,28 +1,89 @@
 #include "guest-agent/process.h"
 
+#include <ctype.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <signal.h>
+#include <string.h>
 
 #include "common/procfile.h"
 #include "common/units.h"
 #include "common/util.h"
 
-struct path {
-    char text[48];
-};
-
-static struct path path_of(uint32_t pid, const char *file)
+struct process_path process_path(uint32_t pid, const char *file)
 {
-    struct path path;
+    struct process_path path;
 
     snprintf(path.text, sizeof path.text, "/proc/%u/%s", pid, file);
     return path;
 }
 
+uint32_t process_next(DIR *processes)
+{
+    for (const struct dirent *entry; processes && (entry = readdir(processes));)
+        if (isdigit((unsigned char)entry->d_name[0]))
+            return (uint32_t)strtoul(entry->d_name, NULL, 10);
+    return 0;
+}
+
+/* Its name is its own to choose, and can have brackets and spaces. */
+int process_read_stat(uint32_t pid, struct process_stat *ret)
+{
+    enum { PARENT = 4, FLAGS = 9, NICE = 19, STARTED = 22, PF_KTHREAD = 0x200000 };
+    long long fields[STARTED + 1];
+    char text[512];
+
+    char *at = procfile_read(process_path(pid, "stat").text, text, sizeof text) < 0
+                   ? NULL
+                   : strrchr(text, ')');
+    const char *name = at ? strchr(text, '(') : NULL;
+    if (!name || strlen(at) < 4)
+        return -ESRCH;
+
+    snprintf(ret->name, sizeof ret->name, "%.*s", (int)(at - name - 1), name + 1);
+    at += 3;
+    for (size_t i = PARENT; i <= STARTED; i++)
+        fields[i] = strtoll(at, &at, 10);
+    ret->parent = (uint32_t)fields[PARENT];
+    ret->nice = (int)fields[NICE];
+    ret->started = (uint64_t)fields[STARTED];
+    ret->is_kernel = fields[FLAGS] & PF_KTHREAD;
+    return 0;
+}
+
+/* By the line, since its groups can be thousands. */
+int process_read_status(uint32_t pid, struct process_status *ret)
+{
+    AUTO_FREE(file) FILE *file = fopen(process_path(pid, "status").text, "re");
+    char line[256];
+
+    *ret = (struct process_status){UINT64_MAX, UINT64_MAX, .own_pid = pid};
+    while (file && fgets(line, sizeof line, file)) {
+        char *at = line;
+        const char *name = strsep(&at, ":");
+        if (!at)
+            continue;
+
+        if (strcmp(name, "Uid") == 0) {
+            ret->real_user = strtoull(at, &at, 10);
+            ret->effective_user = strtoull(at, NULL, 10);
+        } else if (strcmp(name, "NSpid") == 0) {
+            ret->own_pid = strtoull(strrchr(at, '\t') ?: at, NULL, 10);
+        } else if (strcmp(name, "RssAnon") == 0) {
+            ret->anonymous_bytes = strtoull(at, NULL, 10) * KIB;
+        } else if (strcmp(name, "VmSwap") == 0) {
+            ret->swapped_bytes = strtoull(at, NULL, 10) * KIB;
+        } else if (strcmp(name, "SigCgt") == 0) {
+            ret->catches_quit = strtoull(at, NULL, 16) >> (SIGQUIT - 1) & 1;
+        }
+    }
+    return ret->real_user == UINT64_MAX ? -ESRCH : 0;
+}
+
 int process_resident_pages(uint32_t pid, uint64_t *ret_anonymous, uint64_t *ret_other)
 {
     char text[128];
-    int r = procfile_read(path_of(pid, "statm").text, text, sizeof text);
+    int r = procfile_read(process_path(pid, "statm").text, text, sizeof text);
     if (r < 0)
         return r;
 
@@ -49,7 +110,7 @@ int process_read(uint32_t pid, bool anonymous, struct process_memory *ret)
     };
     char text[2048];
 
-    int r = procfile_read(path_of(pid, "smaps_rollup").text, text, sizeof text);
+    int r = procfile_read(process_path(pid, "smaps_rollup").text, text, sizeof text);
     if (r < 0)
         return r;
     procfile_parse(text, fields, ARRAY_SIZE(fields));
@@ -72,7 +133,7 @@ int process_read(uint32_t pid, bool anonymous, struct process_memory *ret)
 
 int process_clear_bits(uint32_t pid)
 {
-    AUTO_CLOSE int fd = open(path_of(pid, "clear_refs").text, O_WRONLY | O_CLOEXEC);
+    AUTO_CLOSE int fd = open(process_path(pid, "clear_refs").text, O_WRONLY | O_CLOEXEC);
 
     return fd < 0 || write(fd, "1", 1) < 0 ? -errno : 0;
 }

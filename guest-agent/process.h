@@ -1,6 +1,7 @@
 /* One process's memory and its accessed bits, through /proc. */
 #pragma once
 
+#include <dirent.h>
 #include <stdbool.h>
 #include <stdint.h>
 
@@ -14,6 +15,38 @@ struct process_memory {
     /* Shared memory is anonymous, yet the kernel counts it among the mapped files. */
     double shmem_bytes;
 };
+
+struct process_stat {
+    uint32_t parent;
+    int nice;
+    /* In clock ticks since boot. With its pid, that names it for good. */
+    uint64_t started;
+    bool is_kernel;
+    char name[16];
+};
+
+int process_read_stat(uint32_t pid, struct process_stat *ret);
+
+struct process_status {
+    uint64_t real_user;
+    uint64_t effective_user;
+    /* In its own namespace. */
+    uint64_t own_pid;
+    uint64_t anonymous_bytes;
+    uint64_t swapped_bytes;
+    bool catches_quit;
+};
+
+int process_read_status(uint32_t pid, struct process_status *ret);
+
+/* Gives each pid in turn, and then 0. @processes is /proc, or NULL. */
+uint32_t process_next(DIR *processes);
+
+struct process_path {
+    char text[96];
+};
+
+struct process_path process_path(uint32_t pid, const char *file);
 
 /* A quick look. These count shared memory in full. */
 int process_resident_pages(uint32_t pid, uint64_t *ret_anonymous, uint64_t *ret_other);

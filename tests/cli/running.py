@@ -11,8 +11,8 @@ PAGE = 4096
 SIZES = [1, 7, 40, 150, 1000]
 
 
-def run(*arguments, stdin=b""):
-    result = subprocess.run([ROOT / "build/sanitized/aerostat", *map(str, arguments)], input=stdin,
+def run(*arguments, stdin=b"", program="aerostat"):
+    result = subprocess.run([ROOT / "build/sanitized" / program, *map(str, arguments)], input=stdin,
                             capture_output=True, timeout=120)
     result.stdout, result.stderr = result.stdout.decode(), result.stderr.decode()
     assert "Sanitizer" not in result.stderr and "runtime error" not in result.stderr
@@ -25,8 +25,8 @@ def ask(*arguments, stdin=b""):
     return json.loads(result.stdout)
 
 
-def refusal(*arguments, stdin=b"", code=1):
-    result = run(*arguments, stdin=stdin)
+def refusal(*arguments, code=1, **more):
+    result = run(*arguments, **more)
     assert (result.returncode, result.stdout, result.stderr.count("\n")) == (code, "", 1)
     return result.stderr
 

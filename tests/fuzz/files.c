@@ -1,6 +1,7 @@
-/* The configuration and the state file. */
+/* The two configurations and the state file. */
 #include <sys/mman.h>
 
+#include "guest-agent/config.h"
 #include "hostd/config.h"
 #include "hostd/state_file.h"
 #include "policies/assess.h"
@@ -21,6 +22,23 @@ static void read_config(int fd)
     config_host(config, &settings);
     config_guest(config, "db-1", "", &settings);
     require(settings_weight(&settings) > 0);
+}
+
+static void read_agent_config(int fd)
+{
+    AUTO_FREE(memory) struct agent_config *config = calloc(1, sizeof *config);
+    struct config_error error = {""};
+    char path[32];
+
+    require(config);
+    snprintf(path, sizeof path, "/proc/self/fd/%d", fd);
+    if (agent_config_load(path, true, config, &error) < 0) {
+        require(strstr(error.text, path));
+        return;
+    }
+    for (size_t i = 0; i < config->n_actions; i++)
+        require(config->actions[i].of[KEY_USER].text[0] &&
+                config->actions[i].of[KEY_TIMEOUT].number > 0);
 }
 
 static void recall_guests(const struct saved_state *state)
@@ -64,6 +82,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     fwrite(data, 1, size, file);
     rewind(file);
     read_config(fileno(file));
+    read_agent_config(fileno(file));
     read_state(file);
     return 0;
 }

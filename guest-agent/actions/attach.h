@@ -1,0 +1,11 @@
+/* HotSpot's attach protocol, which jcmd speaks. That tool is a JVM itself, and too large to start
+ * in a guest that is short of memory. */
+#pragma once
+
+#include "guest-agent/actions/action.h"
+
+enum { ATTACH_REPLY_BYTES = 32768 };
+
+/* Runs an operation such as "jcmd", with up to two arguments, and gives its output. */
+int attach_ask(struct action *action, uint32_t pid, const char *operation, const char *first,
+               const char *second, char reply[static ATTACH_REPLY_BYTES]);

@@ -1,0 +1,130 @@
+#include "guest-agent/pressure.h"
+
+#include "common/units.h"
+#include "common/util.h"
+#include "model/severity.h"
+
+/* The host repeats it every second. */
+static const double NOTICE_HOLDS_S = 3;
+
+static const double AVERAGE_S = 5;
+
+/* Accessed bits follow programs' memory for little more than a minute. So none of it passes for
+ * older than this, and programs hear of pressure before any is swapped. */
+static const double OLDEST_PROGRAMS_S = 300;
+
+/* For each second. Every guest has a little. */
+static const double PAGING_BYTES = 128 * KIB;
+
+struct scene {
+    const struct pressure *pressure;
+    const struct memory *memory;
+    const struct survey *survey;
+    struct mappings_summary mapped;
+};
+
+void pressure_take_notice(struct pressure *pressure, uint64_t size_bytes, double now_s)
+{
+    pressure->notice_bytes = size_bytes;
+    pressure->notice_until_s = now_s + NOTICE_HOLDS_S;
+}
+
+uint64_t pressure_kept_bytes(const struct memory *memory)
+{
+    return scale_u64(memory->size_bytes, SEVERITY_CUSHION / 2);
+}
+
+/* No page stays longer than it takes for arrivals to replace them all. */
+static double turnover_s(double bytes, double arrivals)
+{
+    return bytes / fmax(arrivals, 1);
+}
+
+static double cache_age_s(const struct scene *scene, double kept_bytes)
+{
+    struct accesses *accesses = scene->survey->accesses;
+
+    return fmin(accesses ? reuse_profile_age_s(accesses_profile(accesses), (uint64_t)kept_bytes)
+                         : INFINITY,
+                turnover_s(kept_bytes, scene->pressure->cache_arrivals));
+}
+
+static double programs_age_s(const struct scene *scene, double evicted_bytes)
+{
+    const struct memory *memory = scene->memory;
+    const struct footprint *footprint = &scene->mapped.footprint;
+    double kept_bytes = (double)memory->swappable_bytes - evicted_bytes;
+
+    if (memory->swap_room_bytes == 0 || kept_bytes <= 0)
+        return 0;
+
+    double age_s =
+        fmin(turnover_s(kept_bytes, scene->pressure->program_arrivals), OLDEST_PROGRAMS_S);
+    for (size_t i = 0; i < footprint->n_readings; i++)
+        if (footprint->readings[i].bytes >= footprint->resident_bytes - evicted_bytes)
+            return fmin(age_s, footprint_due_s(i));
+    return age_s;
+}
+
+/* The kernel takes the cache that nobody maps first, unless it is seen to prefer swapping. */
+static double age_s(const void *context, double evicted_bytes)
+{
+    const struct scene *scene = context;
+    const struct pressure *pressure = scene->pressure;
+    double cache = (double)excess_u64(scene->memory->cache_bytes, scene->memory->mapped_file_bytes);
+
+    if (pressure->swapped_out_bytes > fmax(pressure->evicted_bytes / 2, PAGING_BYTES))
+        return programs_age_s(scene, evicted_bytes);
+    if (evicted_bytes >= cache)
+        return programs_age_s(scene, evicted_bytes - cache);
+    return cache_age_s(scene, cache - evicted_bytes);
+}
+
+static void follow_rates(struct pressure *pressure, const struct memory *now)
+{
+    struct memory then = EXCHANGE(pressure->last, *now);
+    double elapsed_s = now->read_s - then.read_s;
+    if (then.read_s == 0)
+        return;
+
+    uint64_t swapped_in = now->swapped_in_bytes - then.swapped_in_bytes;
+    uint64_t swapped_out = now->swapped_out_bytes - then.swapped_out_bytes;
+    uint64_t evicted = (now->evicted_pages - then.evicted_pages) * now->page_bytes;
+    const struct {
+        double *average;
+        uint64_t bytes;
+    } rates[] = {
+        {&pressure->cache_arrivals, excess_u64(now->read_bytes - then.read_bytes, swapped_in)},
+        {&pressure->program_arrivals,
+         max_u64(swapped_in,
+                 excess_u64(swapped_out, excess_u64(then.size_bytes, now->size_bytes)))},
+        {&pressure->evicted_bytes, evicted},
+        {&pressure->swapped_out_bytes, swapped_out},
+        {&pressure->reloaded_bytes, (now->reloaded_pages - then.reloaded_pages) * now->page_bytes},
+    };
+
+    for (size_t i = 0; i < ARRAY_SIZE(rates); i++)
+        *rates[i].average +=
+            ((double)rates[i].bytes - *rates[i].average * elapsed_s) / fmax(AVERAGE_S, elapsed_s);
+}
+
+void pressure_update(struct pressure *pressure, const struct memory *memory,
+                     const struct survey *survey)
+{
+    struct scene scene = {pressure, memory, survey, {.watched_s = 0}};
+    uint64_t size = memory->read_s < pressure->notice_until_s
+                        ? min_u64(pressure->notice_bytes, memory->size_bytes)
+                        : memory->size_bytes;
+    double leaving = (double)(memory->size_bytes - size);
+    double free_bytes =
+        (double)(memory->size_bytes + memory->paged_out_bytes) - (double)memory->held_bytes;
+
+    follow_rates(pressure, memory);
+    mappings_summarise(&survey->mappings, memory->read_s, &scene.mapped);
+    pressure->severity_s = severity_at(free_bytes - leaving, (double)size, age_s, &scene);
+
+    /* A stream keeps severity low however much is released, so idle cache counts as room. */
+    bool is_paging = fmax(pressure->reloaded_bytes, pressure->swapped_out_bytes) > PAGING_BYTES;
+    pressure->ready_bytes = free_bytes + (is_paging ? 0 : (double)memory->idle_cache_bytes);
+    pressure->room_bytes = pressure->ready_bytes - leaving - (double)pressure_kept_bytes(memory);
+}

@@ -1,0 +1,7 @@
+/* The agent's usual life: it measures, reports to the host, and tells the guest's programs. */
+#pragma once
+
+#include "guest-agent/meter.h"
+
+/* Returns only if the guest's memory cannot be read. */
+int reporter_run(struct meter *meter, bool reclaims);
