@@ -107,7 +107,7 @@ static int read_zones(struct memory *memory, uint64_t *ret_per_cpu_bytes)
 /* In pages, but for the last. */
 struct vmstat {
     uint64_t free, inflated, deflated, active_file, inactive_file, slab, active_anon, inactive_anon;
-    uint64_t unevictable, fixed_slab, tables, mapped_anon, shmem, swap_cache, swapped_out;
+    uint64_t unevictable, fixed_slab, tables, mapped_anon, shmem, swap_cache, swapped_out, writing;
     uint64_t mapped, by_kswapd, by_threads, reloaded, reloaded_file, swapped_in, read_kib;
 };
 
@@ -133,6 +133,7 @@ static int read_vmstat(struct vmstat *ret)
         {"nr_anon_pages", &ret->mapped_anon},
         {"nr_shmem", &ret->shmem},
         {"nr_swapcached", &ret->swap_cache},
+        {"nr_writeback", &ret->writing},
         {"pswpout", &ret->swapped_out},
         {"pswpin", &ret->swapped_in},
         {"pgpgin", &ret->read_kib},
@@ -182,6 +183,7 @@ int memory_read(struct memory *memory)
     memory->paged_out_bytes =
         min_u64(excess_u64(memory->swappable_bytes, (pages.mapped_anon + pages.shmem) * page),
                 pages.swap_cache * page);
+    memory->writing_bytes = pages.writing * page;
     memory->swapped_out_bytes = pages.swapped_out * page;
     memory->reloaded_pages = reloaded_pages;
     memory->evicted_pages = pages.by_kswapd + pages.by_threads;

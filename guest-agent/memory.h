@@ -35,6 +35,7 @@ struct memory {
     uint64_t idle_cache_bytes;
     /* The part of swappable_bytes that is on its way to swap, or there already, and not mapped. */
     uint64_t paged_out_bytes;
+    uint64_t writing_bytes;
     uint64_t swap_room_bytes;
 
     /* Since boot. */

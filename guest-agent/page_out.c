@@ -1,6 +1,7 @@
 #include "guest-agent/page_out.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
@@ -9,13 +10,20 @@
 #include "common/clock.h"
 #include "common/units.h"
 #include "common/util.h"
+#include "guest-agent/memory.h"
 #include "guest-agent/process.h"
 
-static const uint64_t SMALLEST_STEP_BYTES = MIB;
-static const uint64_t LARGEST_STEP_BYTES = GIB;
+/* A piece is as much as one process_vm_readv() can touch. */
+enum { PIECE_PAGES = 1024, MOST_PIECES = 64 };
+
+static const uint64_t COOLED_AT_ONCE_BYTES = GIB;
 
 /* After that the need is looked at again. */
 static const double LONGEST_SWEEP_S = 0.5;
+enum { WRITES_LOOKED_AT_EVERY_US = 10000 };
+
+/* In /proc/PID/pagemap. */
+enum { IS_EXCLUSIVE = 56, IS_SWAPPED = 62, IS_PRESENT = 63 };
 
 struct mapping {
     uint64_t start;
@@ -24,19 +32,36 @@ struct mapping {
     bool is_code;
 };
 
+struct piece {
+    uint64_t start;
+    size_t n_pages;
+    /* A bit for each page that was resident, and the process's alone. */
+    uint8_t had[PIECE_PAGES / 8];
+};
+
 struct sweep {
     uint32_t pid;
     int pidfd;
+    int pagemap_fd;
     FILE *maps;
+    uint64_t page_bytes;
     uint64_t wanted_bytes;
     uint64_t taken_bytes;
     double until_s;
+
+    size_t n_pieces;
+    struct piece pieces[MOST_PIECES];
 };
+
+#define SWEEP(name, ...)                                                                           \
+    __attribute__((cleanup(end_sweep))) struct sweep name = {                                      \
+        .pidfd = -1, .pagemap_fd = -1, __VA_ARGS__}
 
 static void end_sweep(struct sweep *sweep)
 {
     if (sweep->maps)
         fclose(sweep->maps);
+    auto_close(&sweep->pagemap_fd);
     auto_close(&sweep->pidfd);
 }
 
@@ -49,6 +74,8 @@ static int begin_sweep(struct sweep *sweep, uint64_t started)
         return -errno;
 
     sweep->maps = fopen(process_path(sweep->pid, "maps").text, "re");
+    sweep->pagemap_fd = open(process_path(sweep->pid, "pagemap").text, O_RDONLY | O_CLOEXEC);
+    sweep->page_bytes = (uint64_t)sysconf(_SC_PAGESIZE);
     sweep->until_s = clock_now_s() + LONGEST_SWEEP_S;
     return sweep->maps && process_read_stat(sweep->pid, &stat) == 0 && stat.started == started
                ? 0
@@ -75,84 +102,145 @@ static bool next_mapping(struct sweep *sweep, struct mapping *ret)
     return false;
 }
 
-/* Locked and special mappings refuse, and are skipped. */
-static int advise(const struct sweep *sweep, uint64_t start, uint64_t bytes, int advice)
+static struct iovec range_at(uint64_t start, uint64_t bytes)
 {
-    struct iovec range = {(void *)(uintptr_t)start, bytes}; // NOLINT(performance-no-int-to-ptr)
+    return (struct iovec){(void *)(uintptr_t)start, bytes}; // NOLINT(performance-no-int-to-ptr)
+}
 
+/* Locked and special mappings refuse, and are skipped. */
+static int advise(const struct sweep *sweep, struct iovec range, int advice)
+{
     return syscall(SYS_process_madvise, sweep->pidfd, &range, 1, advice, 0) >= 0 ||
                    errno == EINVAL || errno == ENOMEM
                ? 0
                : -errno;
 }
 
-static uint64_t resident_bytes(const struct sweep *sweep)
+static int page_out_piece(const struct sweep *sweep, const struct piece *piece)
 {
-    uint64_t anonymous = 0;
-    uint64_t other = 0;
+    return advise(sweep, range_at(piece->start, piece->n_pages * sweep->page_bytes), MADV_PAGEOUT);
+}
 
-    process_resident_pages(sweep->pid, &anonymous, &other);
-    return (anonymous + other) * (uint64_t)sysconf(_SC_PAGESIZE);
+/* Returns how many entries it has read. */
+static size_t read_pagemap(const struct sweep *sweep, const struct piece *piece,
+                           uint64_t entries[static PIECE_PAGES])
+{
+    ssize_t length = pread(sweep->pagemap_fd, entries, piece->n_pages * sizeof *entries,
+                           (off_t)(piece->start / sweep->page_bytes * sizeof *entries));
+
+    return length > 0 ? (size_t)length / sizeof *entries : 0;
 }
 
 static bool is_done(const struct sweep *sweep)
 {
-    return sweep->taken_bytes >= sweep->wanted_bytes || clock_now_s() > sweep->until_s;
+    return sweep->taken_bytes >= sweep->wanted_bytes || sweep->n_pieces == MOST_PIECES ||
+           clock_now_s() > sweep->until_s;
 }
 
-/* The step doubles over addresses that hold nothing. */
+static int take_piece(struct sweep *sweep, uint64_t *cursor, uint64_t end)
+{
+    struct piece piece = {*cursor, min_u64(PIECE_PAGES, (end - *cursor) / sweep->page_bytes), {0}};
+    uint64_t entries[PIECE_PAGES];
+    uint64_t bytes = 0;
+
+    for (size_t i = 0, n = read_pagemap(sweep, &piece, entries); i < n; i++) {
+        bool has = entries[i] >> IS_PRESENT & entries[i] >> IS_EXCLUSIVE & 1;
+
+        piece.had[i / 8] |= (uint8_t)(has << i % 8);
+        bytes += has * sweep->page_bytes;
+    }
+    *cursor += piece.n_pages * sweep->page_bytes;
+    if (bytes == 0)
+        return 0;
+
+    sweep->taken_bytes += bytes;
+    sweep->pieces[sweep->n_pieces++] = piece;
+    return page_out_piece(sweep, &piece);
+}
+
 static int sweep_mappings(struct sweep *sweep, bool files, uint64_t *cursor)
 {
-    uint64_t resident = resident_bytes(sweep);
-    uint64_t step = 0;
     struct mapping mapping;
+    int r = 0;
 
     rewind(sweep->maps);
-    while (!is_done(sweep) && next_mapping(sweep, &mapping)) {
+    while (r == 0 && !is_done(sweep) && next_mapping(sweep, &mapping)) {
         if (mapping.is_code || mapping.is_file != files)
             continue;
 
-        for (*cursor = max_u64(*cursor, mapping.start); *cursor < mapping.end && !is_done(sweep);) {
-            uint64_t left = (sweep->wanted_bytes - sweep->taken_bytes) / MIB * MIB;
-            step = clamp_u64(step, max_u64(left / 2 / MIB * MIB, SMALLEST_STEP_BYTES),
-                             LARGEST_STEP_BYTES);
-
-            uint64_t bytes = min_u64(step, mapping.end - *cursor);
-            int r = advise(sweep, *cursor, bytes, MADV_PAGEOUT);
-            if (r < 0)
-                return r;
-
-            uint64_t was = EXCHANGE(resident, resident_bytes(sweep));
-            sweep->taken_bytes += excess_u64(was, resident);
-            step = was > resident || bytes < step ? 0 : 2 * step;
-            *cursor += bytes;
-        }
+        *cursor = max_u64(*cursor, mapping.start);
+        while (r == 0 && *cursor < mapping.end && !is_done(sweep))
+            r = take_piece(sweep, cursor, mapping.end);
     }
     if (!is_done(sweep))
         *cursor = 0;
-    return 0;
+    return r;
+}
+
+static void map_again(const struct sweep *sweep, const struct piece *piece)
+{
+    uint64_t entries[PIECE_PAGES];
+    struct iovec pages[PIECE_PAGES];
+    char bytes[PIECE_PAGES];
+    size_t n = 0;
+
+    for (size_t i = 0, n_read = read_pagemap(sweep, piece, entries); i < n_read; i++)
+        if (piece->had[i / 8] >> i % 8 & entries[i] >> IS_SWAPPED & 1)
+            pages[n++] = range_at(piece->start + i * sweep->page_bytes, 1);
+    process_vm_readv((pid_t)sweep->pid, &(struct iovec){bytes, n}, 1, pages, n, 0);
+}
+
+/* MADV_PAGEOUT frees only clean pages. It writes the dirty ones and leaves them in the swap cache,
+ * where a busy process finds them again while the kernel evicts others' files. So once they are
+ * written, a read maps them again, clean, and they are paged out for good. That is done only if
+ * most are still there, since it would bring the others back from the disk. */
+static int free_the_written(struct sweep *sweep, const struct memory *before, uint64_t bytes)
+{
+    double until_s = clock_now_s() + LONGEST_SWEEP_S;
+    struct memory now = *before;
+    int r = 0;
+
+    while (memory_read(&now) == 0 && now.writing_bytes > before->writing_bytes &&
+           clock_now_s() < until_s)
+        usleep(WRITES_LOOKED_AT_EVERY_US);
+    if (excess_u64(now.paged_out_bytes, before->paged_out_bytes) < bytes / 2)
+        return 0;
+
+    for (size_t i = 0; i < sweep->n_pieces && r == 0; i++) {
+        map_again(sweep, &sweep->pieces[i]);
+        r = page_out_piece(sweep, &sweep->pieces[i]);
+    }
+    return r;
 }
 
 int64_t page_out(uint32_t pid, uint64_t started, uint64_t bytes, uint64_t *cursor)
 {
-    __attribute__((cleanup(end_sweep))) struct sweep sweep = {pid, -1, .wanted_bytes = bytes};
+    SWEEP(sweep, .pid = pid, .wanted_bytes = bytes);
+    struct memory before = {0};
 
-    int r = begin_sweep(&sweep, started) ?: sweep_mappings(&sweep, true, &(uint64_t){0});
+    int r = begin_sweep(&sweep, started) ?: sweep_mappings(&sweep, true, &(uint64_t){0})
+                                         ?: memory_read(&before);
+    uint64_t file_bytes = sweep.taken_bytes;
+
+    sweep.n_pieces = 0;
     for (int laps = *cursor > 0 ? 2 : 1; r == 0 && laps > 0 && !is_done(&sweep); laps--)
         r = sweep_mappings(&sweep, false, cursor);
+    if (r == 0 && sweep.n_pieces > 0)
+        r = free_the_written(&sweep, &before, sweep.taken_bytes - file_bytes);
     return r < 0 ? r : (int64_t)sweep.taken_bytes;
 }
 
 int page_out_mark_cold(uint32_t pid, uint64_t started)
 {
-    __attribute__((cleanup(end_sweep))) struct sweep sweep = {.pid = pid, .pidfd = -1};
+    SWEEP(sweep, .pid = pid);
     struct mapping mapping;
 
     int r = begin_sweep(&sweep, started);
     while (r == 0 && next_mapping(&sweep, &mapping))
         for (uint64_t at = mapping.start;
              r == 0 && at < mapping.end && !mapping.is_code && clock_now_s() < sweep.until_s;
-             at += LARGEST_STEP_BYTES)
-            r = advise(&sweep, at, min_u64(LARGEST_STEP_BYTES, mapping.end - at), MADV_COLD);
+             at += COOLED_AT_ONCE_BYTES)
+            r = advise(&sweep, range_at(at, min_u64(COOLED_AT_ONCE_BYTES, mapping.end - at)),
+                       MADV_COLD);
     return r;
 }

@@ -5,7 +5,7 @@
 #include <stdint.h>
 
 /* Pages out about @bytes of what it alone maps: its files first, which are mostly clean, and then
- * its own memory from @cursor on, which wraps around. Returns how much has gone. */
+ * its own memory from @cursor on, which wraps around. Returns how much it has tried. */
 int64_t page_out(uint32_t pid, uint64_t started, uint64_t bytes, uint64_t *cursor);
 
 /* Puts all of its pages first in line for the kernel's own reclaim. */

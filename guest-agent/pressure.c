@@ -9,9 +9,9 @@ static const double NOTICE_HOLDS_S = 3;
 
 static const double AVERAGE_S = 5;
 
-/* Accessed bits follow programs' memory for little more than a minute. So none of it passes for
- * older than this, and programs hear of pressure before any is swapped. */
-static const double OLDEST_PROGRAMS_S = 300;
+/* Of programs' memory that accessed bits have not followed. Too young a guess costs a program what
+ * it can make again, and too old a one costs it swapping. */
+static const double UNKNOWN_AGE_S = 10;
 
 /* For each second. Every guest has a little. */
 static const double PAGING_BYTES = 128 * KIB;
@@ -58,12 +58,13 @@ static double programs_age_s(const struct scene *scene, double evicted_bytes)
     if (memory->swap_room_bytes == 0 || kept_bytes <= 0)
         return 0;
 
-    double age_s =
-        fmin(turnover_s(kept_bytes, scene->pressure->program_arrivals), OLDEST_PROGRAMS_S);
-    for (size_t i = 0; i < footprint->n_readings; i++)
-        if (footprint->readings[i].bytes >= footprint->resident_bytes - evicted_bytes)
-            return fmin(age_s, footprint_due_s(i));
-    return age_s;
+    size_t i = 0;
+    while (i < footprint->n_readings &&
+           footprint->readings[i].bytes < footprint->resident_bytes - evicted_bytes)
+        i++;
+
+    return fmin(turnover_s(kept_bytes, scene->pressure->program_arrivals),
+                evicted_bytes < footprint->resident_bytes ? footprint_due_s(i) : UNKNOWN_AGE_S);
 }
 
 /* The kernel takes the cache that nobody maps first, unless it is seen to prefer swapping. */
@@ -116,8 +117,7 @@ void pressure_update(struct pressure *pressure, const struct memory *memory,
                         ? min_u64(pressure->notice_bytes, memory->size_bytes)
                         : memory->size_bytes;
     double leaving = (double)(memory->size_bytes - size);
-    double free_bytes =
-        (double)(memory->size_bytes + memory->paged_out_bytes) - (double)memory->held_bytes;
+    double free_bytes = (double)memory->size_bytes - (double)memory->held_bytes;
 
     follow_rates(pressure, memory);
     mappings_summarise(&survey->mappings, memory->read_s, &scene.mapped);

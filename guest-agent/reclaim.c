@@ -17,6 +17,9 @@ static const double YOUNGEST_S = 5;
 /* Less is not worth a walk of its page tables. */
 static const uint64_t SMALLEST_VICTIM_BYTES = 2 * MIB;
 
+/* While the kernel still evicts, more is kept free: what it takes in this time. */
+static const double AHEAD_OF_KERNEL_S = 2;
+
 static struct sweep_place *place_of(struct reclaim *reclaim, uint32_t pid)
 {
     for (size_t i = 0; i < ARRAY_SIZE(reclaim->places); i++)
@@ -114,14 +117,15 @@ bool reclaim_tend(struct reclaim *reclaim, const struct nices *nices,
                   const struct pressure *pressure, const struct mappings *mappings)
 {
     struct reclaim_job *job = &reclaim->job;
+    double lacking_bytes = AHEAD_OF_KERNEL_S * pressure->evicted_bytes - pressure->room_bytes;
     bool has_niced = false;
 
     for (size_t i = 0; i < nices->n; i++)
         has_niced |= nices->niced[i].nice > 0;
-    if (!has_niced || reclaim->is_busy || isinf(pressure->severity_s) || pressure->room_bytes >= 0)
+    if (!has_niced || reclaim->is_busy || isinf(pressure->severity_s) || lacking_bytes <= 0)
         return has_niced;
 
-    job->bytes = (uint64_t)-pressure->room_bytes;
+    job->bytes = (uint64_t)lacking_bytes;
     job->nices = *nices;
     choose_victims(job, nices, pressure->severity_s, mappings);
     reclaim->is_busy = true;

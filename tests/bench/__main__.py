@@ -7,8 +7,8 @@ from typing import Callable, Iterable, NamedTuple
 
 from lab import LabError, images
 
-from . import (Row, agent_cost, control, hot_sets, overhead, placement, rebalancing, safety, scale,
-               soak, traces, what_if, what_if_summary)
+from . import (Row, agent_cost, control, elastic, hot_sets, overhead, placement, rebalancing,
+               safety, scale, soak, traces, what_if, what_if_summary)
 
 
 class Benchmark(NamedTuple):
@@ -32,6 +32,9 @@ BENCHMARKS = {
     "scale": Benchmark(scale.HEADINGS, scale.measure, ["None"]),
     "soak": Benchmark(soak.HEADINGS, soak.measure, ["6.12"]),
     "placement": Benchmark(placement.HEADINGS, placement.measure, ["6.12"]),
+    "elastic": Benchmark(elastic.SQUEEZE_HEADINGS, elastic.squeezes),
+    "severity": Benchmark(elastic.HEADINGS, elastic.trials),
+    "memnice": Benchmark(elastic.HEADINGS, elastic.hog),
     "trace-speed": Benchmark(traces.SPEED_HEADINGS, traces.speed, ["None"]),
     "trace-samples": Benchmark(traces.SAMPLE_HEADINGS, traces.sampling, ["None"]),
 }

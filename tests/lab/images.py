@@ -108,10 +108,21 @@ def pack(root: Path, archive: Path) -> None:
     archive.chmod(0o644)
 
 
-def initramfs(version: str, folder: Path) -> Path:
-    archive = folder / f"initramfs-{version}"
+def add_elastic_files(root: Path) -> None:
+    """Left out of other guests, which could never reclaim them."""
+    for name in "cache", "fragments", "libaerostat-trim.so":
+        shutil.copy(BUILD / name, root / "bin")
+    for library in re.findall(r"/(lib\S+) \(", output_of(["ldd", f"{BUILD}/libaerostat-trim.so"])):
+        (root / library).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(f"/{library}", root / library)
+
+
+def initramfs(version: str, folder: Path, is_elastic: bool = False) -> Path:
+    archive = folder / f"initramfs-{version}{'-elastic' * is_elastic}"
     if not archive.exists():
         with tempfile.TemporaryDirectory(dir=folder) as root:
             add_guest_files(Path(root), version)
+            if is_elastic:
+                add_elastic_files(Path(root))
             pack(Path(root), archive)
     return archive

@@ -1,6 +1,7 @@
 """One running guest: its disks, console, shell and workload."""
 
 import re
+import shlex
 import socket
 import uuid
 from pathlib import Path
@@ -75,8 +76,8 @@ class Machine:
             accelerator="kvm" if host.has_kvm else "qemu", name=escape(spec.name),
             max_bytes=spec.max, start_bytes=spec.start or spec.max, cpus=spec.cpus,
             kernel=host.share(images.kernel(kernel)),
-            initramfs=images.initramfs(kernel, host.folder), command_line=COMMAND_LINE,
-            files=self._files, devices="".join(devices), more=more)).create()
+            initramfs=images.initramfs(kernel, host.folder, spec.elastic),
+            command_line=COMMAND_LINE, files=self._files, devices="".join(devices), more=more)).create()
 
     def _serve_disk(self, device: str, *plugin: str, latency_s: float | None = None) -> Path:
         path = self._files.with_suffix(f".{device}")
@@ -129,7 +130,10 @@ class Machine:
             raise LabError(f"{self.spec.name}: '{command}' failed: {output}")
         return output
 
-    def start_agent(self) -> None:
+    def start_agent(self, config: str = "") -> None:
+        if config:
+            self.run(f"mkdir -p /etc; printf %b {shlex.quote(config)} >/etc/aerostat-agent.conf"
+                     .replace("\n", "\\n"))
         started = self.console().count("aerostat-agent: measuring")
         self.run("aerostat-agent >/dev/console 2>&1 &")
         wait_for(f"{self.spec.name}'s agent",
@@ -140,19 +144,27 @@ class Machine:
 
     def stop_workload(self) -> None:
         self.stop("workload")
+        if self.spec.elastic:
+            self.stop("cache")
+            self.stop("fragments")
         if self.spec.programs:
             self.run("program stop")
 
     def start_workload(self, arguments: str) -> None:
-        runner = "program" if arguments.partition(" ")[0] in root_image.PROGRAMS else "workload"
+        name = arguments.partition(" ")[0]
+        runner = "program" if name in root_image.PROGRAMS else "" if name == "cache" else "workload"
+        self.start_command(f"{runner} {arguments}")
+
+    def start_command(self, command: str) -> None:
+        """As the workload."""
         self.stop_workload()
         self._workloads += 1
-        self.run(f"echo 'lab: workload' >/dev/console; {runner} {arguments} >/dev/console 2>&1 &")
+        self.run(f"echo 'lab: workload' >/dev/console; {command} >/dev/console 2>&1 &")
 
     def progress(self) -> tuple[float, int] | None:
         """The present workload's latest (guest seconds, operations), or None while it warms up."""
         log = self.console().split("lab: workload")[self._workloads:]
-        if log and (failure := re.search(r"^workload: (.*)\n", log[0], re.M)):
+        if log and (failure := re.search(r"^(?:workload|cache|fragments): (.*)\n", log[0], re.M)):
             raise LabError(f"{self.spec.name}'s workload: {failure[1]}")
         ticks = re.findall(r"^tick (\d+\.\d+) (\d+)$", log[0], re.M) if log else []
         return (float(ticks[-1][0]), int(ticks[-1][1])) if ticks else None
@@ -184,10 +196,11 @@ class Machine:
         self.host.virsh("metadata", self.spec.name, NAMESPACE, "--key", "aerostat", "--live",
                         "--config", "--set", f"<policy {attributes}/>")
 
-    def allocate(self, arguments: str) -> None:
+    def allocate(self, arguments: str, prefix: str = "") -> None:
         """Start an anonymous workload beside the first."""
         self.run(f"cp $(which workload) /tmp/eater; : >/tmp/eaten; "
-                 f"/tmp/eater anonymous {arguments} >/tmp/eaten 2>&1 & eater=/proc/$!/exe")
+                 f"{prefix} /tmp/eater anonymous {arguments} >/tmp/eaten 2>&1 & "
+                 "eater=/proc/$!/exe")
 
     def allocated_in_s(self) -> float | None:
         """Waits for that to be filled, and gives None if it has died, or read wrong data."""
@@ -210,8 +223,11 @@ class Machine:
             | libvirt.VIR_MIGRATE_UNDEFINE_SOURCE | libvirt.VIR_MIGRATE_UNSAFE)
         self.host, self._shell = to, shell
 
+    def vmstat(self, name: str) -> int:
+        return int(self.run(f"grep -w {name} /proc/vmstat").split()[1])
+
     def oom_kills(self) -> int:
-        return int(self.run("grep ^oom_kill /proc/vmstat").split()[1])
+        return self.vmstat("oom_kill")
 
     def agent_socket(self) -> Path:
         source = ElementTree.fromstring(self.domain.XMLDesc()).find("devices/channel/source")

@@ -1,15 +1,20 @@
 """A disk of real programs: Debian's packages, unpacked, and a database for pgbench."""
 
+import os
 import shutil
+import zlib
 from pathlib import Path
 
+from . import SOURCE
 from .host import Host
 from .images import cached, output_of, private_apt
 from .waiting import wait_for
 
 # The workloads that guest/program runs from it.
-PROGRAMS = ["pgbench", "redis", "compile"]
-PACKAGES = ["postgresql-15", "redis-server", "g++", "clang", "busybox-static"]
+PROGRAMS = ["pgbench", "redis", "compile", "redis_cache", "sessions"]
+PACKAGES = ["postgresql-15", "redis-server", "g++", "clang", "openjdk-17-jre-headless",
+            "busybox-static"]
+SESSIONS = SOURCE / "guest/Sessions.java"
 
 # About 15 MiB each.
 PGBENCH_SCALE = 15
@@ -39,6 +44,19 @@ def make_database(host: Host, root: Path) -> None:
     shutil.move(data, root)
 
 
+def compile_sessions(root: Path) -> None:
+    """The runtime has the compiler in it. Its links into /etc have to work from outside too."""
+    home = root / "usr/lib/jvm/java-17-openjdk-amd64"
+    for link in filter(Path.is_symlink, list(home.rglob("*"))):
+        target = link.readlink()
+        if target.is_relative_to("/etc"):
+            link.unlink()
+            link.symlink_to(os.path.relpath(root / target.relative_to("/"), link.parent))
+    for step in ["-Xshare:dump"], ["-m", "jdk.compiler/com.sun.tools.javac.Main", "-d", str(root),
+                                   str(SESSIONS)]:
+        output_of([f"{home}/bin/java", *step])
+
+
 def make_image(root: Path, image: Path) -> None:
     image.parent.mkdir(exist_ok=True)
     unfinished = image.with_suffix(".part")
@@ -52,9 +70,11 @@ def build(image: Path) -> None:
         root = host.folder / "root"
         unpack_packages(PACKAGES, host.folder, root)
         make_database(host, root)
+        compile_sessions(root)
         (root / "etc/passwd").write_text("root:x:0:0::/:\npostgres:x:100:100::/database:\n")
         make_image(root, image)
 
 
 def root_image() -> Path:
-    return cached("root", "root.ext4", build)
+    recipe = zlib.crc32(str(PACKAGES).encode() + SESSIONS.read_bytes())
+    return cached(f"root-{recipe:x}", "root.ext4", build)

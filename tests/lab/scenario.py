@@ -19,6 +19,7 @@ class GuestSpec:
     latency: float = 0.002
     agent: bool = True
     programs: bool = False
+    elastic: bool = False
     balloon: bool = True
     reporting: bool = False
     autodeflate: bool = False
@@ -68,7 +69,7 @@ LAB_KEYS: Readers = {"pool": size, "phase": seconds, "measure": seconds}
 GUEST_KEYS: Readers = {"max": size, "swap": size, "cpus": int, "latency": seconds,
                        "agent": yes_or_no, "programs": yes_or_no, "phases": lines,
                        "balloon": yes_or_no, "reporting": yes_or_no, "virtio_mem": size,
-                       "autodeflate": yes_or_no, "policy": str}
+                       "autodeflate": yes_or_no, "elastic": yes_or_no, "policy": str}
 
 
 def fill(target: object, section: configparser.SectionProxy, readers: Readers) -> None:

@@ -6,7 +6,7 @@ from lab.host import Host
 
 # A file runs on one worker, so these would otherwise be left running alone at the end.
 SLOWEST = ["test_working_set", "test_nested", "test_rebalancing", "test_agent", "test_ordeal",
-           "test_systemd", "test_field_cases", "test_placement"]
+           "test_systemd", "test_field_cases", "test_placement", "test_elastic"]
 
 
 @pytest.hookimpl(tryfirst=True)

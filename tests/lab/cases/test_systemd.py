@@ -43,6 +43,25 @@ def test_the_agent_loads_its_probes_in_its_sandbox(debian):
     debian.run("systemctl stop aerostat-agent")
 
 
+@pytest.mark.slow
+def test_its_units_reclaim_and_run_actions(debian):
+    debian.run("printf '[memnice]\\nreclaim=yes\\n[action a]\\nuser=100\\nbelow=1h\\n"
+               "run=/usr/local/bin/touch /dev/shm/a\\nundo=/usr/local/bin/rm /dev/shm/a\\n' "
+               ">/etc/aerostat-agent.conf; systemctl start aerostat-agent")
+    room = json.loads(debian.run("aerostat-agent severity --json"))["room_bytes"]
+    debian.run("systemd-run -u idle --nice=19 workload random anonymous set=32M think=1000; "
+               f"systemd-run -u eater workload random anonymous set={room // MIB}M think=1000")
+    try:
+        wait_for("reclaim", lambda: int(debian.process_field(debian.unit("idle", "MainPID"),
+                                                             "VmSwap")) > 8192)
+        wait_for("the action", lambda: debian.run("sleep 1; ls /dev/shm") == "a")
+    finally:
+        debian.run("systemctl stop aerostat-agent aerostat-actions idle eater; "
+                   "rm /etc/aerostat-agent.conf")
+    assert debian.run("ls /dev/shm") == ""
+    assert "cannot" not in debian.run("journalctl -q -u aerostat-agent -u aerostat-actions")
+
+
 def test_the_daemon_does_all_its_work_in_its_sandbox(debian):
     debian.configure("[guest small]\nbackstop = yes\n")
     debian.run("systemctl start aerostatd && aerostat status")
