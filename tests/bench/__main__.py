@@ -34,6 +34,7 @@ BENCHMARKS = {
     "placement": Benchmark(placement.HEADINGS, placement.measure, ["6.12"]),
     "elastic": Benchmark(elastic.SQUEEZE_HEADINGS, elastic.squeezes),
     "severity": Benchmark(elastic.HEADINGS, elastic.trials),
+    "donor": Benchmark(elastic.HEADINGS, elastic.donor, ["6.12"]),
     "memnice": Benchmark(elastic.HEADINGS, elastic.hog),
     "trace-speed": Benchmark(traces.SPEED_HEADINGS, traces.speed, ["None"]),
     "trace-samples": Benchmark(traces.SAMPLE_HEADINGS, traces.sampling, ["None"]),

@@ -8,8 +8,9 @@ from typing import Iterator
 from lab import MIB
 from lab.controllers import Aerostat
 from lab.elastic import FULL, JVM_ACTION, RECLAIM, REDIS_ACTION, ElasticGuest
-from lab.experiment import Stopwatch
+from lab.experiment import Experiment, Stopwatch
 from lab.host import Host
+from lab.scenario import GuestSpec, Scenario
 
 from . import Row
 
@@ -165,6 +166,22 @@ def trials(kernel: str) -> Iterator[Row]:
         yield true_age(guest, "a fast stream", "stream think=25", "Buffers")
         yield true_age(guest, "a slow stream", "stream think=150", "Buffers")
         yield true_age(guest, "a loop that swaps", "loop anonymous set=256M think=25", "AnonPages")
+
+
+def donor(kernel: str) -> Iterator[Row]:
+    """The daemon decides by itself, between a cache whose misses are cheap and a starved guest."""
+    runs = []
+    for kind in "plain", "own":
+        guests = [GuestSpec("cache", swap=512 * MIB, elastic=True, phases=[f"cache {kind} 256 0.1"]),
+                  GuestSpec("starved", phases=["random set=400M"])]
+        with Host() as host:
+            runs.append(Experiment(Scenario(880 * MIB, 60, 20, guests), kernel, Aerostat(),
+                                   lambda _: None).run(host))
+    for without, heeding in zip(*runs):
+        yield Row([f"The {without.name} guest: its MiB, and its throughput against equal shares",
+                   *(f"{run.sizes[0] // MIB}, {run.after[0] / run.before:.2f}"
+                     for run in (without, heeding)), "0.9"],
+                  heeding.after[0] >= 0.9 * heeding.before)
 
 
 def beside_a_hog(guest: ElasticGuest, neighbour: str, prefix: str) -> tuple[float, float]:
