@@ -130,7 +130,7 @@ static const struct key KEYS[N_AGENT_KEYS] = {
     [KEY_USER] = {"user", read_user, {"", "", ""}, 0, 0, NULL},
     [KEY_BELOW] =
         {"below", read_time, {"10min", "30min", "10min"}, 2, 3600, "is not from 2 s to 1 h"},
-    [KEY_EVERY] = {"every", read_time, {"forever", "0.2s", "5s"}, 0.1, INFINITY, "is under 0.1 s"},
+    [KEY_EVERY] = {"every", read_time, {"forever", "0.2s", "2s"}, 0.1, INFINITY, "is under 0.1 s"},
     [KEY_TIMEOUT] =
         {"timeout", read_time, {"10s", "5s", "60s"}, 0.1, 3600, "is not from 0.1 s to 1 h"},
     [KEY_RUN] = {"run", read_command, {""}, 0, 0, NULL},

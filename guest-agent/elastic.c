@@ -43,7 +43,9 @@ void elastic_update(struct elastic *elastic, struct meter *meter)
     bool has_readers = board_has_readers(&elastic->writer);
 
     usage_tend(&elastic->usage, memory->online_cpus, memory->read_s, elastic->writer.board);
-    if (is_pressed && (has_readers || elastic->reclaims))
+
+    /* A child has to be seen with its parent, to inherit from it. */
+    if (elastic->nices.has_overrides || (is_pressed && (has_readers || elastic->reclaims)))
         nices_tend(&elastic->nices, memory->read_s, elastic->writer.board);
     board_post(&elastic->writer, pressure->severity_s, pressure->room_bytes, memory->read_s);
 

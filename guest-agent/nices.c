@@ -33,6 +33,7 @@ int nices_open(int folder_fd, double now_s, struct nices *ret)
         return fd;
 
     ret->overrides = file;
+    ret->has_overrides = true;
     ret->budget = budget_make(BUDGET_SHARE, BUDGET_SAVED_S, now_s);
     return flock(fd, LOCK_EX | LOCK_NB) < 0 ? -errno : 0;
 }
@@ -49,9 +50,9 @@ static uint64_t ticks_now(void)
 static struct nice_override *find_override(const struct nices *nices, uint32_t pid,
                                            uint64_t started)
 {
-    FOR_EACH_OVERRIDE(override, nices)
-    if (override->pid == pid && override->started == started)
-        return override;
+    FOR_EACH_OVERRIDE (override, nices)
+        if (override->pid == pid && override->started == started)
+            return override;
     return NULL;
 }
 
@@ -60,8 +61,7 @@ static bool drop_the_dead(struct nices *nices)
 {
     bool has_any = false;
 
-    FOR_EACH_OVERRIDE(override, nices)
-    {
+    FOR_EACH_OVERRIDE (override, nices) {
         struct process_stat stat;
 
         if (override->pid &&
@@ -76,8 +76,8 @@ static struct nice_override *free_place(const struct nices *nices, uint64_t user
 {
     size_t n = 0;
 
-    FOR_EACH_OVERRIDE(override, nices)
-    n += override->pid && override->user == user;
+    FOR_EACH_OVERRIDE (override, nices)
+        n += override->pid && override->user == user;
     return user != 0 && n >= OVERRIDES_PER_USER ? NULL : find_override(nices, 0, 0);
 }
 
@@ -160,7 +160,7 @@ void nices_tend(struct nices *nices, double now_s, struct board *board)
 
     double cpu_s = clock_cpu_s();
     AUTO_FREE(directory) DIR *processes = opendir("/proc");
-    bool has_overrides = drop_the_dead(nices);
+    bool has_overrides = nices->has_overrides = drop_the_dead(nices);
     size_t n = 0;
 
     for (uint32_t pid; n < BOARD_NICES && (pid = process_next(processes));) {
@@ -216,7 +216,9 @@ static int set_nice(struct nices *nices, uint32_t pid, const struct process_stat
     if (!place)
         return EUSERS;
 
-    *place = (struct nice_override){pid, nice, stat->started, user, ticks_now()};
+    if (place->pid != pid || place->nice != nice)
+        *place = (struct nice_override){pid, nice, stat->started, user, ticks_now()};
+    nices->has_overrides = true;
     return 0;
 }
 

@@ -2,6 +2,7 @@
  * or else its nice for the CPU. */
 #pragma once
 
+#include <stdbool.h>
 #include <sys/socket.h>
 
 #include "guest-agent/budget.h"
@@ -19,6 +20,9 @@ struct nices {
         uint64_t user;
         uint64_t set_at;
     } * overrides;
+
+    /* Until a scan finds none. */
+    bool has_overrides;
 
     /* Those that are not at 0, as of the latest scan. */
     size_t n;

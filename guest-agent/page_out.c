@@ -185,7 +185,7 @@ static void map_again(const struct sweep *sweep, const struct piece *piece)
     size_t n = 0;
 
     for (size_t i = 0, n_read = read_pagemap(sweep, piece, entries); i < n_read; i++)
-        if (piece->had[i / 8] >> i % 8 & entries[i] >> IS_SWAPPED & 1)
+        if ((uint64_t)piece->had[i / 8] >> i % 8 & entries[i] >> IS_SWAPPED & 1)
             pages[n++] = range_at(piece->start + i * sweep->page_bytes, 1);
     process_vm_readv((pid_t)sweep->pid, &(struct iovec){bytes, n}, 1, pages, n, 0);
 }

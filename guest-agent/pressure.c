@@ -13,6 +13,9 @@ static const double AVERAGE_S = 5;
  * it can make again, and too old a one costs it swapping. */
 static const double UNKNOWN_AGE_S = 10;
 
+/* Reclaim frees memory in bursts. What it frees in this time is as good as taken again. */
+static const double BURST_S = 3;
+
 /* For each second. Every guest has a little. */
 static const double PAGING_BYTES = 128 * KIB;
 
@@ -58,13 +61,20 @@ static double programs_age_s(const struct scene *scene, double evicted_bytes)
     if (memory->swap_room_bytes == 0 || kept_bytes <= 0)
         return 0;
 
+    double longest_s = turnover_s(kept_bytes, scene->pressure->program_arrivals);
     size_t i = 0;
+
     while (i < footprint->n_readings &&
            footprint->readings[i].bytes < footprint->resident_bytes - evicted_bytes)
         i++;
 
-    return fmin(turnover_s(kept_bytes, scene->pressure->program_arrivals),
-                evicted_bytes < footprint->resident_bytes ? footprint_due_s(i) : UNKNOWN_AGE_S);
+    /* Reclaim cuts the readings short, but then its own pace shows the age of the next to go. */
+    bool is_watched = evicted_bytes < footprint->resident_bytes;
+    if ((!is_watched || i == footprint->n_readings) &&
+        scene->pressure->program_arrivals > PAGING_BYTES &&
+        evicted_bytes <= SEVERITY_CUSHION * (double)memory->size_bytes)
+        return longest_s;
+    return fmin(longest_s, is_watched ? footprint_due_s(i) : UNKNOWN_AGE_S);
 }
 
 /* The kernel takes the cache that nobody maps first, unless it is seen to prefer swapping. */
@@ -121,7 +131,11 @@ void pressure_update(struct pressure *pressure, const struct memory *memory,
 
     follow_rates(pressure, memory);
     mappings_summarise(&survey->mappings, memory->read_s, &scene.mapped);
-    pressure->severity_s = severity_at(free_bytes - leaving, (double)size, age_s, &scene);
+
+    double spare = free_bytes - leaving;
+    if (spare > 0 && spare < SEVERITY_CUSHION * (double)size)
+        spare = fmax(spare - BURST_S * pressure->evicted_bytes, 0);
+    pressure->severity_s = severity_at(spare, (double)size, age_s, &scene);
 
     /* A stream keeps severity low however much is released, so idle cache counts as room. */
     bool is_paging = fmax(pressure->reloaded_bytes, pressure->swapped_out_bytes) > PAGING_BYTES;

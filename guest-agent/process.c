@@ -5,6 +5,7 @@
 #include <fcntl.h>
 #include <signal.h>
 #include <string.h>
+#include <sys/stat.h>
 
 #include "common/procfile.h"
 #include "common/units.h"
@@ -136,4 +137,21 @@ int process_clear_bits(uint32_t pid)
     AUTO_CLOSE int fd = open(process_path(pid, "clear_refs").text, O_WRONLY | O_CLOEXEC);
 
     return fd < 0 || write(fd, "1", 1) < 0 ? -errno : 0;
+}
+
+uint64_t process_bytes_of_user(uint32_t user)
+{
+    AUTO_FREE(directory) DIR *processes = opendir("/proc");
+    uint64_t pages = 0;
+
+    for (uint32_t pid; (pid = process_next(processes));) {
+        struct stat folder;
+        uint64_t anonymous;
+        uint64_t other;
+
+        if (stat(process_path(pid, "").text, &folder) == 0 && folder.st_uid == user &&
+            process_resident_pages(pid, &anonymous, &other) == 0)
+            pages += anonymous + other;
+    }
+    return pages * (uint64_t)sysconf(_SC_PAGESIZE);
 }

@@ -51,6 +51,9 @@ struct process_path process_path(uint32_t pid, const char *file);
 /* A quick look. These count shared memory in full. */
 int process_resident_pages(uint32_t pid, uint64_t *ret_anonymous, uint64_t *ret_other);
 
+/* What all of a user's processes have resident, by such a look. */
+uint64_t process_bytes_of_user(uint32_t user);
+
 /* Both walk its page tables. Without @anonymous, its own memory is left out of its size. */
 int process_read(uint32_t pid, bool anonymous, struct process_memory *ret);
 int process_clear_bits(uint32_t pid);

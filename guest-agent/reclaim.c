@@ -76,7 +76,7 @@ static void *work(void *context)
 int reclaim_start(struct reclaim *reclaim)
 {
     sem_init(&reclaim->has_job, 0, 0);
-    return -thread_start(work, reclaim);
+    return -thread_start(work, reclaim, &(pthread_t){0});
 }
 
 /* Keeps them in order of nice. Equals take turns by their size, since the largest is first. */

@@ -18,8 +18,7 @@ void hosted_send_target(struct hosted_guest *hosted)
 
     if (!daemon->options->dry_run && notice_is_due(&hosted->guest, clock_now_s(), &notice))
         channel_give_notice(&hosted->channel, &notice);
-    if (notice_holds_back(&hosted->guest, daemon->controller.is_hurried, clock_now_s()) ||
-        !EXCHANGE(balloon->needs_sending, false) || daemon->options->dry_run)
+    if (!balloon_take_order(balloon) || daemon->options->dry_run)
         return;
 
     daemon->state.is_dirty = true;

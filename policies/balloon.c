@@ -66,6 +66,10 @@ void balloon_set_target(struct balloon *balloon, uint64_t target_bytes, double n
     if (!balloon_is_shrinking(balloon) || target_bytes >= balloon->size_bytes)
         balloon->progress_s = now_s;
 
+    if (!balloon->needs_sending)
+        balloon->was_at_rest =
+            !balloon->moving && now_s >= balloon->turns_by_s &&
+            balloon->committed_bytes <= balloon->size_bytes + ARRIVED_WITHIN_BYTES;
     balloon->lowest_bytes =
         min_u64(target_bytes, balloon->moving ? balloon->lowest_bytes : UINT64_MAX);
     balloon->highest_bytes = max_u64(target_bytes, balloon->moving ? balloon->highest_bytes : 0);
@@ -75,7 +79,7 @@ void balloon_set_target(struct balloon *balloon, uint64_t target_bytes, double n
     balloon->moving = true;
     balloon->samples_at_target = 0;
     balloon->turns_by_s = now_s + TURNS_WITHIN_S;
-    balloon->is_astray = balloon->was_overruled = balloon->is_debt = false;
+    balloon->is_astray = balloon->was_overruled = balloon->is_debt = balloon->is_held_back = false;
     balloon->asked_s = now_s;
 }
 
@@ -113,8 +117,26 @@ static void follow_move(struct balloon *balloon, uint64_t was_away, bool paused,
     }
 }
 
+bool balloon_take_order(struct balloon *balloon)
+{
+    return !balloon->is_held_back && EXCHANGE(balloon->needs_sending, false);
+}
+
+void balloon_withdraw(struct balloon *balloon)
+{
+    balloon->target_bytes = balloon->size_bytes;
+    balloon->needs_sending = balloon->is_held_back = balloon->moving = false;
+    balloon->samples_at_target = SAMPLES_TO_TURN;
+    balloon->turns_by_s = 0;
+}
+
 bool balloon_observe(struct balloon *balloon, uint64_t size_bytes, bool paused, double now_s)
 {
+    /* Nothing of ours moves it while its target waits, so whoever has is not to be overridden. */
+    if (balloon->is_held_back &&
+        distance_u64(size_bytes, balloon->size_bytes) > ARRIVED_WITHIN_BYTES)
+        balloon_withdraw(balloon);
+
     uint64_t was_bytes = EXCHANGE(balloon->size_bytes, size_bytes);
     uint64_t target = balloon->target_bytes;
     uint64_t was_away = distance_u64(was_bytes, target);

@@ -20,6 +20,9 @@ struct balloon {
 
     /* The target has changed. Whoever passes it on to the guest clears this. */
     bool needs_sending;
+    /* That waits for a notice to run out. No move was under way when it was set. */
+    bool is_held_back;
+    bool was_at_rest;
     /* It is a shrink that the pool is owed. */
     bool is_debt;
     bool moving;
@@ -69,3 +72,9 @@ static inline bool balloon_is_stuck(const struct balloon *balloon, double now_s)
 {
     return now_s < balloon->stuck_until_s;
 }
+
+/* Whether there is a target to pass on now, which then counts as sent. */
+bool balloon_take_order(struct balloon *balloon);
+
+/* Drops a target that has been held back. */
+void balloon_withdraw(struct balloon *balloon);

@@ -308,5 +308,10 @@ int controller_step(struct controller *controller, struct guest *const *guests, 
             .is_urgent = EXCHANGE(controller->has_new_orders, false),
         });
     controller->is_hurried = surge_is_waiting(guests, n_guests);
+    for (size_t i = 0; i < n_guests; i++) {
+        if (controller->is_paused && guests[i]->balloon.is_held_back)
+            balloon_withdraw(&guests[i]->balloon);
+        notice_review(guests[i], controller->is_hurried, now_s);
+    }
     return 0;
 }

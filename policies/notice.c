@@ -33,22 +33,31 @@ bool notice_is_due(struct guest *guest, double now_s, struct notice *ret)
     return true;
 }
 
-bool notice_holds_back(struct guest *guest, bool is_hurried, double now_s)
+static bool is_seen(const struct guest *guest, double now_s)
+{
+    return guest->mode != GUEST_UNSEEN && guest->mode != GUEST_PAUSED &&
+           evidence_is_fresh(&guest->evidence, now_s);
+}
+
+/* A move that is under way would go on meanwhile, so only the first of a series waits. */
+void notice_review(struct guest *guest, bool is_hurried, double now_s)
 {
     struct balloon *balloon = &guest->balloon;
     double began_s = EXCHANGE(guest->notice.began_s, 0);
 
-    if (!balloon->needs_sending || is_hurried || !takes_notice(guest, now_s))
-        return false;
+    if (EXCHANGE(balloon->is_held_back, false) && !is_seen(guest, now_s))
+        balloon_withdraw(balloon);
+    if (!balloon->needs_sending || !balloon->was_at_rest)
+        return;
 
     /* Its time to follow a target begins when it gets one. */
     if (began_s > 0)
         balloon->progress_s = now_s;
     began_s = began_s ?: now_s;
-    if (guest->evidence.ready_bytes >= balloon->size_bytes - balloon->target_bytes ||
-        now_s >= began_s + (balloon->is_debt ? DEBT_NOTICE_S : LONGEST_NOTICE_S))
-        return false;
 
-    guest->notice.began_s = began_s;
-    return true;
+    balloon->is_held_back =
+        !is_hurried && takes_notice(guest, now_s) &&
+        guest->evidence.ready_bytes < balloon->size_bytes - balloon->target_bytes &&
+        now_s < began_s + (balloon->is_debt ? DEBT_NOTICE_S : LONGEST_NOTICE_S);
+    guest->notice.began_s = balloon->is_held_back ? began_s : 0;
 }

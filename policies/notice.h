@@ -19,5 +19,7 @@ struct notice_period {
 /* Whether there is a notice to send now. They are repeated for as long as the shrink lasts. */
 bool notice_is_due(struct guest *guest, double now_s, struct notice *ret);
 
-/* Whether its new target has to wait. With @is_hurried, another guest is running out of memory. */
-bool notice_holds_back(struct guest *guest, bool is_hurried, double now_s);
+/* Ends each step, so that no target is let go that the step has not seen. Holds a new shrink back,
+ * lets one go, or drops it if the guest has fallen silent. With @is_hurried, a guest is running out
+ * of memory. */
+void notice_review(struct guest *guest, bool is_hurried, double now_s);

@@ -24,7 +24,8 @@ they say. Nothing in them can come from the host.
 
 Up to 16 actions each run in a process of their own. One fires when severity falls below its
 *below*. It is undone once severity has been twice that for 10 s, and when the agent stops. That
-wait doubles, up to 10 min, each time that it has to fire again soon.
+wait doubles, up to 10 min, each time that it has to fire again soon. A JVM's also waits for room
+for the heap that it had.
 
 *type*
 	*command*, the default, *redis* or *jvm*.
@@ -37,7 +38,7 @@ wait doubles, up to 10 min, each time that it has to fire again soon.
 
 *every*
 	How often it runs again while severity stays that low. Default: *forever*, which is once, for a
-	command, 0.2 s for Redis and 5 s for a JVM.
+	command, 0.2 s for Redis and 2 s for a JVM.
 
 *timeout*
 	Default: 10 s for a command, 5 s for Redis and 60 s for a JVM.
@@ -56,24 +57,28 @@ wait doubles, up to 10 min, each time that it has to fire again soon.
 ## type = redis
 
 Moves *maxmemory* with the room, and never above what it was. It touches only a Redis that has a
-*maxmemory* and an *allkeys-* policy.
+*maxmemory* and an *allkeys-* policy. A *CONFIG REWRITE* meanwhile, as Sentinel makes, saves the
+lowered limit.
 
 *port*, *socket*
 	Where it listens on this machine. Default: port 6379.
 
 *password_file*
-	A file whose first line is the password. Root reads it.
+	A file whose first line is the password. Root reads it, and only a server of root's or of *user*'s
+	gets it.
 
 *least*
 	The share of its own *maxmemory* that it always keeps. Default: 10%.
 
 *miss_cost*
-	What a miss costs its clients, for the host's curve. Default: 1 ms.
+	What a miss costs its clients. Its keys are weighed by that, against the page cache and against
+	other guests. Default: 1 ms.
 
 ## type = jvm
 
 Lowers *MinHeapFreeRatio* and *MaxHeapFreeRatio* to 10 and 25 in up to 16 of the user's HotSpot JVMs,
-and has each collect until its heap is about twice what is live. It starts no collection in a JVM
+and, while room is below 0, has each collect until its heap is about twice what is live. After a
+collection it rests a hundred times as long. It starts no collection in a JVM
 that is at its *-Xms*, or has a fifth of its memory in swap.
 
 *process*

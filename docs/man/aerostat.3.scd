@@ -66,7 +66,7 @@ safe in a signal handler.
 
 News comes when severity halves or doubles, every second while it is finite, five times a second
 while room is below 0, and once when plenty returns. The first of these calls starts a thread,
-which blocks all signals. A child of *fork*(2) has to ask again.
+which blocks all signals and ends when nothing listens. A child of *fork*(2) has to ask again.
 
 *aerostat_open*()
 	Returns a descriptor that is readable when there is news. Read eight bytes to clear it, and end
@@ -80,7 +80,7 @@ which blocks all signals. A child of *fork*(2) has to ask again.
 
 *aerostat_memnice*()
 	Sets a process's nice for memory, from -20 to 19. _pid_ 0 is the caller. Later children inherit
-	it. *AEROSTAT_NICE_OF_CPU* has it follow the nice for the CPU again, as it does at first.
+	it, unless their parent ends within about a second, as a daemon's does. *AEROSTAT_NICE_OF_CPU* has it follow the nice for the CPU again, as it does at first.
 
 *aerostat_get_memnice*()
 	Gives the nice that holds now.
@@ -91,7 +91,8 @@ which blocks all signals. A child of *fork*(2) has to ask again.
 	Says that the caller could release _held_bytes_, which save it the share _saving_ of its time,
 	and would take _wanted_bytes_, whose lack costs it the share _losing_. For a cache, these shares
 	are its hits and its misses in a second, times the seconds that a miss takes. An offer holds for
-	ten seconds, and one within half a second of the last is dropped. It never blocks.
+	ten seconds, and one within half a second of the last is dropped. It never blocks. Unless it is
+	root, a user is believed for no more than its processes have resident.
 
 # RETURN VALUE
 

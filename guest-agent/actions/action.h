@@ -16,7 +16,7 @@ struct action_state {
         uint64_t pid;
         uint64_t started;
         uint64_t values[8];
-        double figures[4];
+        double figures[8];
     } subjects[MOST_SUBJECTS];
 };
 

@@ -4,8 +4,9 @@
 
 #include "guest-agent/actions/action.h"
 
-enum { ATTACH_REPLY_BYTES = 32768 };
+enum { ATTACH_REPLY_BYTES = 1024 };
 
-/* Runs an operation such as "jcmd", with up to two arguments, and gives its output. */
-int attach_ask(struct action *action, uint32_t pid, const char *operation, const char *first,
-               const char *second, char reply[static ATTACH_REPLY_BYTES]);
+/* Runs an operation such as "jcmd", with up to two arguments, and gives its output. A JVM that
+ * takes no commands dumps its threads for each try, so it has only one: @has_ignored keeps that. */
+int attach_ask(struct action *action, uint32_t pid, uint64_t *has_ignored, const char *operation,
+               const char *first, const char *second, char reply[static ATTACH_REPLY_BYTES]);

@@ -9,12 +9,13 @@
 #include "guest-agent/actions/attach.h"
 #include "guest-agent/actions/jvm_counters.h"
 #include "guest-agent/actions/talk.h"
+#include "guest-agent/lib/aerostat.h"
 #include "guest-agent/process.h"
 
-/* Its subject's values: whether it is squeezed, its own two ratios and its heap before that, and
- * the size that its heap does not go below. Then its figures, as of the latest look. */
-enum { IS_SQUEEZED, LEAST_FREE, MOST_FREE, OWN_HEAP, LEAST_HEAP };
-enum { LOOKED_S, COLLECTED_S, HEAP, LIVE };
+/* Its subject's values: its own two ratios and its heap before it was squeezed, the size that its
+ * heap does not go below, and what has been done to it. Then its figures. */
+enum { LEAST_FREE, MOST_FREE, OWN_HEAP, LEAST_HEAP, IS_SQUEEZED, WAS_COLLECTED, HAS_IGNORED };
+enum { LOOKED_S, COLLECTED_S, HEAP, LIVE, RESTS_UNTIL_S };
 
 /* The percentages of its heap that a squeezed JVM keeps free. */
 enum { TIGHT_LEAST_FREE = 10, TIGHT_MOST_FREE = 25 };
@@ -22,8 +23,10 @@ enum { TIGHT_LEAST_FREE = 10, TIGHT_MOST_FREE = 25 };
 /* A tight heap, young generation and all, is about this many times what is live. */
 static const double TIGHT_HEAP = 2;
 
-/* A collection stops the program, and is not worth less of its heap than this. */
+/* A collection stops the program, and is not worth less of its heap than this. A heap can grow
+ * again, so collections also have only a hundredth of the time. */
 static const double SMALLEST_GAIN = 0.2;
+static const double RESTS_PER_COLLECTION = 100;
 
 /* The serial collector gives memory back over four collections, and nothing in the first. */
 enum { MOST_COLLECTIONS = 4 };
@@ -40,8 +43,8 @@ struct jvm {
 
 static int ask(struct jvm *jvm, const char *operation, const char *first, const char *second)
 {
-    return attach_ask(jvm->action, (uint32_t)jvm->subject->pid, operation, first, second,
-                      jvm->reply);
+    return attach_ask(jvm->action, (uint32_t)jvm->subject->pid, &jvm->subject->values[HAS_IGNORED],
+                      operation, first, second, jvm->reply);
 }
 
 static void add_subject(struct action *action, uint32_t pid)
@@ -49,9 +52,9 @@ static void add_subject(struct action *action, uint32_t pid)
     struct subject *place = NULL;
     struct process_stat stat;
 
-    FOR_EACH_SUBJECT(subject, action)
-    if (subject->pid == pid || (!place && !subject->pid))
-        place = subject;
+    FOR_EACH_SUBJECT (subject, action)
+        if (subject->pid == pid || (!place && !subject->pid))
+            place = subject;
     if (place && !place->pid && process_read_stat(pid, &stat) == 0)
         *place = (struct subject){.pid = pid, .started = stat.started};
 }
@@ -63,8 +66,7 @@ static int for_each_jvm(struct action *action, int (*visit)(struct jvm *jvm))
     struct jvm jvm = {.action = action};
     int result = 0;
 
-    FOR_EACH_SUBJECT(subject, action)
-    {
+    FOR_EACH_SUBJECT (subject, action) {
         struct process_stat stat;
 
         if (subject->pid && (process_read_stat((uint32_t)subject->pid, &stat) < 0 ||
@@ -74,8 +76,7 @@ static int for_each_jvm(struct action *action, int (*visit)(struct jvm *jvm))
     for (uint32_t pid; (pid = action_next_process(action, processes));)
         add_subject(action, pid);
 
-    FOR_EACH_SUBJECT(subject, action)
-    {
+    FOR_EACH_SUBJECT (subject, action) {
         jvm.subject = subject;
         action->until_s = clock_now_s() + action->of[KEY_TIMEOUT].number;
         result = (subject->pid ? visit(&jvm) : 0) ?: result;
@@ -166,8 +167,14 @@ static int collect(struct jvm *jvm)
         return problem_fail(&jvm->action->problem,
                             "process %u is not collected, which would swap its heap back in", pid);
 
+    double *figures = jvm->subject->figures;
+    double began_s = clock_now_s();
     int r = ask(jvm, "jcmd", "GC.run", "");
-    jvm->subject->figures[LIVE] = 0;
+
+    figures[RESTS_UNTIL_S] =
+        fmax(figures[RESTS_UNTIL_S], began_s) + RESTS_PER_COLLECTION * (clock_now_s() - began_s);
+    figures[LIVE] = 0;
+    jvm->subject->values[WAS_COLLECTED] = true;
     read_heap(jvm->subject);
     return r;
 }
@@ -191,19 +198,31 @@ static int collect_until_tight(struct jvm *jvm)
     return 0;
 }
 
-/* One that is swapped still gets its ratios, for the collections that it makes itself. */
+/* Nothing shows what that gains, so it is tried once, unless its heap is fixed. */
+static int collect_unseen(struct jvm *jvm)
+{
+    const uint64_t *values = jvm->subject->values;
+    uint64_t most = 0;
+
+    int r = values[WAS_COLLECTED] ? 0 : read_flag(jvm, "MaxHeapSize", &most);
+    return most > values[LEAST_HEAP] ? collect(jvm) : r;
+}
+
+/* One that is not collected still gets its ratios, for the collections that it makes itself. */
 static int squeeze(struct jvm *jvm)
 {
-    bool was_squeezed = jvm->subject->values[IS_SQUEEZED];
-    bool has_counters = !isnan(read_heap(jvm->subject));
+    struct subject *subject = jvm->subject;
+    bool has_counters = !isnan(read_heap(subject));
 
     int r = get_to_know(jvm) ?: tighten(jvm);
-    if (r < 0 || !has_counters)
-        return r < 0 || was_squeezed ? r : collect(jvm);
+    if (r < 0 || aerostat_room() >= 0 || clock_now_s() < subject->figures[RESTS_UNTIL_S])
+        return r;
+    if (!has_counters)
+        return collect_unseen(jvm);
 
     /* Until it is collected, nobody knows how much of the old generation is dead. */
-    if (!was_squeezed)
-        jvm->subject->figures[LIVE] = 0;
+    if (!subject->values[WAS_COLLECTED])
+        subject->figures[LIVE] = 0;
     return collect_until_tight(jvm);
 }
 
@@ -213,6 +232,7 @@ static int release(struct jvm *jvm)
     int r = values[IS_SQUEEZED] ? set_ratios(jvm, values[LEAST_FREE], values[MOST_FREE], true) : 0;
 
     values[IS_SQUEEZED] &= r < 0;
+    values[WAS_COLLECTED] = false;
     return r;
 }
 

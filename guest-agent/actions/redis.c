@@ -8,6 +8,7 @@
 
 #include "common/clock.h"
 #include "common/control_socket.h"
+#include "common/procfile.h"
 #include "common/units.h"
 #include "guest-agent/actions/talk.h"
 #include "guest-agent/lib/aerostat.h"
@@ -16,7 +17,7 @@ enum { REPLY_BYTES = 16384, EVICTING_EVERY_US = 50000 };
 
 /* Its subject's values: the operator's maxmemory, and ours as it is and was. Then its figures. */
 enum { ORIGINAL, OURS, OURS_BEFORE };
-enum { LOOKED_S, HITS, MISSES };
+enum { LOOKED_S, HITS, MISSES, SAVING };
 
 /* Of the operator's maxmemory. */
 static const double SMALLEST_CHANGE = 1.0 / 256;
@@ -99,21 +100,14 @@ static int call(struct redis *redis)
                     : talk_connect(action, &loopback, sizeof loopback, "Redis on its port");
     if (redis->fd < 0)
         return redis->fd;
+    if (action->password[0] && !talk_is_with_own_user(redis->fd))
+        return problem_fail(&action->problem,
+                            "the server gets no password, since neither root nor %s runs it",
+                            of[KEY_USER].text);
 
     int r = (action->password[0] ? ASK(redis, "AUTH", action->password) : 0) ?: read_memory(redis);
     if (r == 0 && redis->max_bytes != values[OURS] && redis->max_bytes != values[OURS_BEFORE])
         values[ORIGINAL] = values[OURS] = values[OURS_BEFORE] = redis->max_bytes;
-    return r;
-}
-
-static int call_a_cache(struct redis *redis)
-{
-    int r = call(redis);
-
-    if (r == 0 && (redis->max_bytes == 0 || !strstr(redis->reply, "\nmaxmemory_policy:allkeys-")))
-        return problem_fail(&redis->action->problem,
-                            "Redis is left alone, since it is not set up as a cache: that takes a "
-                            "maxmemory, and a maxmemory-policy such as allkeys-lru");
     return r;
 }
 
@@ -129,6 +123,27 @@ static int set_limit(struct redis *redis, uint64_t bytes)
     int r = ASK(redis, "CONFIG", "SET", "maxmemory", text);
     if (r == 0)
         values[OURS_BEFORE] = bytes;
+    return r;
+}
+
+static int restore_limit(struct redis *redis)
+{
+    uint64_t original = redis->subject->values[ORIGINAL];
+
+    return redis->max_bytes == original ? 0 : set_limit(redis, original);
+}
+
+/* One that has ceased to be a cache would refuse writes at our limit. */
+static int call_a_cache(struct redis *redis)
+{
+    int r = call(redis);
+
+    if (r == 0 && (redis->max_bytes == 0 || !strstr(redis->reply, "\nmaxmemory_policy:allkeys-")))
+        return restore_limit(redis)
+                   ?: problem_fail(
+                          &redis->action->problem,
+                          "Redis is left alone, since it is not set up as a cache: that takes a "
+                          "maxmemory, and a maxmemory-policy such as allkeys-lru");
     return r;
 }
 
@@ -153,6 +168,18 @@ static int wait_for_eviction(struct redis *redis, uint64_t slack_bytes)
     return r ?: ASK(redis, "MEMORY", "PURGE");
 }
 
+/* Where the kernel would only drop files' pages, its keys go if they save less time than those. */
+static bool is_worth_keeping(const struct redis *redis, double lacking_bytes)
+{
+    uint64_t cache_kib = 0;
+    char text[4096] = "";
+
+    procfile_read("/proc/meminfo", text, sizeof text);
+    procfile_parse(text, &(struct procfile_field){"Inactive(file)", &cache_kib}, 1);
+    return (double)(cache_kib * KIB) >= lacking_bytes &&
+           !aerostat_should_release(redis->used_bytes, 1, redis->subject->figures[SAVING]);
+}
+
 static int run(struct action *action)
 {
     REDIS(redis, action);
@@ -162,6 +189,9 @@ static int run(struct action *action)
     uint64_t original = redis.subject->values[ORIGINAL];
     uint64_t slack = scale_u64(original, SMALLEST_CHANGE);
     double room = (double)aerostat_room();
+    if (room < 0 && is_worth_keeping(&redis, -room))
+        room = 0;
+
     uint64_t limit = (uint64_t)fmin(
         fmax((double)redis.used_bytes + room, (double)least_bytes(&redis)), (double)original);
 
@@ -172,11 +202,8 @@ static int run(struct action *action)
 static int undo(struct action *action)
 {
     REDIS(redis, action);
-    int r = call(&redis);
 
-    return r == 0 && redis.max_bytes != redis.subject->values[ORIGINAL]
-               ? set_limit(&redis, redis.subject->values[ORIGINAL])
-               : r;
+    return call(&redis) ?: restore_limit(&redis);
 }
 
 /* Its keys are taken to be used alike, so that hits rise with its size until there are no misses.
@@ -193,7 +220,7 @@ static int look(struct action *action)
     double misses = talk_number_after(redis.reply, "\nkeyspace_misses:");
     double now_s = clock_now_s();
     double each = action->of[KEY_MISS_COST].number / (now_s - EXCHANGE(figures[LOOKED_S], now_s));
-    double saving = each * fmax(hits - EXCHANGE(figures[HITS], hits), 0);
+    double saving = figures[SAVING] = each * fmax(hits - EXCHANGE(figures[HITS], hits), 0);
     double losing = each * fmax(misses - EXCHANGE(figures[MISSES], misses), 0);
 
     uint64_t held = excess_u64(redis.used_bytes, least_bytes(&redis));

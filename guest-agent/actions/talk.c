@@ -1,6 +1,8 @@
 #include "guest-agent/actions/talk.h"
 
 #include <errno.h>
+#include <netinet/in.h>
+#include <netinet/tcp.h>
 #include <poll.h>
 #include <string.h>
 
@@ -15,6 +17,45 @@ int talk_connect(struct action *action, const void *address, socklen_t length, c
     if (error)
         return problem_fail(&action->problem, "cannot reach %s: %s", whom, strerror(error));
     return STEAL_FD(fd);
+}
+
+static bool is_own(uint64_t user)
+{
+    return user == 0 || user == geteuid();
+}
+
+/* A line is "N: ADDRESS:PORT PEER STATE QUEUES TIMER RETRIES UID ...". */
+static bool has_foreign_listener(const char *table, uint16_t port)
+{
+    enum { ADDRESS = 1, STATE = 3, USER = 7, N_COLUMNS };
+    AUTO_FREE(file) FILE *file = fopen(table, "re");
+    char line[256];
+
+    while (file && fgets(line, sizeof line, file)) {
+        const char *columns[N_COLUMNS];
+        char *rest = line;
+
+        for (size_t i = 0; i < N_COLUMNS; i++)
+            columns[i] = strtok_r(NULL, " ", &rest) ?: "";
+        if (strtoul(columns[STATE], NULL, 16) == TCP_LISTEN &&
+            strtoul((strchr(columns[ADDRESS], ':') ?: ":") + 1, NULL, 16) == port &&
+            !is_own(strtoull(columns[USER], NULL, 10)))
+            return true;
+    }
+    return false;
+}
+
+bool talk_is_with_own_user(int fd)
+{
+    struct sockaddr_in address = {0};
+    struct ucred peer;
+
+    getpeername(fd, (struct sockaddr *)&address, &(socklen_t){sizeof address});
+    if (address.sin_family == AF_INET)
+        return !has_foreign_listener("/proc/net/tcp", ntohs(address.sin_port)) &&
+               !has_foreign_listener("/proc/net/tcp6", ntohs(address.sin_port));
+    return getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &peer, &(socklen_t){sizeof peer}) == 0 &&
+           is_own(peer.uid);
 }
 
 int talk_send(struct action *action, int fd, const char *bytes, size_t length)

@@ -8,6 +8,9 @@
 /* Returns a descriptor. @whom is for the problem. */
 int talk_connect(struct action *action, const void *address, socklen_t length, const char *whom);
 
+/* Whether the server is the caller's user's, or root's. Any user can take a free port. */
+bool talk_is_with_own_user(int fd);
+
 int talk_send(struct action *action, int fd, const char *bytes, size_t length);
 
 /* Adds what comes next to the string in @text. Returns 0 at the end, or once it is full. */

@@ -2,23 +2,27 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <signal.h>
 #include <sys/prctl.h>
 #include <sys/wait.h>
 
 #include "common/log.h"
 #include "guest-agent/actions/worker.h"
 
+/* Of a pipe that is never written. The workers end when it closes, as it does with this process. */
+static volatile sig_atomic_t lifeline_fd = -1;
+
 int workers_start(const struct agent_config *config)
 {
     int ends[2];
 
-    /* The end that is never written stays open for as long as this process lives. */
     if (config->n_actions == 0)
         return 0;
     if (pipe2(ends, O_CLOEXEC) < 0)
         return log_error(-errno, "cannot start the actions: %m");
 
     AUTO_CLOSE int parent_fd = ends[0];
+    lifeline_fd = ends[1];
     for (size_t i = 0; i < config->n_actions; i++) {
         pid_t pid = fork();
         if (pid < 0)
@@ -35,12 +39,23 @@ int workers_start(const struct agent_config *config)
     return 0;
 }
 
+static void end_workers(int signal_number)
+{
+    close(lifeline_fd);
+    lifeline_fd = -1;
+}
+
 bool workers_wait(void)
 {
     bool are_well = true;
 
-    for (int status; wait(&status) > 0; are_well &= status == 0)
-        if (WIFSIGNALED(status))
-            return log_error(false, "an action has died of signal %d", WTERMSIG(status));
+    signal(SIGTERM, end_workers);
+    signal(SIGINT, end_workers);
+    for (int status; wait(&status) > 0; are_well &= status == 0) {
+        if (WIFSIGNALED(status)) {
+            log_line("an action has died of signal %d", WTERMSIG(status));
+            raise(SIGTERM);
+        }
+    }
     return are_well;
 }

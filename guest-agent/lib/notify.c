@@ -30,11 +30,21 @@ static void tell_listeners(void)
     pthread_mutex_unlock(&listeners.lock);
 }
 
+/* Or it would keep a process alive whose own threads have all ended. */
+static bool is_needed(void)
+{
+    pthread_mutex_lock(&listeners.lock);
+    bool has_any = listeners.has_thread = listeners.n_fds > 0 || listeners.signal_number;
+    pthread_mutex_unlock(&listeners.lock);
+    return has_any;
+}
+
 static void *pass_news_on(void *unused)
 {
     bool was_pressed = false;
 
-    for (uint32_t news = 0;;) {
+    pthread_detach(pthread_self());
+    for (uint32_t news = 0; is_needed();) {
         aerostat_wait_for_news(&news);
 
         bool is_pressed = isfinite(aerostat_severity());
@@ -58,7 +68,7 @@ __attribute__((constructor)) static void watch_forks(void)
 /* With the lock. Returns an errno. */
 static int need_thread(void)
 {
-    int error = listeners.has_thread ? 0 : thread_start(pass_news_on, NULL);
+    int error = listeners.has_thread ? 0 : thread_start(pass_news_on, NULL, &(pthread_t){0});
 
     listeners.has_thread = error == 0;
     return error;

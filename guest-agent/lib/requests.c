@@ -10,7 +10,7 @@
 #include "guest-agent/lib/aerostat.h"
 #include "guest-agent/lib/view.h"
 
-enum { TIMEOUT_S = 5 };
+enum { TIMEOUT_S = 5, RETRY_EVERY_US = 100000 };
 static const double OFFERS_APART_S = 0.5;
 
 /* An offer lasts no longer than its connection. */
@@ -45,22 +45,27 @@ static int connect_to_agent(int flags)
     return STEAL_FD(fd);
 }
 
+/* The agent hangs up on a user that has had its turns for this second. */
 static int ask(enum request_kind kind, pid_t pid, int nice, int *ret)
 {
     struct request request = {kind, getpid(), pid ?: getpid(), .nice = nice};
     struct reply reply;
 
-    AUTO_CLOSE int fd = connect_to_agent(0);
-    if (fd < 0)
-        return fail(-fd);
-    if (send(fd, &request, sizeof request, MSG_NOSIGNAL) < 0 ||
-        TEMP_FAILURE_RETRY(recv(fd, &reply, sizeof reply, 0)) < (ssize_t)sizeof reply)
-        return fail(EAGAIN);
-    if (reply.error)
-        return fail(reply.error);
+    for (double until_s = clock_now_s() + TIMEOUT_S; clock_now_s() < until_s;
+         usleep(RETRY_EVERY_US)) {
+        AUTO_CLOSE int fd = connect_to_agent(0);
+        if (fd < 0)
+            return fail(-fd);
+        if (send(fd, &request, sizeof request, MSG_NOSIGNAL) < 0 ||
+            TEMP_FAILURE_RETRY(recv(fd, &reply, sizeof reply, 0)) < (ssize_t)sizeof reply)
+            continue;
+        if (reply.error)
+            return fail(reply.error);
 
-    *ret = reply.nice;
-    return 0;
+        *ret = reply.nice;
+        return 0;
+    }
+    return fail(EAGAIN);
 }
 
 int aerostat_memnice(pid_t pid, int nice)

@@ -1,4 +1,4 @@
-/* A thread that its process does not notice: detached, small, and deaf to signals. */
+/* A thread that its process does not notice: small, and deaf to signals. */
 #pragma once
 
 #include <errno.h>
@@ -7,7 +7,7 @@
 #include <stdbool.h>
 
 /* Returns an errno. A program's thread-local storage is on each stack, and can need a larger. */
-static inline int thread_start(void *(*run)(void *), void *argument)
+static inline int thread_start(void *(*run)(void *), void *argument, pthread_t *ret)
 {
     int error = EINVAL;
     sigset_t all;
@@ -17,13 +17,11 @@ static inline int thread_start(void *(*run)(void *), void *argument)
     pthread_sigmask(SIG_SETMASK, &all, &was);
     for (int is_small = 1; is_small >= 0 && error == EINVAL; is_small--) {
         pthread_attr_t attributes;
-        pthread_t thread;
 
         pthread_attr_init(&attributes);
-        pthread_attr_setdetachstate(&attributes, PTHREAD_CREATE_DETACHED);
         if (is_small)
             pthread_attr_setstacksize(&attributes, (size_t)256 * 1024);
-        error = pthread_create(&thread, &attributes, run, argument);
+        error = pthread_create(ret, &attributes, run, argument);
         pthread_attr_destroy(&attributes);
     }
     pthread_sigmask(SIG_SETMASK, &was, NULL);

@@ -1,8 +1,10 @@
 """A stand-in for the agent's board, on which a test sets the pressure."""
 
+import contextlib
 import math
 import mmap
 import os
+import signal
 import struct
 import subprocess
 import time
@@ -30,7 +32,8 @@ class Guest:
         log = self.folder / f"{len(self.processes)}.log"
         with log.open("w") as file:
             process = subprocess.Popen(list(map(str, argv)), stdout=file, stderr=file,
-                                       cwd=self.folder, env={**self.env, **env})
+                                       cwd=self.folder, env={**self.env, **env},
+                                       start_new_session=True)
         process.output = log.read_text
         self.processes.append(process)
         return process
@@ -41,7 +44,8 @@ def guest(tmp_path_factory):
     guest = Guest(tmp_path_factory.mktemp("guest"))
     yield guest
     for process in reversed(guest.processes):
-        process.kill()
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
         process.wait()
         print(process.output()[-2000:])
         assert "Sanitizer" not in process.output() and "runtime error" not in process.output()

@@ -5,7 +5,9 @@ import os
 import re
 import shutil
 import signal
+import socket
 import subprocess
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -80,10 +82,10 @@ class Redis:
 CACHE = "--maxmemory", "64mb", "--maxmemory-policy", "allkeys-lru"
 
 
-@pytest.mark.parametrize("ending", ["plenty", "stop", "crash"])
+@pytest.mark.parametrize("ending", ["plenty", "stop", "crash", "no-cache"])
 def test_redis_shrinks_to_its_least_and_gets_its_own_limit_back(guest, ending):
     redis = Redis(guest, *CACHE)
-    guest.post(5, -1 << 30)
+    guest.post(5, -1 << 50)
     actions = start_actions(guest, redis=redis.action + "\nleast = 25%")
     wait_for("evictions", lambda: int(redis.ask("dbsize")[0]) < 2500)
     assert redis.limit() == 16 * MIB
@@ -95,7 +97,9 @@ def test_redis_shrinks_to_its_least_and_gets_its_own_limit_back(guest, ending):
         os.kill(int(worker), signal.SIGKILL)
         assert actions.wait(60) == 1 and redis.limit() == 16 * MIB
         start_actions(guest, redis=redis.action)
-    if ending != "stop":
+    if ending == "no-cache":
+        redis.ask("config", "set", "maxmemory-policy", "noeviction")
+    if ending in ("plenty", "crash"):
         guest.post(*PLENTY)
     wait_for("its own limit", lambda: redis.limit() == 64 * MIB, 60)
 
@@ -107,6 +111,27 @@ def test_a_redis_that_is_no_cache_is_left_alone(guest, flags):
     guest.post(1, -1 << 30)
     wait_for_words(start_actions(guest, redis=redis.action), "not set up as a cache")
     assert (redis.limit(), redis.ask("dbsize")) == (limit, ["5000"])
+
+
+@pytest.mark.skipif(os.getuid() != 0, reason="it takes two users")
+@pytest.mark.parametrize("family", [socket.AF_UNIX, socket.AF_INET])
+def test_another_users_server_gets_no_password(guest, family):
+    (guest.folder / "password").write_text("secret")
+    with tempfile.TemporaryDirectory() as folder:
+        os.chmod(folder, 0o777)
+        os.seteuid(4242)
+        try:
+            server = socket.create_server(
+                f"{folder}/redis" if family == socket.AF_UNIX else ("127.0.0.1", 0), family=family)
+        finally:
+            os.seteuid(0)
+        with server:
+            where = (f"socket = {server.getsockname()}" if family == socket.AF_UNIX
+                     else f"port = {server.getsockname()[1]}")
+            actions = start_actions(
+                guest, redis=f"type = redis\n{where}\npassword_file = {guest.folder}/password")
+            wait_for_words(actions, "gets no password")
+            assert server.accept()[0].recv(100) == b""
 
 
 def start_jvm(guest, *flags):
@@ -128,7 +153,7 @@ def test_a_jvm_collects_and_gives_its_heap_back(guest, collector):
         return int(re.findall(r"M\((\d+)M\)", jvm.output())[-1])
 
     wait_for("a loose heap", lambda: heap_mib() > 150)
-    guest.post(5, 0)
+    guest.post(5, -1)
     actions = start_actions(guest, java=action)
     wait_for("a tight heap", lambda: heap_mib() < 80)
     guest.post(*PLENTY)
@@ -136,20 +161,25 @@ def test_a_jvm_collects_and_gives_its_heap_back(guest, collector):
     wait_for("a loose heap again", lambda: heap_mib() > 150)
 
 
-@pytest.mark.parametrize("flag, collections", [("-Xms256m", 0), ("-XX:+PerfDisableSharedMem", 1)])
-def test_a_jvm_is_not_collected_in_vain(guest, flag, collections):
-    jvm, action = start_jvm(guest, "-XX:+UseSerialGC", flag)
-    guest.post(5, 0)
+@pytest.mark.parametrize("flags, words, count", [
+    ("-Xms256m", "Diagnostic Command", 0),
+    ("-Xms8m -XX:+PerfDisableSharedMem", "Diagnostic Command", 1),
+    ("-Xms256m -XX:+PerfDisableSharedMem", "Diagnostic Command", 0),
+    ("-XX:+DisableAttachMechanism", "Full thread dump", 1),
+])
+def test_a_jvm_is_not_stopped_in_vain(guest, flags, words, count):
+    jvm, action = start_jvm(guest, "-XX:+UseSerialGC", *flags.split())
+    guest.post(5, -1)
     wait_for_words(start_actions(guest, java=action), "fired")
     ticks = jvm.output().count("tick")
     wait_for("more turns", lambda: jvm.output().count("tick") > ticks + 4)
-    assert jvm.output().count("Diagnostic Command") == collections
+    assert jvm.output().count(words) == count
 
 
 def test_a_program_that_only_has_a_jvms_name_gets_no_signal(guest):
     name = f"fake{os.getpid()}"
     (guest.folder / name).symlink_to(shutil.which("sleep"))
     program = guest.start(guest.folder / name, 600)
-    guest.post(5, 0)
+    guest.post(5, -1)
     wait_for_words(start_actions(guest, java=f"type = jvm\nprocess = {name}"), "not a HotSpot JVM")
     assert program.poll() is None

@@ -31,10 +31,10 @@ def output_of(*argv, **more):
     return subprocess.run(argv, check=True, text=True, capture_output=True, **more).stdout
 
 
-def build(guest, source, compiler="cc"):
+def build(guest, source):
     flags = output_of("env", f"PKG_CONFIG_PATH={BUILD}", "pkg-config", "--cflags", "--libs",
                       "aerostat").split()
-    output_of(compiler, "-Wall", "-Werror", "-x", "c", "-", *flags, f"-Wl,-rpath,{BUILD}", "-o",
+    output_of("cc", "-Wall", "-Werror", "-x", "c", "-", *flags, f"-Wl,-rpath,{BUILD}", "-o",
               guest.folder / "program", input=source)
     return guest.folder / "program"
 
@@ -86,3 +86,12 @@ def test_the_preload_returns_a_fragmented_heap_only_under_pressure(guest):
     wait_for("the trim", lambda: resident_bytes(program.pid) < 20 * MIB, 60)
     ticks = program.output().count("tick")
     wait_for("its checks of what it kept", lambda: program.output().count("tick") > ticks + 1, 60)
+
+
+def test_the_preload_lets_a_program_end_by_its_last_thread(guest):
+    source = """#include <pthread.h>
+    #include <stdio.h>
+    #include <unistd.h>
+    int main(void) { sleep(2); printf("buffered"); pthread_exit(NULL); }"""
+    assert output_of(build(guest, source), timeout=60, env={
+        **guest.env, "LD_PRELOAD": str(BUILD / "libaerostat-trim.so")}) == "buffered"

@@ -67,8 +67,7 @@ void world_send(struct world *world, struct inmate *inmate, bool is_forced)
     struct guest *guest = &inmate->model.guest;
     struct explanation why;
 
-    if (notice_holds_back(guest, world->controller.is_hurried, world->now_s) ||
-        !EXCHANGE(guest->balloon.needs_sending, false))
+    if (!balloon_take_order(&guest->balloon))
         return;
 
     if (world->is_verbose) {

@@ -70,8 +70,7 @@ uint64_t modelled_host_total_bytes(const struct modelled_host *host)
 static void take_target(struct modelled_host *host, struct modelled_guest *model)
 {
     struct balloon *balloon = &model->guest.balloon;
-    if (notice_holds_back(&model->guest, host->controller.is_hurried, host->now_s) ||
-        !EXCHANGE(balloon->needs_sending, false))
+    if (!balloon_take_order(balloon))
         return;
 
     uint64_t had = max_u64(model->size_bytes, model->target_bytes);

@@ -34,6 +34,7 @@ static void serve_all(void)
 static struct offer end_epoch(double later_s)
 {
     serve_all();
+    clients_end_epoch(&clients, GIB, clock_now_s());
     return clients_end_epoch(&clients, GIB, clock_now_s() + later_s);
 }
 
@@ -60,12 +61,12 @@ static void test_offers_add_up_and_end_with_their_client_or_its_silence(void **s
     AUTO_CLOSE int silent_fd = connect_client();
     int dying_fd = connect_client();
 
-    offer(silent_fd, 10 * MIB, 0.25);
-    offer(dying_fd, 20 * MIB, 0.5);
-    assert_int_equal(end_epoch(0).held_bytes, 30 * MIB);
+    offer(silent_fd, 1 * MIB, 0.25);
+    offer(dying_fd, 2 * MIB, 0.5);
+    assert_int_equal(end_epoch(0).held_bytes, 3 * MIB);
     assert_int_equal(end_epoch(0).saved_ns, 750000000);
     close(dying_fd);
-    assert_int_equal(end_epoch(0).held_bytes, 10 * MIB);
+    assert_int_equal(end_epoch(0).held_bytes, 1 * MIB);
     assert_int_equal(end_epoch(11).held_bytes, 0);
 }
 
@@ -74,9 +75,32 @@ static void test_an_absurd_offer_is_cut_to_what_the_guest_has(void **state)
     AUTO_CLOSE int fd = connect_client();
 
     offer(fd, UINT64_MAX, NAN);
-    assert_int_equal(end_epoch(0).held_bytes, GIB);
+    assert_between(end_epoch(0).held_bytes, MIB, GIB);
     offer(fd, 1, INFINITY);
     assert_between(end_epoch(0).saved_ns, 1, SIZE_LIMIT);
+}
+
+static void test_a_user_cannot_offer_memory_that_it_does_not_have(void **state)
+{
+    AUTO_CLOSE int fd = connect_client();
+
+    for (size_t i = 0; i < MOST_CLIENTS; i++)
+        clients.all[i].peer.uid = 424242;
+    offer(fd, GIB, 0);
+    assert_int_equal(end_epoch(0).held_bytes, 0);
+}
+
+static void test_a_user_that_keeps_calling_uses_up_only_its_own_turns(void **state)
+{
+    clients.callers[0] = (struct caller){getuid() + 1, 1000};
+    AUTO_CLOSE int served_fd = connect_client();
+    assert_true(offer(served_fd, 0, 0));
+
+    for (int i = 0; i < 200; i++)
+        close(connect_client());
+    AUTO_CLOSE int refused_fd = connect_client();
+    assert_false(offer(refused_fd, 0, 0));
+    end_epoch(0);
 }
 
 static void test_a_client_that_floods_is_dropped_and_the_others_are_served(void **state)
@@ -95,11 +119,12 @@ static void test_a_client_that_floods_is_dropped_and_the_others_are_served(void 
 static void test_one_user_cannot_take_every_place(void **state)
 {
     int fds[100];
+    int admitted = 0;
 
     end_epoch(11);
     for (size_t i = 0; i < ARRAY_SIZE(fds); i++)
-        offer(fds[i] = connect_client(), 1, 0);
-    assert_between(end_epoch(0).held_bytes, 1, MOST_CLIENTS / 4.0);
+        admitted += offer(fds[i] = connect_client(), 1, 0);
+    assert_between(admitted, 1, MOST_CLIENTS / 4.0);
     for (size_t i = 0; i < ARRAY_SIZE(fds); i++)
         close(fds[i]);
     assert_int_equal(end_epoch(0).held_bytes, 0);
@@ -211,6 +236,8 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(test_offers_add_up_and_end_with_their_client_or_its_silence),
         cmocka_unit_test(test_an_absurd_offer_is_cut_to_what_the_guest_has),
+        cmocka_unit_test(test_a_user_cannot_offer_memory_that_it_does_not_have),
+        cmocka_unit_test(test_a_user_that_keeps_calling_uses_up_only_its_own_turns),
         cmocka_unit_test(test_a_client_that_floods_is_dropped_and_the_others_are_served),
         cmocka_unit_test(test_one_user_cannot_take_every_place),
         cmocka_unit_test(test_a_user_nices_only_its_own_processes_and_only_down),

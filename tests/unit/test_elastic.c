@@ -83,6 +83,12 @@ static struct modelled_guest *about_to_shrink(struct modelled_host *host, bool t
     return model;
 }
 
+static bool is_held_back(struct guest *guest, bool is_hurried, double now_s)
+{
+    notice_review(guest, is_hurried, now_s);
+    return guest->balloon.is_held_back;
+}
+
 static void test_a_shrink_is_announced_and_waits_only_until_there_is_room(void **state)
 {
     static struct modelled_host host;
@@ -94,10 +100,42 @@ static void test_a_shrink_is_announced_and_waits_only_until_there_is_room(void *
     assert_false(notice_is_due(guest, host.now_s + 0.5, &notice));
     assert_true(notice_is_due(guest, host.now_s + 1, &notice));
 
-    assert_true(notice_holds_back(guest, false, host.now_s));
-    assert_false(notice_holds_back(guest, true, host.now_s));
+    assert_true(is_held_back(guest, false, host.now_s));
+    assert_false(is_held_back(guest, true, host.now_s));
     guest->evidence.ready_bytes = 268 * MIB;
-    assert_false(notice_holds_back(guest, false, host.now_s));
+    assert_false(is_held_back(guest, false, host.now_s));
+}
+
+static void test_a_target_that_eases_a_shrink_does_not_wait(void **state)
+{
+    static struct modelled_host host;
+    struct guest *guest = &about_to_shrink(&host, true)->guest;
+
+    guest->balloon.needs_sending = false;
+    balloon_set_target(&guest->balloon, 600 * MIB, host.now_s);
+    assert_false(is_held_back(guest, false, host.now_s));
+}
+
+static void test_a_shrink_is_dropped_if_the_guest_falls_silent_while_it_waits(void **state)
+{
+    static struct modelled_host host;
+    struct guest *guest = &about_to_shrink(&host, true)->guest;
+
+    assert_true(is_held_back(guest, false, host.now_s));
+    notice_review(guest, false, host.now_s + 6);
+    assert_false(balloon_take_order(&guest->balloon));
+    assert_int_equal(guest->balloon.target_bytes, 768 * MIB);
+}
+
+static void test_a_resize_by_hand_during_a_notice_is_not_overridden(void **state)
+{
+    static struct modelled_host host;
+    struct guest *guest = &about_to_shrink(&host, true)->guest;
+
+    assert_true(is_held_back(guest, false, host.now_s));
+    assert_true(balloon_observe(&guest->balloon, 700 * MIB, false, host.now_s + 1));
+    assert_false(guest->balloon.needs_sending);
+    assert_int_equal(guest->balloon.target_bytes, 700 * MIB);
 }
 
 static int seconds_until_it_shrinks(bool takes_notice)
@@ -106,6 +144,7 @@ static int seconds_until_it_shrinks(bool takes_notice)
     struct modelled_guest *model = about_to_shrink(&host, takes_notice);
     int seconds = 0;
 
+    balloon_withdraw(&model->guest.balloon);
     model->guest.wishes.max_bytes = 500 * MIB;
     for (; model->target_bytes > 500 * MIB && seconds < 60; seconds++)
         modelled_host_run(&host, 1);
@@ -114,8 +153,7 @@ static int seconds_until_it_shrinks(bool takes_notice)
 
 static void test_a_guest_cannot_put_a_shrink_off_for_long(void **state)
 {
-    assert_int_equal(seconds_until_it_shrinks(false), 1);
-    assert_between(seconds_until_it_shrinks(true), 2, 6);
+    assert_between(seconds_until_it_shrinks(true) - seconds_until_it_shrinks(false), 1, 5);
 }
 
 int main(void)
@@ -126,6 +164,9 @@ int main(void)
         cmocka_unit_test(test_an_offer_makes_a_cheap_donor_at_the_price_of_making_it_again),
         cmocka_unit_test(test_what_programs_want_is_a_gain_from_more_memory),
         cmocka_unit_test(test_a_shrink_is_announced_and_waits_only_until_there_is_room),
+        cmocka_unit_test(test_a_target_that_eases_a_shrink_does_not_wait),
+        cmocka_unit_test(test_a_shrink_is_dropped_if_the_guest_falls_silent_while_it_waits),
+        cmocka_unit_test(test_a_resize_by_hand_during_a_notice_is_not_overridden),
         cmocka_unit_test(test_a_guest_cannot_put_a_shrink_off_for_long),
     };
 
