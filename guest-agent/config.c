@@ -121,6 +121,15 @@ static const char *read_command(const struct key *key, struct agent_value *value
     const char *problem = config_text_split(copy.text, words, ARRAY_SIZE(words));
     if (problem)
         return problem;
+
+    /* Quotes around the whole, as other values can have them. */
+    if (words[0] && !words[1] && strchr(words[0], ' ') && access(words[0], F_OK) < 0) {
+        SPELL(value, "%s", words[0]);
+        copy = *value;
+        problem = config_text_split(copy.text, words, ARRAY_SIZE(words));
+    }
+    if (problem)
+        return problem;
     return words[0] && words[0][0] == '/' ? NULL : "does not begin with a program's whole path";
 }
 

@@ -158,7 +158,7 @@ static int run_configured(const struct options *options)
     if (need_root() || (!options->leaves_actions && workers_start(config) < 0))
         return EXIT_FAILURE;
 
-    bool reclaims = config->memnice.of[KEY_RECLAIM].number;
+    bool reclaims = config->memnice.of[KEY_RECLAIM].number > 0;
     free(STEAL(config));
     signal(SIGCHLD, SIG_IGN);
     return measure(options, reclaims);

@@ -133,8 +133,7 @@ void balloon_withdraw(struct balloon *balloon)
 bool balloon_observe(struct balloon *balloon, uint64_t size_bytes, bool paused, double now_s)
 {
     /* Nothing of ours moves it while its target waits, so whoever has is not to be overridden. */
-    if (balloon->is_held_back &&
-        distance_u64(size_bytes, balloon->size_bytes) > ARRIVED_WITHIN_BYTES)
+    if (balloon->is_held_back && distance_u64(size_bytes, balloon->size_bytes) > MIB)
         balloon_withdraw(balloon);
 
     uint64_t was_bytes = EXCHANGE(balloon->size_bytes, size_bytes);

@@ -33,9 +33,9 @@ bool notice_is_due(struct guest *guest, double now_s, struct notice *ret)
     return true;
 }
 
-static bool is_seen(const struct guest *guest, double now_s)
+static bool may_be_shrunk(const struct guest *guest, double now_s)
 {
-    return guest->mode != GUEST_UNSEEN && guest->mode != GUEST_PAUSED &&
+    return (guest->mode == GUEST_SCHEDULED || guest->mode == GUEST_HELD) &&
            evidence_is_fresh(&guest->evidence, now_s);
 }
 
@@ -45,7 +45,7 @@ void notice_review(struct guest *guest, bool is_hurried, double now_s)
     struct balloon *balloon = &guest->balloon;
     double began_s = EXCHANGE(guest->notice.began_s, 0);
 
-    if (EXCHANGE(balloon->is_held_back, false) && !is_seen(guest, now_s))
+    if (EXCHANGE(balloon->is_held_back, false) && !may_be_shrunk(guest, now_s))
         balloon_withdraw(balloon);
     if (!balloon->needs_sending || !balloon->was_at_rest)
         return;
@@ -56,7 +56,7 @@ void notice_review(struct guest *guest, bool is_hurried, double now_s)
     began_s = began_s ?: now_s;
 
     balloon->is_held_back =
-        !is_hurried && takes_notice(guest, now_s) &&
+        !is_hurried && may_be_shrunk(guest, now_s) && takes_notice(guest, now_s) &&
         guest->evidence.ready_bytes < balloon->size_bytes - balloon->target_bytes &&
         now_s < began_s + (balloon->is_debt ? DEBT_NOTICE_S : LONGEST_NOTICE_S);
     guest->notice.began_s = balloon->is_held_back ? began_s : 0;

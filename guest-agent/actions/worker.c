@@ -115,9 +115,8 @@ static void make_offer(struct worker *worker, bool is_calm, double now_s)
 
     if (now_s >= worker->look_due_s || !is_calm) {
         worker->action.offer = (struct action_offer){0};
-        worker->look_due_s = call(worker, worker->ops->look) == 0 && offer->held_bytes > 0
-                                 ? now_s + CALM_LOOKS_EVERY_S
-                                 : 0;
+        worker->look_due_s = now_s + CALM_LOOKS_EVERY_S;
+        call(worker, worker->ops->look);
     }
     worker->offer_due_s = now_s + OFFER_EVERY_S;
     aerostat_offer((size_t)offer->held_bytes, offer->saving, (size_t)offer->wanted_bytes,

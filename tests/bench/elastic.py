@@ -11,6 +11,7 @@ from lab.elastic import FULL, JVM_ACTION, RECLAIM, REDIS_ACTION, ElasticGuest
 from lab.experiment import Experiment, Stopwatch
 from lab.host import Host
 from lab.scenario import GuestSpec, Scenario
+from lab.waiting import wait_for
 
 from . import Row
 
@@ -112,8 +113,8 @@ def true_age(guest: ElasticGuest, title: str, workload: str, cycle: str) -> Row:
     guest.start_afresh()
     guest.start_workload(workload)
     guest.wait_until_warm()
-    while guest.severity_s() > 600:
-        time.sleep(1)
+    pages = guest.vmstat("pgsteal_kswapd")
+    wait_for("evictions", lambda: guest.vmstat("pgsteal_kswapd") > pages, every_s=1)
     time.sleep(MEASURE_S)
 
     watch, told = Stopwatch([guest]), []
@@ -172,7 +173,8 @@ def donor(kernel: str) -> Iterator[Row]:
     """The daemon decides by itself, between a cache whose misses are cheap and a starved guest."""
     runs = []
     for kind in "plain", "own":
-        guests = [GuestSpec("cache", swap=512 * MIB, elastic=True, phases=[f"cache {kind} 256 0.1"]),
+        guests = [GuestSpec("cache", swap=512 * MIB, elastic=True,
+                            phases=[f"cache {kind} 256 0.1"]),
                   GuestSpec("starved", phases=["random set=400M"])]
         with Host() as host:
             runs.append(Experiment(Scenario(880 * MIB, 60, 20, guests), kernel, Aerostat(),

@@ -30,6 +30,7 @@ def understood(path, text, encoding="utf-8"):
     (PLAIN.replace("\n", "  # a note\n  "), "utf-8-sig"),
     (PLAIN.replace("reclaim = yes", "Reclaim: On").replace("5 min", "'300s'"), "utf-8"),
     (PLAIN.replace("[action purge]", '[ Action "purge" ]').replace('"1 day"', "'1 day'"), "utf-8"),
+    (PLAIN.replace("= /usr", "= '/usr").replace('day"', "day\"'"), "utf-8"),
 ])
 def test_other_spellings_mean_the_same(tmp_path, text, encoding):
     plain = understood(tmp_path / "plain", PLAIN)

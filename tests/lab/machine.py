@@ -77,7 +77,8 @@ class Machine:
             max_bytes=spec.max, start_bytes=spec.start or spec.max, cpus=spec.cpus,
             kernel=host.share(images.kernel(kernel)),
             initramfs=images.initramfs(kernel, host.folder, spec.elastic),
-            command_line=COMMAND_LINE, files=self._files, devices="".join(devices), more=more)).create()
+            command_line=COMMAND_LINE, files=self._files, devices="".join(devices),
+            more=more)).create()
 
     def _serve_disk(self, device: str, *plugin: str, latency_s: float | None = None) -> Path:
         path = self._files.with_suffix(f".{device}")

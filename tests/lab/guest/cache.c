@@ -152,7 +152,7 @@ static void tick(struct cache *cache, bool offers, double elapsed_s, uint64_t do
 
 int main(int argc, char **argv)
 {
-    if (argc != 4 || strtoul(argv[2], NULL, 10) == 0)
+    if (argc != 4)
         errx(2, "usage: cache own|plain|SOCKET MIB MISS_MS");
 
     static struct cache cache;
@@ -162,6 +162,8 @@ int main(int argc, char **argv)
     unsigned seed = 1;
 
     cache.n_keys = strtoul(argv[2], NULL, 10) * MIB / SLOT_BYTES;
+    if (cache.n_keys == 0)
+        errx(2, "'%s' is not a number of MiB", argv[2]);
     if (use == use_redis)
         connect_to_redis(&cache, argv[1]);
     else
@@ -172,7 +174,7 @@ int main(int argc, char **argv)
     cache.miss_s = strtod(argv[3], NULL) / 1e3;
     double ticked_s = clock_now_s();
     for (uint64_t done = 0, news;; done += BATCH, usleep(THINK_US)) {
-        for (int i = 0; i < BATCH; i++)
+        for (int i = 0; i < BATCH && cache.n_keys > 0; i++)
             ++*(use(&cache, (size_t)rand_r(&seed) % cache.n_keys) ? &cache.hits : &cache.misses);
         if (heeds && read(news_fd, &news, sizeof news) > 0)
             release(&cache);
