@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 import tempfile
+import threading
 import uuid
 from dataclasses import dataclass
 from pathlib import Path
@@ -53,6 +54,7 @@ class Host:
         self._keeper = subprocess.Popen(
             [sys.executable, "-I", SOURCE / "keeper.py", self.folder], text=True,
             stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True)
+        self._asking = threading.Lock()
         self._spawned = 0
         self.uri = f"qemu+unix:///session?socket={self.folder}/libvirt/libvirt-sock"
         self._env = {"PATH": PATH, "LANG": "C.UTF-8", "HOME": str(self.folder),
@@ -85,8 +87,9 @@ class Host:
 
     def ask_keeper(self, request: dict[str, Any]) -> Any:
         assert self._keeper.stdin and self._keeper.stdout
-        print(json.dumps(request), file=self._keeper.stdin, flush=True)
-        return json.loads(self._keeper.stdout.readline())
+        with self._asking:
+            print(json.dumps(request), file=self._keeper.stdin, flush=True)
+            return json.loads(self._keeper.stdout.readline())
 
     def spawn(self, argv: list[str], env: dict[str, str] | None = None,
               as_caller: bool = False) -> Process:
