@@ -165,7 +165,7 @@ static void test_density_keeps_a_slow_loop_without_an_agent_off_its_cliff(void *
         p.left->read_ahead = i / 2 % 2 ? 0.93 : 0;
         modelled_host_run(&p.host, 900);
         modelled_host_run(&p.host, 3600);
-        assert_between(p.left->throughput, 0.98, 1);
+        assert_between(p.left->throughput, 0.98, 1 + 1e-9);
         assert_true(p.left->size_bytes < p.left->pinned_bytes + p.left->set_bytes + 100 * MIB);
     }
 }
