@@ -32,6 +32,8 @@ struct entry {
 struct cache {
     size_t n_keys;
     double miss_s;
+    /* What it has lately taken to make a value, with its page faults. */
+    double making_s;
     uint64_t hits;
     uint64_t misses;
 
@@ -44,12 +46,15 @@ struct cache {
     FILE *from_redis;
 };
 
-static void make(const struct cache *cache, size_t key, char *value)
+static void make(struct cache *cache, size_t key, char *value)
 {
+    double began_s = clock_now_s();
+
     for (size_t at = 0; at < VALUE_BYTES; at += 4096)
         memcpy(value + at, &key, sizeof key);
     if (cache->miss_s > 0)
         usleep((useconds_t)(1e6 * cache->miss_s));
+    cache->making_s += (clock_now_s() - began_s - cache->making_s) / 64;
 }
 
 static void check(size_t key, const char *value)
@@ -141,7 +146,7 @@ static void make_room_for_all(struct cache *cache)
 
 static void tick(struct cache *cache, bool offers, double elapsed_s, uint64_t done)
 {
-    double each = cache->miss_s / elapsed_s;
+    double each = cache->making_s / elapsed_s;
 
     if (offers)
         aerostat_offer(cache->n_held * SLOT_BYTES, each * (double)cache->hits,
@@ -172,6 +177,7 @@ int main(int argc, char **argv)
         use(&cache, key);
 
     cache.miss_s = strtod(argv[3], NULL) / 1e3;
+    cache.making_s += cache.miss_s;
     double ticked_s = clock_now_s();
     for (uint64_t done = 0, news;; done += BATCH, usleep(THINK_US)) {
         for (int i = 0; i < BATCH && cache.n_keys > 0; i++)
