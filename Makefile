@@ -1,5 +1,6 @@
 # make          build the programs into build/
 # make deps     install what the build needs (Debian 12)
+# make install  and uninstall, or make deb: see install.mk
 # make demo     watch Aerostat rebalance real guests
 # make check    linters, unit tests under sanitizers, and lab tests
 # make fuzz     fuzz each parser for ten minutes
@@ -26,7 +27,7 @@ SANITIZE = -O1 -g -fsanitize=address,undefined,float-cast-overflow -fno-sanitize
 sources = $(filter-out %.bpf.c,$(wildcard $(addsuffix /*.c,$(1))))
 objects = $(patsubst %.c,build/$(1)/%.o,$(call sources,$(2)))
 
-CLI_FOLDERS = cli cli/trace topology policies/replacement policies model common
+CLI_FOLDERS = cli cli/agent cli/trace topology policies/replacement policies model common
 DAEMON_FOLDERS = hostd balloon-driver topology policies model common
 AGENT_FOLDERS = guest-agent guest-agent/actions guest-agent/lib model common
 PROGRAMS = aerostatd aerostat aerostat-agent
@@ -70,7 +71,7 @@ build/sanitized/aerostatd: $(call objects,sanitized,$(DAEMON_FOLDERS))
 
 DAEMON_LIBS = -lvirt -lxml2 -lev -ljson-c -linih -lsystemd -lnuma -pthread
 %/aerostatd: LIBS = $(DAEMON_LIBS)
-%/aerostat: LIBS = -larchive -lz -linih -ljson-c -lncursesw -ltinfo -pthread
+%/aerostat: LIBS = -lvirt -lvirt-qemu -lxml2 -larchive -lz -linih -ljson-c -lncursesw -ltinfo -pthread
 build/aerostat-agent: HARDEN_LINK += -static-pie
 %/aerostat-agent: LIBS = -lbpf -lelf -lz -linih -pthread
 %/pages: LIBS = -lnuma
@@ -166,6 +167,8 @@ CHECK_PACKAGES = libcmocka-dev clang-format clang-tidy shellcheck flake8 mypy py
 	redis-tools openjdk-17-jre-headless strace
 KERNEL_PACKAGES = flex bison bc xz-utils
 
+include install.mk
+
 deps:
 	@scripts/install-packages $(BUILD_PACKAGES)
 deps-lab:
@@ -209,7 +212,8 @@ lint: build/bpf/probes.skel.h build/bpf/accesses.skel.h
 		-fno-caret-diagnostics
 	clang-tidy --quiet guest-agent/*.bpf.c -- $(BPF_LANGUAGE) -fno-caret-diagnostics
 	shellcheck .ci/run scripts/* tests/lab/run tests/lab/guest/init tests/lab/guest/program \
-		tests/lab/guest/shell tests/lab/guest/become-debian conf/libvirt-hook conf/aerostat.bash
+		tests/lab/guest/shell tests/lab/guest/become-debian conf/libvirt-hook conf/aerostat.bash \
+		$(INSTALL_SCRIPTS)
 	$(PYTHON) -m flake8 tests
 	$(PYTHON) -m mypy
 

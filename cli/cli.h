@@ -27,6 +27,8 @@ enum flag {
     FLAG_COMPRESSION,
     FLAG_PAGE_SIZE,
     FLAG_DMI,
+    FLAG_CONNECT,
+    FLAG_AGENT,
     N_FLAGS,
 };
 
@@ -54,4 +56,4 @@ typedef int command_runner(const struct invocation *invocation);
 
 command_runner run_status, run_top, run_explain, run_doctor, run_what_if, run_curve, run_policy,
     run_make_room, run_release, run_pause, run_resume, run_ranks, run_compare_goals, run_mrc,
-    run_replay;
+    run_replay, run_agent;

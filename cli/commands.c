@@ -56,6 +56,15 @@ const struct command COMMANDS[N_COMMANDS] = {
      "Example:\n  aerostat pause db\n"},
     {"resume", "[VM]", 0, 1, "", run_resume, "end a pause, or any hold on one guest",
      "Example:\n  aerostat resume db\n"},
+    {"agent", "ACTION VM", 1, 2, " connect agent timeout ", run_agent,
+     "install the agent in a guest, or uninstall it",
+     "  install VM      add its channel, copy the agent in and start it, or upgrade it\n"
+     "  uninstall VM    stop the agent, and remove it and its channel\n"
+     "  --connect URI   its libvirt (default: the daemon's, or else as for virsh)\n"
+     "  --agent FILE    the program to copy (default: the one that came with aerostat)\n"
+     "  --timeout TIME  how long to wait for its first report (default: 60s)\n\n"
+     "It goes through qemu-guest-agent. Without that, it prints the steps.\n\n"
+     "Example:\n  aerostat agent install db\n"},
     {"ranks", "", 0, 0, " dmi ", run_ranks,
      "the DIMMs, which of them can rest, and what that saves",
      "  --dmi FILE  for the machine whose dmidecode output this is\n\n"

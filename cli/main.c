@@ -32,6 +32,8 @@ static const struct option OPTIONS[] = {
     FLAG(FLAG_COMPRESSION, "compression"),
     FLAG(FLAG_PAGE_SIZE, "page-size"),
     FLAG(FLAG_DMI, "dmi"),
+    FLAG(FLAG_CONNECT, "connect"),
+    FLAG(FLAG_AGENT, "agent"),
     {"socket", required_argument, NULL, 's'},
     {"json", no_argument, NULL, 'j'},
     {"csv", no_argument, NULL, 'c'},

@@ -35,15 +35,15 @@ _aerostat() {
     for ((i = 1; i < COMP_CWORD; i++)); do
         case ${COMP_WORDS[i]} in
         --socket) socket=(--socket "${COMP_WORDS[++i]}") ;;
-        --for | --timeout) ((++i)) ;;
+        --for | --timeout | --connect | --agent) ((++i)) ;;
         --*) ;;
         *) words+=("${COMP_WORDS[i]}") ;;
         esac
     done
 
     case $previous:${COMP_WORDS[COMP_CWORD]} in
-    --socket:* | --dmi:*) _aerostat_files && return ;;
-    --for:* | --timeout:* | --pages:* | --page-size:* | --sample*:* | --columns:* | --set:* | =:* | *:=) return ;;
+    --socket:* | --dmi:* | --agent:*) _aerostat_files && return ;;
+    --for:* | --connect:* | --timeout:* | --pages:* | --page-size:* | --sample*:* | --columns:* | --set:* | =:* | *:=) return ;;
     --policy:*) _aerostat_words lru mru lirs region bottom-most opt utility idle-tax age fair static all; return ;;
     --prefetch:*) _aerostat_words none spatial proximity all; return ;;
     --observer:*) _aerostat_words monitor tracker path agent all; return ;;
@@ -58,11 +58,12 @@ _aerostat() {
     esac
 
     case ${#words[@]}:${words[0]}:${words[1]} in
-    0:*) _aerostat_words status top explain doctor what-if curve policy make-room release pause resume ranks compare-goals mrc replay ;;
+    0:*) _aerostat_words status top explain doctor what-if curve policy make-room release pause resume agent ranks compare-goals mrc replay ;;
     *:mrc:* | *:replay:*) _aerostat_files ;;
     1:policy:) _aerostat_words get set unset ;;
+    1:agent:) _aerostat_words install uninstall ;;
     1:status: | 1:top: | 1:doctor: | 1:make-room: | 1:ranks: | 1:compare-goals:) ;;
-    1:* | 2:policy:*) _aerostat_guests "${socket[@]}" ;;
+    1:* | 2:policy:* | 2:agent:*) _aerostat_guests "${socket[@]}" ;;
     *:policy:set) compopt -o nospace 2>/dev/null; _aerostat_words "${keys[@]/%/=}" ;;
     *:policy:unset) _aerostat_words "${keys[@]}" ;;
     esac

@@ -14,6 +14,7 @@
 struct process {
     struct daemon daemon;
     struct control *control;
+    double dry_run_at_start;
 };
 
 static void end_process(struct process *process)
@@ -40,6 +41,8 @@ static void on_signal(struct ev_loop *loop, ev_signal *watcher, int events)
     } else if (orders_load(&process->daemon) == 0) {
         share_socket(process);
         log_line("reloaded %s", process->daemon.options->config_path);
+        if (process->daemon.settings.of[SETTING_DRY_RUN].number != process->dry_run_at_start)
+            log_line("a change of dry_run holds only once I am restarted");
     }
 }
 
@@ -129,6 +132,24 @@ static int wake(const struct options *options)
     return r;
 }
 
+/* Returns whether there is anything left to do. */
+static bool take_dry_run(struct process *process, struct options *options)
+{
+    const struct setting *setting = &process->daemon.settings.of[SETTING_DRY_RUN];
+
+    process->dry_run_at_start = setting->number;
+    if (!setting->number)
+        return true;
+
+    options->dry_run = true;
+    log_line("%s. To let me act, set dry_run = no at %s:%u, and %s",
+             options->restores ? "nothing is restored, since I only observe"
+                               : "I only observe, and resize no guest",
+             setting->source.name, setting->source.line,
+             options->restores ? "try again" : "run: systemctl restart aerostatd");
+    return !options->restores;
+}
+
 int main(int argc, char **argv)
 {
     __attribute__((cleanup(options_free))) struct options options;
@@ -146,6 +167,8 @@ int main(int argc, char **argv)
         print_config(&process.daemon);
         return EXIT_SUCCESS;
     }
+    if (!take_dry_run(&process, &options))
+        return EXIT_SUCCESS;
 
     signal(SIGPIPE, SIG_IGN);
 

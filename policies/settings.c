@@ -225,6 +225,7 @@ static const struct key KEYS[N_SETTINGS] = {
     [SETTING_SELF_PAGING_BIAS] = {"self_paging_bias", read_integer, "0", 0, 39},
     [SETTING_MANUAL_HOLD] = {"manual_hold", read_duration, "1h", 0, 0},
     [SETTING_SOCKET_GROUP] = {"socket_group", read_name, "auto", 0, 0},
+    [SETTING_DRY_RUN] = {"dry_run", read_yes_or_no, "no", 0, 0},
 };
 
 const char *setting_name(enum setting_key key)
