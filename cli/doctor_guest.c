@@ -75,7 +75,7 @@ static void check_channel(const struct patient *patient)
         add(patient, "channel", VERDICT_OK, WIRE_CHANNEL_NAME, NULL);
     else if (patient->is_libvirts)
         add(patient, "channel", VERDICT_GAP,
-            can_plug ? "it has no channel for the agent"
+            can_plug ? "it has no channel for the agent; aerostat agent install adds one, or this"
                      : "it has no channel for the agent; add one, and start it again",
             FORMAT("echo \"<channel type='unix'><target type='virtio' name='" WIRE_CHANNEL_NAME
                    "'/></channel>\" | virsh -c %s attach-device %s /dev/stdin %s",
@@ -101,7 +101,10 @@ static void check_agent(const struct patient *patient)
             NULL);
     else
         add(patient, "agent", VERDICT_GAP, problem[0] ? problem : "no agent reports",
-            "sudo ./aerostat-agent &  # in the guest, once you have copied it there");
+            patient->is_libvirts
+                ? FORMAT("aerostat agent install %s", patient->name.text)
+                : "sudo sh aerostat-agent-setup install aerostat-agent  # in the guest, once you "
+                  "have copied both there");
 }
 
 static void check_policy(const struct patient *patient)
