@@ -3,6 +3,7 @@
 import json
 import shutil
 import tempfile
+import zlib
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,7 @@ from .waiting import wait_for
 KERNEL = "6.12"
 PACKAGES = ["systemd", "systemd-container", "dbus", "libvirt-daemon-system", "libvirt-clients",
             "qemu-system-x86", "busybox-static", "libev4", "libinih1", "libjson-c5", "libncursesw6",
-            "libarchive13"]
+            "libarchive13", "libsqlite3-0", "libmicrohttpd12", "libcurl3-gnutls", "libcurl4"]
 
 FILES = {
     "etc/machine-id": "0123456789abcdef0123456789abcdef\n",
@@ -62,7 +63,8 @@ class DebianHost(BareMachine):
         self.run("chmod 666 /dev/kvm; systemctl start libvirtd")
 
     def _launch(self, kernel: str, disks: dict[str, Path]) -> None:
-        image = self.host.share(images.cached("debian", "debian.ext4", build))
+        recipe = zlib.crc32(str([PACKAGES, FILES]).encode())
+        image = self.host.share(images.cached(f"debian-{recipe:x}", "debian.ext4", build))
         disks["vdc"] = self._serve_disk("vdc", "--filter=cow", "file", str(image), latency_s=0)
         archive = self._files.with_suffix(".initramfs")
         with tempfile.TemporaryDirectory(dir=self.host.folder) as folder:

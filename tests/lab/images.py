@@ -108,13 +108,39 @@ def pack(root: Path, archive: Path) -> None:
     archive.chmod(0o644)
 
 
-def add_elastic_files(root: Path) -> None:
-    """Left out of other guests, which could never reclaim them."""
-    for name in "cache", "fragments", "libaerostat-trim.so":
-        shutil.copy(BUILD / name, root / "bin")
-    for library in re.findall(r"/(lib\S+) \(", output_of(["ldd", f"{BUILD}/libaerostat-trim.so"])):
+def add_program(root: Path, program: Path) -> None:
+    """With the libraries that it has here."""
+    shutil.copy(program, root / "bin")
+    for library in re.findall(r"\s/(\S+) \(0x", output_of(["ldd", str(program)])):
         (root / library).parent.mkdir(parents=True, exist_ok=True)
         shutil.copy(f"/{library}", root / library)
+
+
+def add_elastic_files(root: Path) -> None:
+    """Left out of other guests, which could never reclaim them."""
+    for name in "cache", "fragments":
+        shutil.copy(BUILD / name, root / "bin")
+    add_program(root, BUILD / "libaerostat-trim.so")
+
+
+def download_qga(program: Path) -> None:
+    with tempfile.TemporaryDirectory(dir=CACHE) as scratch:
+        program.parent.mkdir(exist_ok=True)
+        (unpack("qemu-guest-agent", Path(scratch)) / "usr/sbin/qemu-ga").rename(program)
+
+
+def qga_initramfs(version: str, folder: Path) -> Path:
+    """With Debian's qemu-guest-agent in the place of Aerostat's agent."""
+    archive = folder / f"initramfs-{version}-qga"
+    if not archive.exists():
+        with tempfile.TemporaryDirectory(dir=folder) as scratch:
+            root = Path(scratch)
+            add_guest_files(root, version)
+            (root / "bin/aerostat-agent").unlink()
+            add_program(root, cached("qga", "qemu-ga", download_qga))
+            shutil.copy(SOURCE / "guest/start-qga", root / "bin")
+            pack(root, archive)
+    return archive
 
 
 def initramfs(version: str, folder: Path, is_elastic: bool = False) -> Path:

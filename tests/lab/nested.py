@@ -24,10 +24,7 @@ GUEST_KERNEL = "6.1"
 
 def add_host_files(root: Path, kernel: str, folder: Path) -> None:
     for program in PROGRAMS:
-        shutil.copy(program, root / "bin")
-        for library in re.findall(r"(/\S+) \(0x", images.output_of(["ldd", str(program)])):
-            (root / library[1:]).parent.mkdir(parents=True, exist_ok=True)
-            shutil.copy(library, root / library[1:])
+        images.add_program(root, program)
     shutil.copytree(images.kernel(kernel).parent / "kvm", root / "kvm")
     (root / "guest").mkdir()
     for file in FIRMWARE:
