@@ -24,6 +24,10 @@ Run as root in a Linux guest, the agent reports to *aerostatd*(8) on the host, t
 virtio-serial port *org.aerostat.agent.0*. It waits for the port and for the daemon, so they can
 start in any order. It is one static file, which *aerostat-agent.service* runs in a sandbox.
 
+On the host, *aerostat agent install* _guest_ adds the port, copies the agent in and starts it.
+Where the agent comes from its package instead, udev starts it when the port appears. To have it
+without a port, run *systemctl enable --now aerostat-agent*.
+
 It tells the guest's programs how hard memory is pressed, through *aerostat*(3), and runs the actions
 in *aerostat-agent.conf*(5). With *actions* it runs only those.
 
@@ -57,6 +61,17 @@ Its probes need a kernel with BTF. Where they do not load it uses the counters i
 
 *AEROSTAT_DEBUG*
 	Set to 1, shows why the probes do not load.
+
+# FILES
+
+_/usr/sbin/aerostat-agent_
+	The agent of the package, which *aerostat agent* leaves alone.
+
+_/usr/local/sbin/aerostat-agent_
+	The one that *aerostat agent install* copies in.
+
+_/var/log/aerostat-agent.log_
+	That one's messages, in a guest without systemd.
 
 # EXAMPLE
 
