@@ -305,7 +305,11 @@ int run_agent(const struct invocation *invocation)
     /* libvirt may go away, and so may whoever reads our progress. */
     signal(SIGPIPE, SIG_IGN);
 
-    int r = kit_load(invocation->values[FLAG_AGENT], &kit) ?: open_domain(invocation, kit, &domain);
+    int r = kit_load(invocation->values[FLAG_AGENT], &kit);
+    if (r < 0)
+        return EXIT_FAILURE;
+
+    r = open_domain(invocation, kit, &domain);
     if (r < 0)
         return exit_status(r);
 

@@ -7,11 +7,16 @@
 #include <libvirt/libvirt-qemu.h>
 #include <libvirt/virterror.h>
 
+#include "common/back_off.h"
 #include "common/clock.h"
 #include "common/json.h"
 #include "common/numbers.h"
 
-enum { ASK_EVERY_US = 100000, LONGEST_CALL_S = 3600 };
+enum { LONGEST_CALL_S = 3600 };
+
+/* Most commands end at once. */
+static const double FIRST_PAUSE_S = 0.01;
+static const double LONGEST_PAUSE_S = 0.25;
 
 static void datum_clear(gnutls_datum_t *datum)
 {
@@ -135,7 +140,11 @@ static int start_shell(struct qga *qga, const char *const *arguments, const void
 
 static int wait_for_exit(struct qga *qga, int64_t pid, json_object **ret)
 {
-    for (double end_s = clock_now_s() + qga->timeout_s;; usleep(ASK_EVERY_US)) {
+    double end_s = clock_now_s() + qga->timeout_s;
+
+    for (unsigned n = 0;; n++) {
+        usleep((unsigned)(1e6 * back_off_s(FIRST_PAUSE_S, LONGEST_PAUSE_S, n)));
+
         AUTO_FREE(json) json_object *status = NULL;
         json_object *request = json_object_new_object();
 

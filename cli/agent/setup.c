@@ -8,9 +8,9 @@
 /* Only root can write there, and a copy that is cut short is gone at the next boot. */
 #define UPLOAD "/run/aerostat-agent.upload"
 
-/* libvirt carries strings of up to 4 MiB, and other callers wait for the guest's agent meanwhile.
- */
-static const size_t CHUNK_BYTES = 256 * KIB;
+/* With libvirt 9.0 and QEMU 7.2, a command that overfills the channel's socket can stall for good,
+ * as one of 256 KiB does. */
+static const size_t CHUNK_BYTES = 48 * KIB;
 
 /* On standard input, since qemu-guest-agent logs a command's arguments. */
 #define RUN_SCRIPT(qga, kit, ret_line, ...)                                                        \

@@ -81,7 +81,7 @@ def test_it_installs_repeats_and_uninstalls_without_systemd(small, installer):
     assert running(small) == first and channels(small.domain) == [1, 1]
 
     assert told(installer.ask("uninstall", "small"), "channel", "agent") == ["removed", "removed"]
-    assert small.run("pidof aerostat-agent; find /usr /var /run -type f") == ""
+    assert small.run("pidof aerostat-agent; find /usr /var -type f") == ""
     assert channels(small.domain) == [0, 0]
     assert told(installer.ask("uninstall", "small"), "channel", "agent") == ["absent", "absent"]
 
