@@ -41,6 +41,28 @@ char *text_printable(char *buffer, size_t size, const char *text)
     return buffer;
 }
 
+/* Of the character at @at, or 0 for one that is cut, overlong, a surrogate or beyond U+10FFFF. */
+static size_t character_length(const unsigned char *at)
+{
+    size_t length = at[0] < 0x80 ? 1 : at[0] < 0xe0 ? 2 : at[0] < 0xf0 ? 3 : 4;
+    unsigned low = at[0] == 0xe0 ? 0xa0 : at[0] == 0xf0 ? 0x90 : 0x80;
+    unsigned high = at[0] == 0xed ? 0x9f : at[0] == 0xf4 ? 0x8f : 0xbf;
+
+    if (length > 1 && (at[0] < 0xc2 || at[0] > 0xf4 || at[1] < low || at[1] > high))
+        return 0;
+    for (size_t i = 2; i < length; i++)
+        if ((at[i] & 0xc0) != 0x80)
+            return 0;
+    return length;
+}
+
+void text_mend(char *text)
+{
+    for (size_t length; *text; text += length ?: 1)
+        if ((length = character_length((const unsigned char *)text)) == 0)
+            *text = '?';
+}
+
 void text_put_json(const char *json)
 {
     for (const unsigned char *at = (const void *)json; *at;) {

@@ -7,6 +7,9 @@
  * fit @size, and returns @buffer. */
 char *text_printable(char *buffer, size_t size, const char *text);
 
+/* Makes @text valid UTF-8, with a '?' for each byte that is not. */
+void text_mend(char *text);
+
 /* Prints @json and a newline, with the same characters as \uNNNN: JSON allows most of them raw. */
 void text_print_json(const char *json);
 
