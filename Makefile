@@ -27,8 +27,8 @@ SANITIZE = -O1 -g -fsanitize=address,undefined,float-cast-overflow -fno-sanitize
 sources = $(filter-out %.bpf.c,$(wildcard $(addsuffix /*.c,$(1))))
 objects = $(patsubst %.c,build/$(1)/%.o,$(call sources,$(2)))
 
-CLI_FOLDERS = cli cli/agent cli/trace topology policies/replacement policies model common
-DAEMON_FOLDERS = hostd balloon-driver topology policies model common
+CLI_FOLDERS = cli cli/agent cli/report cli/trace history topology policies/replacement policies model common
+DAEMON_FOLDERS = hostd balloon-driver history topology policies model common
 AGENT_FOLDERS = guest-agent guest-agent/actions guest-agent/lib model common
 PROGRAMS = aerostatd aerostat aerostat-agent
 LIBRARIES = libaerostat.so libaerostat.a libaerostat-trim.so aerostat.pc
@@ -38,7 +38,7 @@ UNIT_HELPERS = $(patsubst %.c,build/sanitized/%.o, \
 	$(filter-out tests/unit/test_%,$(wildcard tests/unit/*.c)))
 UNIT_SUBJECTS = $(patsubst %,build/sanitized/%.o, \
 	hostd/config hostd/host_memory hostd/cgroup_limit hostd/state_file \
-	hostd/meters hostd/offline_blocks \
+	hostd/meters hostd/offline_blocks cli/report/period \
 	balloon-driver/virtio_mem tests/sim/modelled_guest)
 FUZZERS = $(patsubst tests/fuzz/%.c,%,$(wildcard tests/fuzz/*.c))
 FUZZ_SECONDS = 600
@@ -66,28 +66,34 @@ build/simulate: $(call objects,obj,tests/sim policies model common)
 build/sanitized/simulate: $(call objects,sanitized,tests/sim policies model common)
 build/show-ram: build/obj/tests/lab/tools/show_ram.o build/obj/hostd/guest_ram.o \
 	$(call objects,obj,common)
+build/make-history: build/obj/tests/lab/tools/make_history.o \
+	$(call objects,obj,history model common)
 build/pages: build/obj/tests/lab/tools/pages.o
 build/sanitized/aerostatd: $(call objects,sanitized,$(DAEMON_FOLDERS))
 
-DAEMON_LIBS = -lvirt -lxml2 -lev -ljson-c -linih -lsystemd -lnuma -pthread
+DAEMON_LIBS = -lvirt -lxml2 -lev -ljson-c -linih -lsystemd -lnuma -lsqlite3 -lmicrohttpd \
+	-pthread
 %/aerostatd: LIBS = $(DAEMON_LIBS)
-%/aerostat: LIBS = -lvirt -lvirt-qemu -lxml2 -larchive -lz -linih -ljson-c -lncursesw -ltinfo -pthread
+%/aerostat: LIBS = -lvirt -lvirt-qemu -lxml2 -larchive -lz -linih -ljson-c -lncursesw -ltinfo \
+	-lsqlite3 -lcurl -pthread
 build/aerostat-agent: HARDEN_LINK += -static-pie
 %/aerostat-agent: LIBS = -lbpf -lelf -lz -linih -pthread
+%/make-history: LIBS = -lsqlite3 -linih
 %/pages: LIBS = -lnuma
 %/workload: LIBS = -static -linih -pthread
 %/cache: LIBS = -static -pthread
 %/show-ram %/simulate: LIBS = -linih
 
-$(addprefix build/,$(PROGRAMS) workload cache fragments show-ram pages simulate):
+$(addprefix build/,$(PROGRAMS) workload cache fragments show-ram pages simulate make-history):
 	$(CC) $(CFLAGS) $(HARDEN_LINK) $(LDFLAGS) -o $@ $^ $(LIBS) -lm
 
 $(addprefix build/sanitized/,$(PROGRAMS) simulate):
 	$(CC) $(SANITIZE) -o $@ $^ $(LIBS) -lm
 
 build/sanitized/tests/unit/test_%: build/sanitized/tests/unit/test_%.o $(UNIT_HELPERS) \
-		$(call objects,sanitized,topology policies/replacement policies model common) $(UNIT_SUBJECTS)
-	$(CC) $(SANITIZE) -o $@ $^ -lcmocka -linih -ljson-c -lm
+		$(call objects,sanitized,history topology policies/replacement policies model common) \
+		$(UNIT_SUBJECTS)
+	$(CC) $(SANITIZE) -o $@ $^ -lcmocka -linih -ljson-c -lsqlite3 -lm
 
 build/sanitized/tests/unit/test_clients: $(call objects,sanitized,guest-agent/lib) \
 	$(patsubst %,build/sanitized/guest-agent/%.o,board clients nices process)
@@ -97,6 +103,7 @@ build/fuzz/%: build/fuzzed/tests/fuzz/%.o build/fuzzed/tests/sim/modelled_guest.
 	@mkdir -p $(@D)
 	$(CLANG) $(SANITIZE) -fsanitize=fuzzer -o $@ $^ $(DAEMON_LIBS) -larchive -lz -lm
 
+build/fuzz/sizes: build/fuzzed/cli/report/period.o
 build/fuzz/files: $(patsubst %,build/fuzzed/guest-agent/%.o,config users)
 build/fuzz/trace: $(patsubst %,build/fuzzed/cli/trace/%.o, \
 	binary_reader blkparse cells layout reader request stream text_reader unwrap)
@@ -155,16 +162,17 @@ build/bpf/%.skel.h: guest-agent/%.bpf.c guest-agent/%_abi.h guest-agent/sampling
 
 -include $(wildcard build/*/*/*.d build/*/*/*/*.d build/*/*/*/*/*.d)
 
-lab: all $(addprefix build/,workload cache fragments show-ram pages)
+lab: all $(addprefix build/,workload cache fragments show-ram pages make-history)
 
 BUILD_PACKAGES = gcc libc6-dev pkg-config clang bpftool libbpf-dev libelf-dev zlib1g-dev \
 	libvirt-dev libxml2-dev libev-dev libjson-c-dev libinih-dev libncurses-dev \
-	libsystemd-dev libarchive-dev libnuma-dev scdoc
+	libsystemd-dev libarchive-dev libnuma-dev libsqlite3-dev libmicrohttpd-dev scdoc \
+	$(shell pkg-config --exists libcurl 2>/dev/null || echo libcurl4-gnutls-dev)
 LAB_PACKAGES = libvirt-daemon libvirt-daemon-driver-qemu libvirt-clients qemu-system-x86 nbdkit \
 	busybox-static cpio kmod e2fsprogs python3-libvirt time zstd
 CHECK_PACKAGES = libcmocka-dev clang-format clang-tidy shellcheck flake8 mypy python3-pytest \
 	python3-pytest-xdist xfsprogs libclang-rt-14-dev binutils valgrind blktrace dmidecode \
-	redis-tools openjdk-17-jre-headless strace
+	redis-tools openjdk-17-jre-headless strace openssl
 KERNEL_PACKAGES = flex bison bc xz-utils
 
 include install.mk
@@ -182,7 +190,7 @@ page-idle-kernel:
 
 demo: deps-lab
 	@$(MAKE) -s $(JOBS) lab
-	@tests/lab/run tests/lab/scenarios/starved.ini
+	@tests/lab/run tests/lab/scenarios/starved.ini --report build/demo-report.html
 
 bench: deps-lab $(if $(filter hot-sets,$(or $(ONLY),hot-sets)),page-idle-kernel)
 	@$(MAKE) -s $(JOBS) lab
@@ -231,7 +239,8 @@ fuzz-%: build/fuzz/%
 		$<.corpus tests/fuzz/seeds/$* 2>$<.log || { tail -n 60 $<.log; exit 1; }
 	@echo "$*: $$(tail -n 1 $<.log)"
 
-cli-tests: $(addprefix build/,sanitized/aerostat sanitized/aerostat-agent fragments $(LIBRARIES))
+cli-tests: $(addprefix build/,sanitized/aerostat sanitized/aerostat-agent fragments make-history \
+		$(LIBRARIES))
 	$(PYTHON) -m pytest tests/cli $(if $(ONLY),-k '$(ONLY)')
 
 lab-tests: lab build/sanitized/aerostatd

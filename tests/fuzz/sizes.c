@@ -1,7 +1,11 @@
-/* Sizes, numbers, shares and times, as people type them. */
+/* Sizes, numbers, shares, times, periods and addresses, as people type them. */
 #include <math.h>
 
+#include "cli/report/period.h"
+#include "common/address.h"
+#include "common/config_text.h"
 #include "common/numbers.h"
+#include "common/text.h"
 #include "tests/fuzz/fuzz.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
@@ -10,6 +14,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     uint64_t bytes;
     uint64_t again;
     double number;
+    struct period period;
+    union address address;
+    char plain[48];
 
     if (!size_parse(text, &bytes)) {
         require(bytes <= SIZE_LIMIT);
@@ -24,5 +31,14 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         require(number >= 0);
     if (!duration_parse(text, &number))
         require(number >= 0 && DURATION_TEXT(number)[0]);
+    if (!period_parse(text, 1798000000, &period))
+        require(period.from_s >= 0 && period.to_s >= 0);
+    if (!address_parse(text, 1, &address)) {
+        address_format(&address, plain, sizeof plain);
+        require(!address_parse(plain, 0, &address));
+    }
+
+    text_mend(text);
+    require(config_text_is_utf8(text));
     return 0;
 }
