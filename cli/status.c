@@ -26,6 +26,10 @@ void status_print_summary(FILE *out, json_object *status)
         fputs("The host is short of memory, so the pool is smaller than configured.\n", out);
     if (json_text(status, "state_problem")[0])
         fprintf(out, "The state cannot be saved: %s\n", TEXT_AT(status, "state_problem"));
+    if (json_text(status, "history_problem")[0])
+        fprintf(out, "The history cannot be written: %s\n", TEXT_AT(status, "history_problem"));
+    if (json_text(status, "metrics_problem")[0])
+        fprintf(out, "Metrics are not served: %s\n", TEXT_AT(status, "metrics_problem"));
     if (json_truth(status, "dry_run"))
         fputs("Dry run: the targets are the plan, and nothing is resized.\n", out);
     if (json_truth(status, "paused"))

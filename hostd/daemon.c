@@ -11,6 +11,7 @@
 #include "common/units.h"
 #include "hostd/ending.h"
 #include "hostd/hosted.h"
+#include "policies/moves.h"
 #include "policies/surge.h"
 
 static const double TICK_S = 1;
@@ -189,6 +190,8 @@ static void on_tick(struct ev_loop *loop, ev_timer *timer, int events)
     }
     placement_tend(daemon);
     state_tend(daemon, now_s);
+    recorder_tend(daemon, now_s);
+    exporter_tend(daemon);
 }
 
 static int open_drivers(struct daemon *daemon)
@@ -220,6 +223,7 @@ int daemon_start(struct daemon *daemon)
     daemon->controller.dry_run = daemon->options->dry_run;
     daemon->controller.is_discovering = true;
 
+    recorder_open(daemon);
     block_mover_start(daemon);
 
     int r = daemon->sampler && daemon->mailbox ? open_drivers(daemon) : -ENOMEM;
@@ -234,6 +238,15 @@ int daemon_start(struct daemon *daemon)
     ev_timer_start(daemon->loop, &daemon->tick);
     sd_notify(0, "READY=1");
     return 0;
+}
+
+uint64_t daemon_free_bytes(const struct daemon *daemon)
+{
+    uint64_t charged = 0;
+
+    for (size_t i = 0; i < daemon->n_guests; i++)
+        charged += moves_charged_bytes(daemon->guests[i]);
+    return excess_u64(daemon->controller.terms.pool_bytes, charged);
 }
 
 const char *daemon_problem(const struct daemon *daemon, const char **ret_code)
@@ -269,6 +282,7 @@ void daemon_stop(struct daemon *daemon)
     ev_timer_stop(daemon->loop, &daemon->ending);
     ev_timer_stop(daemon->loop, &daemon->placement.blocks.watch);
     daemon->placement.blocks.is_cancelled = true;
+    exporter_close(daemon);
     for (size_t i = 0; i < daemon->n_drivers; i++)
         daemon->drivers[i]->ops->close(daemon->drivers[i]);
     finish_jobs(daemon);

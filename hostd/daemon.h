@@ -6,10 +6,12 @@
 #include "balloon-driver/driver.h"
 #include "hostd/channel.h"
 #include "hostd/config.h"
+#include "hostd/exporter.h"
 #include "hostd/host_watch.h"
 #include "hostd/options.h"
 #include "hostd/placement.h"
 #include "hostd/qemu_care.h"
+#include "hostd/recorder.h"
 #include "hostd/sampler.h"
 #include "hostd/state.h"
 #include "policies/controller.h"
@@ -39,6 +41,7 @@ struct hosted_guest {
     struct qemu_process process;
     struct qemu_care care;
     struct placed_guest placed;
+    struct recorded_guest recorded;
 };
 
 struct daemon {
@@ -59,7 +62,9 @@ struct daemon {
     struct rooms rooms;
     LIST_HEAD(, policy_job) policy_jobs;
     struct state state;
-    /* For the host's files, the state, the QEMUs' care and placement. */
+    struct recorder recorder;
+    struct exporter exporter;
+    /* For the host's files, the state, the history, the QEMUs' care and placement. */
     struct mailbox *mailbox;
     unsigned qemu_jobs;
 
@@ -105,6 +110,9 @@ void daemon_hurry(struct daemon *daemon);
 
 /* After a change to its settings, or to what is known of the host. */
 void daemon_update_pool(struct daemon *daemon);
+
+/* Of the pool, what no guest has or has been promised. */
+uint64_t daemon_free_bytes(const struct daemon *daemon);
 
 /* What is wrong with a driver or the pool, or empty. The code says which. */
 const char *daemon_problem(const struct daemon *daemon, const char **ret_code);

@@ -18,7 +18,7 @@ static const double NOTABLE_CHANGE = 1.0 / 256;
 
 static const double LONGEST_WAIT_S = 3;
 
-struct reading {
+struct host_job {
     struct letter letter;
     struct daemon *daemon;
     int result;
@@ -50,13 +50,13 @@ static bool has_changed(const struct host_memory *was, const struct host_memory 
 
 static void read_host(struct letter *letter)
 {
-    struct reading *reading = (struct reading *)letter;
-    struct qemu_process *end = reading->processes + reading->n_processes;
+    struct host_job *job = (struct host_job *)letter;
+    struct qemu_process *end = job->processes + job->n_processes;
     struct cgroup_path common = {""};
     bool has_common = false;
     unsigned sought = 0;
 
-    for (struct qemu_process *process = reading->processes; process < end; process++) {
+    for (struct qemu_process *process = job->processes; process < end; process++) {
         if (!process->was_sought && (process->pid > 0 || sought++ < SOUGHT_AT_ONCE))
             seek(process);
         if (process->has_cgroup && !EXCHANGE(has_common, true))
@@ -65,12 +65,12 @@ static void read_host(struct letter *letter)
             cgroup_path_keep_common(&common, &process->cgroup);
     }
 
-    struct host_memory was = reading->memory;
-    reading->result = host_memory_read("", &common, &reading->memory);
-    reading->counts |= has_changed(&was, &reading->memory);
+    struct host_memory was = job->memory;
+    job->result = host_memory_read("", &common, &job->memory);
+    job->counts |= has_changed(&was, &job->memory);
 
-    for (struct qemu_process *process = reading->processes; process < end; process++)
-        if (process->pid > 0 && reading->counts)
+    for (struct qemu_process *process = job->processes; process < end; process++)
+        if (process->pid > 0 && job->counts)
             host_memory_read_rss("", process->pid, &process->rss_bytes, &(uint64_t){0});
 }
 
@@ -88,37 +88,37 @@ static void count_guest(struct pool_guests *guests, const struct hosted_guest *h
                          rss_bytes ?: SAMPLE_UNKNOWN);
 }
 
-static void take_reading(struct letter *letter)
+static void finish_job(struct letter *letter)
 {
-    AUTO_FREE(memory) struct reading *reading = (struct reading *)letter;
-    struct daemon *daemon = reading->daemon;
+    AUTO_FREE(memory) struct host_job *job = (struct host_job *)letter;
+    struct daemon *daemon = job->daemon;
     struct host_watch *watch = &daemon->host;
     struct pool_guests guests = {0};
 
     watch->is_reading = false;
-    if (reading->result < 0) {
+    if (job->result < 0) {
         watch->lacks_a_guest = false;
         log_line("cannot read the host's memory, so the pool stays as it is: %s",
-                 strerror(-reading->result));
+                 strerror(-job->result));
         return;
     }
 
     for (size_t i = 0; i < daemon->n_guests; i++) {
         struct hosted_guest *hosted = daemon_guest(daemon, i);
 
-        if (i < reading->n_processes && reading->processes[i].serial == hosted->process.serial)
-            hosted->process = reading->processes[i];
+        if (i < job->n_processes && job->processes[i].serial == hosted->process.serial)
+            hosted->process = job->processes[i];
         count_guest(&guests, hosted);
     }
-    if (watch->lacks_a_guest && reading->last_serial != daemon->last_serial) {
+    if (watch->lacks_a_guest && job->last_serial != daemon->last_serial) {
         host_watch_tend(daemon);
         return;
     }
-    if (!reading->counts)
+    if (!job->counts)
         return;
 
     watch->lacks_a_guest = false;
-    watch->memory = reading->memory;
+    watch->memory = job->memory;
     block_mover_count_offline(&daemon->placement.blocks, &watch->memory);
     watch->has_read = true;
     watch->counted_s = clock_now_s();
@@ -131,27 +131,25 @@ void host_watch_tend(struct daemon *daemon)
 {
     struct host_watch *watch = &daemon->host;
 
-    struct reading *reading =
-        !watch->is_reading && ev_is_active(&daemon->tick)
-            ? calloc(1, sizeof *reading + daemon->n_guests * sizeof *reading->processes)
-            : NULL;
-    if (!reading)
+    struct host_job *job = !watch->is_reading && ev_is_active(&daemon->tick)
+                               ? calloc(1, sizeof *job + daemon->n_guests * sizeof *job->processes)
+                               : NULL;
+    if (!job)
         return;
 
-    reading->letter = (struct letter){.work = read_host, .deliver = take_reading};
-    reading->daemon = daemon;
-    reading->memory = watch->memory;
-    reading->last_serial = daemon->last_serial;
-    reading->counts =
-        watch->lacks_a_guest ||
-        clock_now_s() >= watch->counted_s + (double)daemon->n_guests / QEMUS_EACH_SECOND;
-    reading->n_processes = daemon->n_guests;
+    job->letter = (struct letter){.work = read_host, .deliver = finish_job};
+    job->daemon = daemon;
+    job->memory = watch->memory;
+    job->last_serial = daemon->last_serial;
+    job->counts = watch->lacks_a_guest ||
+                  clock_now_s() >= watch->counted_s + (double)daemon->n_guests / QEMUS_EACH_SECOND;
+    job->n_processes = daemon->n_guests;
     for (size_t i = 0; i < daemon->n_guests; i++)
-        reading->processes[i] = daemon_guest(daemon, i)->process;
+        job->processes[i] = daemon_guest(daemon, i)->process;
 
-    watch->is_reading = mailbox_run(daemon->mailbox, &reading->letter) == 0;
+    watch->is_reading = mailbox_run(daemon->mailbox, &job->letter) == 0;
     if (!watch->is_reading)
-        free(reading);
+        free(job);
 }
 
 void host_watch_note_guest(struct daemon *daemon)

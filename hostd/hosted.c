@@ -212,6 +212,7 @@ static void on_lost(void *owner)
         if (daemon_guest(daemon, i) == hosted)
             daemon->guests[i] = daemon->guests[--daemon->n_guests];
     state_keep_guest(hosted);
+    recorder_keep_moves(hosted);
     stop_sampling(hosted);
     channel_close(&hosted->channel);
     free(hosted->placed.heat);

@@ -97,6 +97,7 @@ static int run(struct process *process)
         r = daemon->failed ? -ECANCELED : 0;
     }
 
+    recorder_close(daemon);
     state_close(daemon);
     for (size_t i = 0; i < ARRAY_SIZE(signals); i++)
         ev_signal_stop(daemon->loop, &signals[i]);
@@ -171,6 +172,7 @@ int main(int argc, char **argv)
         return EXIT_SUCCESS;
 
     signal(SIGPIPE, SIG_IGN);
+    signal(SIGXFSZ, SIG_IGN);
 
     /* Not the default loop, which would reap the children that libvirt waits for. It is never
      * destroyed: a thread that is stuck in libvirt may yet wake it. */

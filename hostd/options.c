@@ -6,10 +6,10 @@
 
 #include "common/control_socket.h"
 #include "common/log.h"
+#include "common/state_folder.h"
 #include "common/version.h"
 
 #define SYSTEM_CONFIG "/etc/aerostat.conf"
-#define SYSTEM_STATE "/var/lib/aerostat"
 
 static const char HELP[] =
     "Usage: aerostatd [OPTION]...\n\n"
@@ -27,8 +27,9 @@ static const char HELP[] =
     "      --sampler NAME   how to read the guests' accessed bits: page-idle, damon, none\n"
     "                       or auto (default: auto)\n"
     "      --socket PATH    where to answer aerostat (default: " CONTROL_SYSTEM_SOCKET ")\n"
-    "      --state-dir DIR  where to keep what the next daemon needs to go on\n"
-    "                       (default: " SYSTEM_STATE ", or ~/.local/state/aerostat if not root)\n"
+    "      --state-dir DIR  where to keep the history, and what the next daemon needs\n"
+    "                       (default: " SYSTEM_STATE_FOLDER
+    ", or ~/.local/state/aerostat if not root)\n"
     "      --restore        give each guest all its memory, or else its share of the pool, and "
     "exit\n"
     "      --wake           bring back the memory that a daemon left offline, and exit\n"
@@ -77,17 +78,6 @@ static void default_config(char *path, size_t size)
         snprintf(path, size, "%s", SYSTEM_CONFIG);
     else
         snprintf(path, size, "%s%s/aerostat.conf", folder ?: home, folder ? "" : "/.config");
-}
-
-static void default_state_dir(char *path, size_t size)
-{
-    const char *folder = getenv("XDG_STATE_HOME");
-    const char *home = getenv("HOME");
-
-    if (geteuid() == 0)
-        snprintf(path, size, "%s", SYSTEM_STATE);
-    else if (folder || home)
-        snprintf(path, size, "%s%s/aerostat", folder ?: home, folder ? "" : "/.local/state");
 }
 
 /* Shares alone, with nothing kept back. */
@@ -191,7 +181,7 @@ int options_parse(int argc, char **argv, struct options *ret)
         return log_error(-ENOMEM, "out of memory");
     parse_sampler("auto", ret);
     default_config(ret->config_path, sizeof ret->config_path);
-    default_state_dir(ret->state_dir, sizeof ret->state_dir);
+    state_folder_default(ret->state_dir, sizeof ret->state_dir);
     control_socket_default(ret->socket_path, sizeof ret->socket_path);
 
     for (int option; (option = getopt_long(argc, argv, ":h", OPTIONS, NULL)) != -1;) {

@@ -116,8 +116,7 @@ static bool apply_edit(json_object *edit, struct attributes *policy, struct comp
     if (!set)
         return true;
 
-    json_object_object_foreach(set, name, value)
-    {
+    json_object_object_foreach (set, name, value) {
         int key = setting_find(SCOPE_GUEST, name, why);
         if (key < 0)
             return false;

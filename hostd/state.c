@@ -115,7 +115,7 @@ int state_open(struct daemon *daemon)
     const char *path = options->state_dir;
     struct state *state = &daemon->state;
 
-    if (!options->names_state_dir && (options->dry_run || !path[0]))
+    if (!options->names_state_dir && !path[0])
         return 0;
 
     make_folder(path);
@@ -126,6 +126,14 @@ int state_open(struct daemon *daemon)
         return log_error(fd, "--state-dir: cannot have %s: %s", path, why);
     if (fd < 0)
         return log_error(0, "keeping no state in %s: %s; name another with --state-dir", path, why);
+
+    state->is_ours = true;
+
+    /* A trial must not keep the folder from a daemon that acts. */
+    if (options->dry_run && !options->names_state_dir) {
+        close(fd);
+        return 0;
+    }
 
     state->folder_fd = fd;
     state->is_open = true;

@@ -8,6 +8,8 @@ struct hosted_guest;
 
 /* Starts zeroed, and then keeps nothing. */
 struct state {
+    /* No other daemon had the folder at the start. */
+    bool is_ours;
     bool is_open;
     /* Locked. */
     int folder_fd;

@@ -5,7 +5,6 @@
 #include "common/clock.h"
 #include "common/units.h"
 #include "hostd/lookup.h"
-#include "policies/moves.h"
 
 enum { SKETCH_POINTS = 16 };
 
@@ -160,14 +159,10 @@ json_object *status_reply(struct daemon *daemon, const struct control_request *r
 {
     const struct controller *controller = &daemon->controller;
     json_object *reply = json_object_new_object();
-    uint64_t charged = 0;
     const char *problem_code;
 
-    for (size_t i = 0; i < daemon->n_guests; i++)
-        charged += moves_charged_bytes(daemon->guests[i]);
-
     json_add_bytes(reply, "pool_bytes", controller->terms.pool_bytes);
-    json_add_bytes(reply, "free_bytes", excess_u64(controller->terms.pool_bytes, charged));
+    json_add_bytes(reply, "free_bytes", daemon_free_bytes(daemon));
     json_add_bytes(reply, "reserved_bytes", controller->reserved_bytes);
     json_add_bytes(reply, "offline_bytes", block_mover_offline_bytes(&daemon->placement));
     json_add_bytes(reply, "surge_reserve_bytes", controller->for_surges_bytes);
@@ -175,6 +170,10 @@ json_object *status_reply(struct daemon *daemon, const struct control_request *r
     json_add_number(reply, "step_ms", 1e3 * daemon->step_s);
     json_add_text(reply, "state_problem",
                   daemon->state.error ? strerror(daemon->state.error) : NULL);
+    json_add_text(reply, "history", daemon->recorder.path);
+    json_add_text(reply, "history_problem", daemon->recorder.problem);
+    json_add_text(reply, "metrics", daemon->exporter.server ? daemon->exporter.address : NULL);
+    json_add_text(reply, "metrics_problem", daemon->exporter.problem);
     json_add_text(reply, "policy", controller->policy->name);
     json_add_text(reply, "goal", daemon->settings.of[SETTING_GOAL].text);
     json_add_truth(reply, "dry_run", controller->dry_run);

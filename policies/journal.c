@@ -7,8 +7,6 @@
 
 static const double SAME_MOVE_S = 6;
 
-/* A guest that has grown takes a while to refill. Later, its workload says more than the move. */
-static const double MEASURED_FOR_S = 90;
 enum { EPOCHS_TO_MEASURE = 2 };
 
 static double working(double waiting)
@@ -64,7 +62,7 @@ void journal_observe(struct journal *journal, const struct guest *guest, double 
         return;
 
     struct journal_move *move = &journal->moves[journal->n_moves - 1];
-    if (evidence->source == move->source && now_s < move->latest_s + MEASURED_FOR_S &&
+    if (evidence->source == move->source && now_s < move->latest_s + JOURNAL_MEASURED_FOR_S &&
         evidence->epochs >= move->epochs + EPOCHS_TO_MEASURE)
         move->measured = working(move->waiting) / working(evidence->usual_waiting);
 }

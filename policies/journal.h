@@ -5,6 +5,9 @@
 
 enum { JOURNAL_MOVES = 16 };
 
+/* A guest that has grown takes a while to refill. Later, its workload says more than the move. */
+enum { JOURNAL_MEASURED_FOR_S = 90 };
+
 /* Starts zeroed. */
 struct journal {
     /* The oldest first. */

@@ -6,6 +6,7 @@
 #include <string.h>
 #include <strings.h>
 
+#include "common/address.h"
 #include "common/numbers.h"
 #include "common/spelling.h"
 #include "common/units.h"
@@ -14,6 +15,8 @@
 
 /* As in Proxmox VE. ESX's levels are in the same ratio as its own. */
 static const double NORMAL_SHARES = 1000;
+
+enum { METRICS_PORT = 9747 };
 
 #define COMPLAIN(why, ...) (snprintf((why)->text, sizeof(why)->text, __VA_ARGS__), false)
 #define SPELL(setting, ...) snprintf((setting)->text, sizeof(setting)->text, __VA_ARGS__)
@@ -205,6 +208,24 @@ static bool read_name(const struct key *key, const char *text, struct setting *r
     return SPELL(ret, "%s", text) < ATTRIBUTE_BYTES || COMPLAIN(why, "is too long");
 }
 
+static bool read_address(const struct key *key, const char *text, struct setting *ret,
+                         struct complaint *why)
+{
+    union address address;
+    bool is_yes;
+    bool is_truth = !truth_parse(text, &is_yes);
+
+    SPELL(ret, "no");
+    if (is_truth && !is_yes)
+        return true;
+    if (!passes(address_parse(is_truth ? "localhost" : text, METRICS_PORT, &address), why))
+        return false;
+
+    ret->number = 1;
+    address_format(&address, ret->text, sizeof ret->text);
+    return true;
+}
+
 static const struct key KEYS[N_SETTINGS] = {
     [SETTING_MIN] = {"min", read_size, "0", 0, 1},
     [SETTING_MAX] = {"max", read_size, "100%", MIB, 1},
@@ -226,6 +247,7 @@ static const struct key KEYS[N_SETTINGS] = {
     [SETTING_MANUAL_HOLD] = {"manual_hold", read_duration, "1h", 0, 0},
     [SETTING_SOCKET_GROUP] = {"socket_group", read_name, "auto", 0, 0},
     [SETTING_DRY_RUN] = {"dry_run", read_yes_or_no, "no", 0, 0},
+    [SETTING_METRICS] = {"metrics", read_address, "no", 0, 0},
 };
 
 const char *setting_name(enum setting_key key)

@@ -28,6 +28,7 @@ enum setting_key {
     SETTING_MANUAL_HOLD,
     SETTING_SOCKET_GROUP,
     SETTING_DRY_RUN,
+    SETTING_METRICS,
     N_SETTINGS,
 };
 
