@@ -29,6 +29,24 @@ enum flag {
     FLAG_DMI,
     FLAG_CONNECT,
     FLAG_AGENT,
+    FLAG_SINCE,
+    FLAG_UNTIL,
+    FLAG_SLOWDOWN,
+    FLAG_LIKE,
+    FLAG_PRICE,
+    FLAG_TABLE,
+    /* Only for a host's report. */
+    FLAG_STATE_DIR,
+    FLAG_POOL,
+    /* Only for a fleet's. */
+    FLAG_PROMETHEUS,
+    FLAG_MATCH,
+    FLAG_CACERT,
+    FLAG_CERT,
+    FLAG_KEY,
+    FLAG_USER,
+    FLAG_PASSWORD_FILE,
+    FLAG_TOKEN_FILE,
     N_FLAGS,
 };
 
@@ -39,6 +57,7 @@ struct invocation {
     const char *socket_path;
     bool json;
     bool csv;
+    bool html;
     bool once;
     bool cancels;
     const char *for_guest;
@@ -56,4 +75,4 @@ typedef int command_runner(const struct invocation *invocation);
 
 command_runner run_status, run_top, run_explain, run_doctor, run_what_if, run_curve, run_policy,
     run_make_room, run_release, run_pause, run_resume, run_ranks, run_compare_goals, run_mrc,
-    run_replay, run_agent;
+    run_replay, run_agent, run_report;

@@ -31,6 +31,35 @@ const struct command COMMANDS[N_COMMANDS] = {
      "-25%\n"},
     {"curve", "VM", 1, 1, " csv ", run_curve, "its runtime and miss ratio at every size, plotted",
      "  --csv  print the points as CSV\n\nExample:\n  aerostat curve db --csv >db.csv\n"},
+    {"report", "[PERIOD]", 0, SIZE_MAX,
+     " html csv since until slowdown like price table state-dir pool prometheus "
+     "match cacert cert key user password-file token-file ",
+     run_report, "right sizes, room for more, trends and migrations",
+     "PERIOD is like 7d, last month, 2026-11 or '1 Nov to 15 Nov'. The default is 30d\n"
+     "for a host, and 7d for a fleet.\n\n"
+     "  --since DATE          from then\n"
+     "  --until DATE          to then, and all of that day\n"
+     "  --slowdown SHARE      what a guest may lose in its busy hours (default: 5%)\n"
+     "  --like VM             count how many more like this one fit\n"
+     "  --price AMOUNT        of a GiB, such as '$4.50'\n"
+     "  --html                print one page, with charts\n"
+     "  --csv                 print a table as CSV\n"
+     "  --table NAME          guests, pools, timeline or days; for a fleet, hosts or moves\n\n"
+     "For a host:\n"
+     "  --pool SIZE           try this pool too, or a change such as +64G\n"
+     "  --state-dir DIR       read this history, and not the daemon's\n\n"
+     "For a fleet:\n"
+     "  --prometheus URL      the server that scrapes its hosts\n"
+     "  --match LABELS        only these hosts, such as 'cluster=\"a\"'\n"
+     "  --cacert FILE         the authority that signed the server's certificate\n"
+     "  --cert FILE           a client certificate\n"
+     "  --key FILE            its key\n"
+     "  --user NAME           for basic authentication\n"
+     "  --password-file FILE  that user's password\n"
+     "  --token-file FILE     a bearer token\n\n"
+     "Examples:\n"
+     "  aerostat report last month --price '$4.50' --html >report.html\n"
+     "  aerostat report --prometheus http://localhost:9090\n"},
     {"policy", "get|set|unset", 1, SIZE_MAX, "", run_policy, "show or change what a guest may have",
      "  get [VM]             each value and where it came from; the host's without VM\n"
      "  set VM KEY=VALUE...  write keys to its libvirt metadata, running or not\n"

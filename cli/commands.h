@@ -15,7 +15,7 @@ struct command {
     const char *details;
 };
 
-enum { N_COMMANDS = 16 };
+enum { N_COMMANDS = 17 };
 extern const struct command COMMANDS[N_COMMANDS];
 
 /* Of all of them, for NULL. */

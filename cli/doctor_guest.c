@@ -139,17 +139,6 @@ static void check_backstop(const struct patient *patient)
                 : FORMAT("aerostat policy set %s backstop=no", patient->name.text));
 }
 
-/* A name that cannot be shown as it is, or that looks like an option or a domain's id, cannot be
- * typed back. */
-static const char *typable_name(json_object *guest)
-{
-    const char *name = json_text(guest, "name");
-    bool is_plain = name[0] != '-' && name[strspn(name, "0123456789")] &&
-                    strcmp(name, TEXT_AT(guest, "name")) == 0;
-
-    return is_plain || !json_text(guest, "uuid")[0] ? name : json_text(guest, "uuid");
-}
-
 void check_guest(json_object *findings, json_object *status, json_object *guest)
 {
     json_object *devices = json_object_object_get(guest, "devices");

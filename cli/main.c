@@ -34,9 +34,26 @@ static const struct option OPTIONS[] = {
     FLAG(FLAG_DMI, "dmi"),
     FLAG(FLAG_CONNECT, "connect"),
     FLAG(FLAG_AGENT, "agent"),
+    FLAG(FLAG_SINCE, "since"),
+    FLAG(FLAG_UNTIL, "until"),
+    FLAG(FLAG_SLOWDOWN, "slowdown"),
+    FLAG(FLAG_LIKE, "like"),
+    FLAG(FLAG_PRICE, "price"),
+    FLAG(FLAG_TABLE, "table"),
+    FLAG(FLAG_STATE_DIR, "state-dir"),
+    FLAG(FLAG_POOL, "pool"),
+    FLAG(FLAG_PROMETHEUS, "prometheus"),
+    FLAG(FLAG_MATCH, "match"),
+    FLAG(FLAG_CACERT, "cacert"),
+    FLAG(FLAG_CERT, "cert"),
+    FLAG(FLAG_KEY, "key"),
+    FLAG(FLAG_USER, "user"),
+    FLAG(FLAG_PASSWORD_FILE, "password-file"),
+    FLAG(FLAG_TOKEN_FILE, "token-file"),
     {"socket", required_argument, NULL, 's'},
     {"json", no_argument, NULL, 'j'},
     {"csv", no_argument, NULL, 'c'},
+    {"html", no_argument, NULL, 'H'},
     {"once", no_argument, NULL, 'o'},
     {"for", required_argument, NULL, 'f'},
     {"timeout", required_argument, NULL, 't'},
@@ -124,6 +141,7 @@ static int take_option(int option, char **argv, struct arguments *ret)
         ret->is_given[i] |= OPTIONS[i].val == option;
     invocation->json |= option == 'j';
     invocation->csv |= option == 'c';
+    invocation->html |= option == 'H';
     invocation->once |= option == 'o';
     invocation->cancels |= option == 'C';
     ret->wants_help |= option == 'h';

@@ -81,3 +81,12 @@ bool terminal_has_colour(void)
     return isatty(STDOUT_FILENO) && !(getenv("NO_COLOR") ?: "")[0] &&
            strcmp(getenv("TERM") ?: "dumb", "dumb") != 0;
 }
+
+const char *typable_name(json_object *guest)
+{
+    const char *name = json_text(guest, "name");
+    bool is_plain = name[0] != '-' && name[strspn(name, "0123456789")] &&
+                    strcmp(name, TEXT_AT(guest, "name")) == 0;
+
+    return is_plain || !json_text(guest, "uuid")[0] ? name : json_text(guest, "uuid");
+}

@@ -28,5 +28,8 @@ int name_columns(json_object *list, const char *heading);
 /* As one word for a shell. */
 struct text text_quoted(const char *text);
 
+/* A guest's name, or its UUID if that cannot be shown as it is or looks like an option or an id. */
+const char *typable_name(json_object *guest);
+
 /* Standard output is a terminal, and NO_COLOR is not set. */
 bool terminal_has_colour(void);

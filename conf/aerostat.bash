@@ -42,8 +42,11 @@ _aerostat() {
     done
 
     case $previous:${COMP_WORDS[COMP_CWORD]} in
-    --socket:* | --dmi:* | --agent:*) _aerostat_files && return ;;
+    --socket:* | --dmi:* | --agent:* | --state-dir:* | --*cert:* | --key:* | --*-file:*) _aerostat_files && return ;;
     --for:* | --connect:* | --timeout:* | --pages:* | --page-size:* | --sample*:* | --columns:* | --set:* | =:* | *:=) return ;;
+    --since:* | --until:* | --slowdown:* | --price:* | --pool:* | --prometheus:* | --match:* | --user:*) return ;;
+    --like:*) _aerostat_guests "${socket[@]}"; return ;;
+    --table:*) _aerostat_words guests pools timeline days hosts moves; return ;;
     --policy:*) _aerostat_words lru mru lirs region bottom-most opt utility idle-tax age fair static all; return ;;
     --prefetch:*) _aerostat_words none spatial proximity all; return ;;
     --observer:*) _aerostat_words monitor tracker path agent all; return ;;
@@ -58,8 +61,9 @@ _aerostat() {
     esac
 
     case ${#words[@]}:${words[0]}:${words[1]} in
-    0:*) _aerostat_words status top explain doctor what-if curve policy make-room release pause resume agent ranks compare-goals mrc replay ;;
+    0:*) _aerostat_words status top explain doctor what-if curve report policy make-room release pause resume agent ranks compare-goals mrc replay ;;
     *:mrc:* | *:replay:*) _aerostat_files ;;
+    *:report:*) _aerostat_words today yesterday 7d 30d all ;;
     1:policy:) _aerostat_words get set unset ;;
     1:agent:) _aerostat_words install uninstall ;;
     1:status: | 1:top: | 1:doctor: | 1:make-room: | 1:ranks: | 1:compare-goals:) ;;

@@ -1,5 +1,6 @@
 #include "cli/trace/table.h"
 
+#include "cli/csv.h"
 #include "cli/terminal.h"
 #include "common/text.h"
 #include "common/units.h"
@@ -79,19 +80,6 @@ static void print_number(const struct column *column, double number, const char 
         printf("%.6g", number);
 }
 
-/* A spreadsheet would take some beginnings for a formula, even in quotes. */
-static void print_csv_text(const char *text)
-{
-    char safe[TEXT_MAX];
-    bool is_formula = text[0] && strchr("=+-@", text[0]);
-    bool is_quoted = is_formula || strpbrk(text, ",;\"");
-
-    fputs(is_formula ? "\"'" : is_quoted ? "\"" : "", stdout);
-    for (const char *at = text_printable(safe, sizeof safe, text); *at; at++)
-        printf(*at == '"' ? "\"%c" : "%c", *at);
-    fputs(is_quoted ? "\"" : "", stdout);
-}
-
 static json_object *text_of(const struct column *column, union cell cell)
 {
     char text[TEXT_MAX] = "-";
@@ -128,7 +116,7 @@ static void print_csv_row(const struct table *table, const union cell *cells)
 {
     for (size_t i = 0; i < table->n_columns; i++) {
         if (table->columns[i].kind == CELL_TEXT)
-            print_csv_text(cells[i].text);
+            csv_print_text(cells[i].text);
         else
             print_number(&table->columns[i], cells[i].number, "");
         putchar_unlocked(i + 1 < table->n_columns ? ',' : '\n');
