@@ -8,7 +8,7 @@ from typing import Callable, Iterable, NamedTuple
 from lab import LabError, images
 
 from . import (Row, agent_cost, control, elastic, hot_sets, overhead, placement, rebalancing,
-               safety, scale, soak, traces, what_if, what_if_summary)
+               reports, safety, scale, soak, traces, what_if, what_if_summary)
 
 
 class Benchmark(NamedTuple):
@@ -36,6 +36,9 @@ BENCHMARKS = {
     "severity": Benchmark(elastic.HEADINGS, elastic.trials),
     "donor": Benchmark(elastic.HEADINGS, elastic.donor, ["6.12"]),
     "memnice": Benchmark(elastic.HEADINGS, elastic.hog),
+    "right-sizes": Benchmark(reports.SIZE_HEADINGS, reports.right_sizes),
+    "migration": Benchmark(reports.MOVE_HEADINGS, reports.migration),
+    "report-speed": Benchmark(reports.SPEED_HEADINGS, reports.speed, ["None"]),
     "trace-speed": Benchmark(traces.SPEED_HEADINGS, traces.speed, ["None"]),
     "trace-samples": Benchmark(traces.SAMPLE_HEADINGS, traces.sampling, ["None"]),
 }

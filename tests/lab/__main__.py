@@ -55,20 +55,27 @@ def main() -> None:
                         help="aerostat[:FLAGS] (the default), fixed[:SIZE,...] or command:COMMAND")
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
     parser.add_argument("--log", action="store_true", help="print the controller's output too")
+    parser.add_argument("--report", type=Path, help="write Aerostat's report to this HTML file")
     options = parser.parse_args()
 
     plan = scenario.load(options.scenario)
     controller = choose_controller(options.controller, plan.guests)
+    if options.report and not isinstance(controller, Aerostat):
+        raise LabError("--report needs Aerostat as the controller")
     with Host() as host:
         outcomes = Experiment(plan, options.kernel, controller, say).run(host)
         if options.log and controller.process:
             say(controller.process.output())
         if isinstance(controller, Aerostat):
             say("\n$ aerostat status\n" + controller.ask("status").stdout.rstrip())
+            if options.report:
+                options.report.write_text(controller.report("--html"))
     if options.json:
         print(json.dumps([dataclasses.asdict(outcome) for outcome in outcomes], indent=2))
     else:
         print_table(outcomes)
+    if options.report:
+        say(f"\nIts report is in {options.report}")
 
 
 if __name__ == "__main__":

@@ -89,6 +89,12 @@ class Aerostat(Controller):
         return subprocess.run([BUILD / "aerostat", "--socket", self.socket, *arguments],
                               text=True, capture_output=True)
 
+    def report(self, *arguments: str) -> str:
+        done = self.ask("report", *arguments)
+        if done.returncode != 0:
+            raise LabError(done.stderr.strip())
+        return done.stdout
+
     def status(self) -> Any:
         return json.loads(self.ask("status", "--json").stdout)
 

@@ -212,16 +212,27 @@ class Machine:
     def qemu_pid(self) -> int:
         return int((self.host.folder / f"libvirt/qemu/run/{self.spec.name}.pid").read_text())
 
-    def migrate(self, to: Host, mib_per_s: int = 0) -> None:
-        """Live. The QEMU that ends would remove a shell's socket of the same name."""
+    def _moved(self) -> tuple[Path, str]:
+        """The QEMU that ends would remove a shell's socket of the same name."""
         shell = self._files.with_suffix(f".shell-{uuid.uuid4().hex[:4]}")
-        xml = self.domain.XMLDesc(libvirt.VIR_DOMAIN_XML_MIGRATABLE).replace(
+        return shell, self.domain.XMLDesc(libvirt.VIR_DOMAIN_XML_MIGRATABLE).replace(
             str(self._shell), str(shell))
+
+    def migrate(self, to: Host, mib_per_s: int = 0) -> None:
+        shell, xml = self._moved()
         self.domain.migrate3(to.connection, {
             "destination_xml": xml, "persistent_xml": xml, "bandwidth": mib_per_s,
             "migrate_uri": f"unix://{shell}.in",
         }, libvirt.VIR_MIGRATE_LIVE | libvirt.VIR_MIGRATE_PERSIST_DEST
             | libvirt.VIR_MIGRATE_UNDEFINE_SOURCE | libvirt.VIR_MIGRATE_UNSAFE)
+        self.host, self._shell = to, shell
+
+    def migrate_by(self, command: str, to: Host) -> None:
+        """With a virsh migrate, and what two libvirts on one machine need beyond that."""
+        shell, xml = self._moved()
+        Path(f"{shell}.xml").write_text(xml)
+        self.host.wait_ok(["sh", "-c", f"{command} --xml {shell}.xml --persistent-xml {shell}.xml "
+                           f"--migrateuri unix://{shell}.in --unsafe"])
         self.host, self._shell = to, shell
 
     def vmstat(self, name: str) -> int:
