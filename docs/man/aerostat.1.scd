@@ -34,6 +34,10 @@ may use the commands that change nothing. *mrc* and *replay* read traces, and ne
 *curve* _vm_ [*--csv*]
 	Its runtime and miss ratio at every size.
 
+*report* [_period_] [*--html* | *--csv* [*--table* _name_]]
+	Each guest's right size, the room for more, what another pool would do, and the trend. It reads
+	the daemon's history, or with *--prometheus* a fleet's metrics, and then advises migrations.
+
 *policy get* [_vm_]
 	Each value that holds for a guest, or for the host, and where it came from.
 
@@ -97,6 +101,38 @@ may use the commands that change nothing. *mrc* and *replay* read traces, and ne
 *--help*, *--version*
 	After a command, *--help* describes that command.
 
+# OPTIONS FOR REPORTS
+
+A _period_ is like 7d, last month, 2026-11 or 1 Nov to 15 Nov. The default is 30d for a host, and
+7d for a fleet.
+
+*--since* _date_, *--until* _date_
+	Its ends.
+
+*--slowdown* _share_
+	What a guest may lose in its busy hours. The default is 5%.
+
+*--like* _vm_
+	Counts how many more like this one fit.
+
+*--price* _amount_
+	Of a GiB, with any currency.
+
+*--table* _name_
+	For CSV: guests, pools, timeline or days, and for a fleet guests, hosts or moves.
+
+*--pool* _size_, *--state-dir* _dir_
+	For a host: another pool to try, such as +64G, and another history to read.
+
+*--prometheus* _url_, *--match* _labels_
+	The server that scrapes a fleet, and which of its hosts to take.
+
+*--cacert* _file_, *--cert* _file_, *--key* _file_
+	The server's authority, and a client certificate.
+
+*--user* _name_, *--password-file* _file_, *--token-file* _file_
+	Basic authentication, or a bearer token.
+
 # OPTIONS FOR TRACES
 
 A _trace_ of *-* is standard input. *aerostat-trace*(7) has the formats and the keys.
@@ -122,7 +158,7 @@ A _trace_ of *-* is standard input. *aerostat-trace*(7) has the formats and the 
 	Done.
 
 *1*
-	The daemon cannot be reached, or has refused, or a trace cannot be read.
+	The daemon cannot be reached, or has refused, or a trace or a history cannot be read.
 
 *2*
 	A bad argument.

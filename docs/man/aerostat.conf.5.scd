@@ -48,6 +48,14 @@ A size needs a unit, as in 512M, 1.5GiB or 1,5 GB. Every unit is a power of 1024
 *socket_group* = _group_ | *auto*
 	Who may read from the control socket. By default the daemon's own group.
 
+*dry_run* = *yes* | *no*
+	Only observes, and makes *aerostatd --restore* do nothing. A change takes a restart. The
+	default is *no*, but the installed file says *yes*.
+
+*metrics* = *no* | *yes* | _port_ | _address_:_port_
+	Where to serve Prometheus's metrics, over plain HTTP. *yes* is 127.0.0.1:9747, a bare port is
+	on loopback too, and \*:9747 is on every interface. The default is *no*.
+
 # [guest NAME]
 
 _NAME_ is a name, a UUID or a glob. A name comes before any glob, and a later section before an

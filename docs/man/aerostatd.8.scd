@@ -40,7 +40,8 @@ their sizes when it ends, and the next daemon goes on from there.
 	Where to answer *aerostat*(1).
 
 *--state-dir* _dir_
-	Where to keep what the next daemon needs to go on. A second daemon that names it will not start.
+	Where to keep the history, and what the next daemon needs to go on. A second daemon that names
+	it will not start.
 
 *--restore*
 	Gives each guest its maximum, or its share where the pool is too small for that. Lifts every
@@ -66,7 +67,7 @@ their sizes when it ends, and the next daemon goes on from there.
 # FILES
 
 _/etc/aerostat.conf_, _/run/aerostat/control_, _/var/lib/aerostat_
-	The configuration, the socket and the state, for root.
+	The configuration, the socket, and the state and the history, for root.
 
 _~/.config/aerostat.conf_, _$XDG_RUNTIME_DIR/aerostat/control_, _~/.local/state/aerostat_
 	The same for other users.
