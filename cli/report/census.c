@@ -87,7 +87,8 @@ static struct census_host *meet_host(struct taker *taker, json_object *sample)
     if (index < census->n_hosts)
         return &census->hosts[index];
 
-    if (ARRAY_RESERVE(census->hosts, taker->host_capacity, census->n_hosts + 1) < 0) {
+    if (ARRAY_RESERVE(census->hosts, taker->host_capacity, census->n_hosts + 1) < 0 ||
+        !census->hosts) {
         taker->prometheus->has_failed = log_error(true, "out of memory");
         return NULL;
     }
