@@ -25,6 +25,13 @@ class Controller:
     def start(self, host: Host, pool: int, machines: list[Machine]) -> None:
         pass
 
+    def enter_phase(self, phase: int) -> None:
+        """Only hindsight is told."""
+
+    def stop(self) -> None:
+        if self.process:
+            self.process.stop()
+
     def check_alive(self) -> None:
         if self.process and (code := self.process.exit_code()):
             last_words = self.process.output().strip().rpartition("\n")[2]

@@ -28,8 +28,8 @@ class Outcome:
 def set_up(host: Host, scenario: Scenario, kernel: str) -> list[Machine]:
     """Boot the guests, give them equal shares and warm their first workloads up."""
     machines = boot(host, scenario.guests, kernel)
-    for machine in machines:
-        machine.resize(min(machine.spec.max, scenario.pool // len(machines) // MIB * MIB))
+    for machine, share in zip(machines, scenario.equal_shares()):
+        machine.resize(share)
         machine.start_workload(machine.spec.phases[0])
     for machine in machines:
         machine.wait_until_warm()
@@ -37,10 +37,10 @@ def set_up(host: Host, scenario: Scenario, kernel: str) -> list[Machine]:
 
 
 def enter_phase(machines: list[Machine], phase: int) -> None:
-    """A guest with no workload for this phase carries on with its last."""
+    """A guest with no new workload for this phase carries on with its last."""
     for machine in machines:
-        if phase < len(machine.spec.phases):
-            machine.start_workload(machine.spec.phases[phase])
+        if machine.spec.workload(phase) != machine.spec.workload(phase - 1):
+            machine.start_workload(machine.spec.workload(phase))
 
 
 class Stopwatch:
@@ -99,7 +99,7 @@ class Experiment:
         self.say("Starting the controller")
         self.controller.start(host, self.scenario.pool, self.machines)
         self._run_phase(outcomes)
-        for phase in range(1, max(len(spec.phases) for spec in self.scenario.guests)):
+        for phase in range(1, self.scenario.n_phases):
             self.say(f"Phase {phase + 1}")
             enter_phase(self.machines, phase)
             self._run_phase(outcomes)

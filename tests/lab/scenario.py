@@ -28,6 +28,9 @@ class GuestSpec:
     policy: str = ""
     phases: list[str] = field(default_factory=list)
 
+    def workload(self, phase: int) -> str:
+        return self.phases[min(phase, len(self.phases) - 1)]
+
 
 @dataclass
 class Scenario:
@@ -35,6 +38,13 @@ class Scenario:
     phase: float = 90
     measure: float = 30
     guests: list[GuestSpec] = field(default_factory=list)
+
+    @property
+    def n_phases(self) -> int:
+        return max(len(spec.phases) for spec in self.guests)
+
+    def equal_shares(self) -> list[int]:
+        return [min(spec.max, self.pool // len(self.guests) // MIB * MIB) for spec in self.guests]
 
 
 def quantity(text: str, units: dict[str, float], example: str) -> float:

@@ -35,6 +35,7 @@ struct workload {
     unsigned threads;
     bool anonymous;
     bool dirty;
+    bool cold;
     const char *file;
 
     int fd;
@@ -168,6 +169,8 @@ static void parse_argument(struct workload *w, char *argument)
         w->anonymous = true;
     else if (strcmp(key, "dirty") == 0)
         w->dirty = true;
+    else if (strcmp(key, "cold") == 0)
+        w->cold = true;
     else if (strcmp(key, "set") == 0)
         w->set_bytes = size_argument(value);
     else if (strcmp(key, "stale") == 0)
@@ -194,7 +197,7 @@ static void warm_up(struct workload *w)
     read_range(w, STALE_OFFSET, w->stale_bytes);
     if (w->anonymous)
         w->memory = fill_memory(w->set_bytes, w->fill_bytes_per_s);
-    else
+    else if (!w->cold)
         read_range(w, 0, w->set_bytes);
     posix_fadvise(w->fd, 0, 0, w->pattern <= ZIPF ? POSIX_FADV_RANDOM : POSIX_FADV_NORMAL);
 }
