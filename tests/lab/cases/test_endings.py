@@ -67,3 +67,20 @@ def test_a_restore_with_a_bad_configuration_only_gives(host, crowd, daemon):
     assert "shrinking no guest" in restore.output()
     assert crowd.guests[0].size == needy
     assert crowd.guests[1].size == pytest.approx(modest + 64 * MIB, abs=MIB)
+
+
+def test_a_configuration_that_only_observes_restores_nothing_and_changes_by_a_restart(
+        host, crowd, start_daemon):
+    daemon = start_daemon(host, 2 * SHARE, *crowd.flags, config="[host]\ndry_run = yes")
+    wait_for("a plan", lambda: daemon.guest("modest").get("target_bytes", SHARE) < SHARE)
+    daemon.process.stop()
+    restore = host.spawn([*daemon.argv, "--restore", f"--pool={2 * RAM}B"])
+    assert restore.wait() == 0 and "nothing is restored" in restore.output()
+
+    daemon.start_again()
+    daemon.reload("[host]\ndry_run = no")
+    wait_for("its word", lambda: "only once I am restarted" in daemon.process.output())
+    assert daemon.status()["dry_run"] and [guest.size for guest in crowd.guests] == [SHARE, SHARE]
+    daemon.process.stop()
+    daemon.start_again()
+    wait_for("the move", lambda: crowd.guests[0].size > SHARE)

@@ -146,6 +146,25 @@ def test_a_full_disk_stops_no_move(daemon):
 
 
 @pytest.mark.slow
+def test_a_dry_run_leaves_the_usual_folder_to_a_daemon_that_acts(host):
+    def start(name, *flags):
+        return host.spawn([str(host.share(BUILD / "aerostatd")), "--config", "/dev/null",
+                           "--socket", f"{host.folder}/{name}", *flags])
+
+    def pools():
+        with closing(sqlite3.connect(history, timeout=30)) as db:
+            return [row[0] for row in db.execute("SELECT pool_mib FROM host ORDER BY at_s")]
+
+    history = host.folder / ".local/state/aerostat/history.db"
+    start("trial", "--dry-run", "--pool=1G")
+    wait_for("the trial's history", lambda: history.exists() and history.stat().st_size and pools())
+    acting = start("acting", "--pool=2G")
+    wait_for("the other's", lambda: pools().count(2048) >= 4)
+    assert "keeping no state" not in acting.output()
+    assert set(pools()[pools().index(2048):]) == {2048}
+
+
+@pytest.mark.slow
 def test_an_advised_migration_ends_a_hosts_lack():
     with two_hosts("6.12") as fleet:
         wait_for("the needs", lambda: len(fleet.prometheus.ask("aerostat_guest_floor_bytes")) == 3)
