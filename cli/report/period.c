@@ -316,7 +316,7 @@ const char *period_parse_range(const char *from, const char *to, int64_t now_s, 
     for (size_t i = 0;
          recurs[1] && i < ARRAY_SIZE(RECURRENCES) && (i == 0 || end.to_s <= ret->from_s); i++)
         period_parse_date(to, ret->from_s + (int64_t)UNITS[RECURRENCES[i]].seconds - 1, &end);
-    ret->to_s = end.to_s;
+    *ret = (struct period){ret->from_s > 0 ? ret->from_s : 0, end.to_s > 0 ? end.to_s : 0};
     return NULL;
 }
 
