@@ -116,6 +116,18 @@ static void add_predictions(const struct host_report *report)
         words_add(report->json, "caveats", "So few moves say little of the predictions.");
 }
 
+static struct words energy_words(double joules)
+{
+    double kwh = joules / JOULES_IN_KWH;
+    struct words words;
+
+    if (kwh < 0.01)
+        snprintf(words.text, sizeof words.text, "%s", kwh > 0 ? "under 0.01 kWh" : "nothing");
+    else
+        snprintf(words.text, sizeof words.text, "%.*f kWh", kwh < 100 ? 2 : 0, kwh);
+    return words;
+}
+
 static void add_energy(const struct host_report *report)
 {
     json_object *energy = document_add_object(report->json, "modelled_energy");
@@ -133,11 +145,10 @@ static void add_energy(const struct host_report *report)
     json_add_number(energy, "kwh", is_known ? sum.joules / JOULES_IN_KWH : NAN);
     json_add_number(energy, "saved_kwh", is_known ? sum.saved_joules / JOULES_IN_KWH : NAN);
     if (is_known)
-        words_add(
-            report->json, "findings",
-            "By a model, not a meter, DRAM took %.3g kWh in %s, and resting ranks saved %.3g kWh.",
-            sum.joules / JOULES_IN_KWH, LENGTH_WORDS(sum.modelled_s),
-            sum.saved_joules / JOULES_IN_KWH);
+        words_add(report->json, "findings",
+                  "By a model, not a meter, DRAM took %s in %s, and resting ranks saved %s.",
+                  energy_words(sum.joules).text, LENGTH_WORDS(sum.modelled_s),
+                  energy_words(sum.saved_joules).text);
 }
 
 void host_add_record(const struct host_report *report)
