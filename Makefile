@@ -213,7 +213,10 @@ C_FOLDERS = $(CLI_FOLDERS) balloon-driver hostd guest-agent guest-agent/actions 
 	tests/lab/guest tests/lab/tools
 C_FILES = $(wildcard $(addsuffix /*.[ch],$(C_FOLDERS)))
 
-lint: build/bpf/probes.skel.h build/bpf/accesses.skel.h
+PURE_OBJECTS = $(call objects,obj,model policies policies/replacement)
+
+lint: build/bpf/probes.skel.h build/bpf/accesses.skel.h $(PURE_OBJECTS)
+	scripts/check-folders $(PURE_OBJECTS)
 	clang-format --dry-run --Werror $(C_FILES)
 	printf '%s\n' $(call sources,$(C_FOLDERS)) | \
 		xargs -P $(shell nproc) -I{} clang-tidy --quiet {} -- $(LANGUAGE) -Iguest-agent/lib \
