@@ -127,7 +127,8 @@ class Host:
         libvirt.registerErrorHandler(lambda *_: None, None)
         self.libvirtd = self.spawn([*wrapper, "libvirtd"])
         self.connection: libvirt.virConnect = wait_for("libvirtd", self._connect)
-        self.has_kvm = "<domain type='kvm'" in self.connection.getCapabilities()
+        self.has_kvm = ("<domain type='kvm'" in self.connection.getCapabilities()
+                        and not os.environ.get("LAB_EMULATE"))
 
     def _connect(self) -> Any:
         if self.libvirtd.exit_code() is not None:

@@ -96,9 +96,18 @@ class Machine:
         log = self._files.with_suffix(".console")
         return log.read_text(errors="replace") if log.exists() else ""
 
+    def _has_stopped(self) -> bool:
+        """As under a KVM that takes only kernels of its own, such as PVM."""
+        return any(domain.name() == self.spec.name for domain in
+                   self.host.connection.listAllDomains(libvirt.VIR_CONNECT_LIST_DOMAINS_PAUSED))
+
     def wait_until_booted(self) -> None:
-        wait_for(f"{self.spec.name} to boot",
-                 lambda: self.console().count("lab: booted") > self._boots, 240)
+        def has_booted() -> bool:
+            if self.host.has_kvm and not self.console() and self._has_stopped():
+                raise LabError(f"KVM cannot run {self.spec.name}'s kernel: set LAB_EMULATE=1")
+            return self.console().count("lab: booted") > self._boots
+
+        wait_for(f"{self.spec.name} to boot", has_booted, 240)
         self._boots += 1
         if self.spec.swap:
             self.run("mkswap /dev/vdb && swapon /dev/vdb")
