@@ -152,5 +152,5 @@ void command_print_help(const struct command *command)
          "  aerostat what-if db +2G\n"
          "  aerostat policy set db min=4G nice=-5\n\n"
          "Exit status: 0 done, 1 failed, 2 bad argument, 3 not permitted,\n"
-         "4 not enough memory in time, 5 doctor found gaps.");
+         "4 not enough memory in time, 5 doctor or agent found gaps.");
 }

@@ -64,6 +64,13 @@ may use the commands that change nothing. *mrc* and *replay* read traces, and ne
 *resume* [_vm_]
 	Ends a pause of all guests, or any hold on one.
 
+*agent install* _vm_ [*--connect* _uri_] [*--agent* _file_] [*--timeout* _time_]
+	Adds the agent's channel, copies the agent in through qemu-guest-agent, starts it and waits for
+	its first report. Run again, it upgrades. Without qemu-guest-agent it prints the steps.
+
+*agent uninstall* _vm_
+	Stops the agent, and removes it and its channel.
+
 *ranks* [*--dmi* _file_]
 	The DIMMs and power domains, how full and hot each is, the plan, and the modelled saving. With
 	*--dmi*, for the machine whose *dmidecode*(8) output that is, and with no daemon.
@@ -170,7 +177,7 @@ A _trace_ of *-* is standard input. *aerostat-trace*(7) has the formats and the 
 	The memory cannot be freed, or was not in time.
 
 *5*
-	*doctor* found gaps.
+	*doctor* found gaps, or *agent* left something for you to do.
 
 # ENVIRONMENT
 
