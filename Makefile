@@ -194,7 +194,7 @@ demo: deps-lab
 
 bench: deps-lab $(if $(filter hot-sets,$(or $(ONLY),hot-sets)),page-idle-kernel)
 	@$(MAKE) -s $(JOBS) lab
-	@$(PYTHON) -m bench $(ONLY)
+	@$(PYTHON) -m bench $(ONLY) $(if $(PEERS),--peers '$(PEERS)')
 
 check: deps-check
 	$(MAKE) -s $(JOBS) WERROR=-Werror lab $(UNIT_TESTS) \
@@ -243,7 +243,7 @@ fuzz-%: build/fuzz/%
 	@echo "$*: $$(tail -n 1 $<.log)"
 
 cli-tests: $(addprefix build/,sanitized/aerostat sanitized/aerostat-agent fragments make-history \
-		$(LIBRARIES))
+		workload $(LIBRARIES))
 	$(PYTHON) -m pytest tests/cli $(if $(ONLY),-k '$(ONLY)')
 
 lab-tests: lab build/sanitized/aerostatd

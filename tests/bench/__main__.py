@@ -9,6 +9,7 @@ from lab import LabError, images
 
 from . import (Row, agent_cost, control, elastic, hot_sets, overhead, placement, rebalancing,
                reports, safety, scale, soak, traces, what_if, what_if_summary)
+from .contest import reaction, suite
 
 
 class Benchmark(NamedTuple):
@@ -39,9 +40,11 @@ BENCHMARKS = {
     "right-sizes": Benchmark(reports.SIZE_HEADINGS, reports.right_sizes),
     "migration": Benchmark(reports.MOVE_HEADINGS, reports.migration),
     "report-speed": Benchmark(reports.SPEED_HEADINGS, reports.speed, ["None"]),
+    "reaction": Benchmark(reaction.HEADINGS, reaction.measure),
     "trace-speed": Benchmark(traces.SPEED_HEADINGS, traces.speed, ["None"]),
     "trace-samples": Benchmark(traces.SAMPLE_HEADINGS, traces.sampling, ["None"]),
 }
+NAMES = [*BENCHMARKS, *suite.NAMES]
 
 
 def print_row(cells: list[str]) -> None:
@@ -50,16 +53,20 @@ def print_row(cells: list[str]) -> None:
 
 def main() -> int:
     parser = argparse.ArgumentParser(prog="make bench ONLY=", description=__doc__)
-    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(BENCHMARKS))
+    parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(NAMES))
     parser.add_argument("--kernel", choices=[*images.KERNELS, images.PAGE_IDLE],
                         help="default: each in turn")
+    suite.add_options(parser)
     options = parser.parse_args()
-    for name in set(options.names) - set(BENCHMARKS):
-        parser.error(f"there is no benchmark '{name}': use {', '.join(BENCHMARKS)}")
+    for name in set(options.names) - set(NAMES):
+        parser.error(f"there is no benchmark '{name}': use {', '.join(NAMES)}")
 
     misses = 0
     table = None
-    for name in options.names or BENCHMARKS:
+    for name in options.names or NAMES:
+        if name in suite.NAMES:
+            misses += not suite.run(name, options)
+            continue
         headings, measure, kernels, summarise = BENCHMARKS[name]
         cells = []
         if headings != table:

@@ -1,0 +1,118 @@
+"""The best sizes for a scenario, from each workload's measured throughput at every size."""
+
+import math
+import statistics
+import time
+
+from lab import MIB
+from lab.controllers import Controller
+from lab.host import Host
+from lab.machine import Machine
+from lab.scenario import Scenario
+
+from .arena import Arena
+
+STEP_MIB = 32
+LEAST_MIB = 128
+SETTLE_S = 2
+MEASURE_S = 4
+GUARANTEE = 0.9
+
+# Below this share of its best a guest is squeezed no further, once it is under its equal share.
+HOPELESS = 0.5
+
+# A guest's throughput at LEAST_MIB and at each step above it, or 0 where it was not tried.
+Profile = list[float]
+
+
+def step_of(size: int) -> int:
+    return (size // MIB - LEAST_MIB) // STEP_MIB
+
+
+def size_at(step: int) -> int:
+    return (LEAST_MIB + step * STEP_MIB) * MIB
+
+
+def measure_profiles(arena: Arena, phase: int) -> list[Profile]:
+    """All guests at once, and downwards, so that none has to refill."""
+    tops = [step_of(spec.max) for spec in arena.scenario.guests]
+    shares = [step_of(share) for share in arena.scenario.equal_shares()]
+    profiles = [[0.0] * (top + 1) for top in tops]
+    arena.reset([size_at(top) for top in tops], phase)
+    wait_until_full(arena)
+
+    for step in reversed(range(max(tops) + 1)):
+        trying = [guest for guest, profile in enumerate(profiles) if step <= tops[guest] and (
+            step >= shares[guest] or profile[step + 1] >= HOPELESS * max(profile))]
+        for guest in trying:
+            arena.machines[guest].resize(size_at(step))
+        time.sleep(SETTLE_S)
+        rates = arena.throughputs(MEASURE_S)
+        for guest in trying:
+            profiles[guest][step] = rates[guest]
+    return profiles
+
+
+def wait_until_full(arena: Arena) -> None:
+    """A cold workload speeds up until its set is in."""
+    then = arena.throughputs(2 * MEASURE_S)
+    for _ in range(15):
+        now = arena.throughputs(2 * MEASURE_S)
+        if all(new <= 1.03 * old for old, new in zip(then, now)):
+            return
+        then = now
+
+
+def smoothed(profile: Profile) -> Profile:
+    """The nearest that never falls with size, as shares of its top: neighbours out of order are
+    pooled."""
+    pools: list[list[float]] = []
+    for rate in profile:
+        pools.append([rate])
+        while len(pools) > 1 and statistics.mean(pools[-2]) > statistics.mean(pools[-1]):
+            pools[-2:] = [pools[-2] + pools[-1]]
+    return [statistics.mean(pool) / statistics.mean(pools[-1]) for pool in pools for _ in pool]
+
+
+def best_sizes(profiles: list[Profile], scenario: Scenario) -> list[int]:
+    """Exact, by dynamic programming over the steps that are handed out."""
+    room = (scenario.pool // MIB - LEAST_MIB * len(profiles)) // STEP_MIB
+    best: dict[int, tuple[float, list[int]]] = {0: (0, [])}
+    for profile, share in zip(profiles, scenario.equal_shares()):
+        least = GUARANTEE * profile[step_of(share)]
+        then, best = best, {}
+        for used, (value, steps) in then.items():
+            for step, rate in enumerate(profile[:room - used + 1]):
+                if rate > 0 and rate >= least:
+                    choice = (value + math.log(rate), [*steps, step])
+                    best[used + step] = max(best.get(used + step, choice), choice)
+    return [size_at(step) for step in best[max(best, key=lambda n: (best[n][0], n))][1]]
+
+
+def schedules(phases: list[list[Profile]], scenario: Scenario) -> dict[str, list[list[int]]]:
+    """Sizes for each phase. Following the phases costs refills, so staying put is tried too."""
+    phases = [[smoothed(profile) for profile in profiles] for profiles in phases]
+    following = [best_sizes(profiles, scenario) for profiles in phases]
+    means = [[statistics.mean(rates) * all(rates) for rates in zip(*profiles)]
+             for profiles in zip(*phases)]
+    staying = [best_sizes(means, scenario)] * len(phases)
+    return {"following": following} | ({"staying": staying} if staying != following else {})
+
+
+class Schedule(Controller):
+    """Grants memory only once it has been released, as any controller must."""
+
+    def __init__(self, sizes: list[list[int]]) -> None:
+        self.sizes = sizes
+
+    def start(self, host: Host, pool: int, machines: list[Machine]) -> None:
+        self.machines = machines
+
+    def enter_phase(self, phase: int) -> None:
+        moves = [(size - machine.size(), machine, size)
+                 for machine, size in zip(self.machines, self.sizes[phase])]
+        for change, machine, size in moves:
+            if change < 0:
+                machine.domain.setMemory(size // 1024)
+        for _, machine, size in sorted(moves, key=lambda move: move[0]):
+            machine.resize(size)

@@ -1,0 +1,98 @@
+"""How soon a guest whose need jumps is noticed, grown and at full speed."""
+
+import statistics
+import time
+from typing import Iterator, NamedTuple
+
+from lab import MIB, scenario
+from lab.controllers import Aerostat, Controller
+from lab.experiment import enter_phase
+from lab.host import Host
+from lab.machine import Machine
+
+from .. import Row
+from . import hindsight
+from .arena import Arena
+from .match import SCENARIOS
+
+HEADINGS = ["Controller", "First reloads, s after the jump", "Starts to grow, s after those",
+            "Has 90% of its grant, s after those", "Grant, MiB", "Full speed, s after the jump"]
+
+BEFORE_S = 40
+AFTER_S = 90
+FULL_SPEED = 0.95
+SPEED_OVER_S = 3
+
+# In the guest's kernel, whatever the agent sees. One MiB of them, since a few come at any time.
+RELOADS = "awk '/^workingset_refault/ { n += $2 } END { print n }' /proc/vmstat"
+RELOADED_PAGES = 256
+
+
+class Moment(NamedTuple):
+    at_s: float
+    has_reloaded: bool
+    size: int
+    progress: tuple[float, int]
+
+
+def follow(machine: Machine, began_s: float, reloads: int) -> list[Moment]:
+    moments: list[Moment] = []
+    has_reloaded = False
+    while (at_s := time.monotonic() - began_s) < AFTER_S:
+        has_reloaded = has_reloaded or int(machine.run(RELOADS)) > reloads + RELOADED_PAGES
+        moments.append(Moment(at_s, has_reloaded, machine.domain.info()[2] * 1024,
+                              machine.wait_until_warm()))
+        time.sleep(0.25)
+    return moments
+
+
+def full_speed_s(moments: list[Moment], full: float) -> float | None:
+    """The middle of the first span that is as fast."""
+    ticks = sorted({moment.progress: moment.at_s for moment in reversed(moments)}.items())
+    for ((then_s, then), at_s), ((now_s, now), _) in zip(ticks, ticks[SPEED_OVER_S:]):
+        if (now - then) / (now_s - then_s) >= FULL_SPEED * full:
+            return at_s + (now_s - then_s) / 2
+    return None
+
+
+def jump(arena: Arena, controller: Controller, full: float) -> tuple[list[float | None], int]:
+    """The table's times, and the grant."""
+    plan, machine = arena.scenario, arena.machines[1]
+    arena.reset(plan.equal_shares(), with_agents=isinstance(controller, Aerostat))
+    controller.start(arena.host, plan.pool, arena.machines)
+    controller.enter_phase(0)
+    time.sleep(BEFORE_S)
+
+    first, reloads = machine.size(), int(machine.run(RELOADS))
+    enter_phase(arena.machines, 1)
+    began_s = time.monotonic()
+    controller.enter_phase(1)
+    moments = follow(machine, began_s, reloads)
+    controller.stop()
+
+    full_s = full_speed_s(moments, full)
+    grant = max(moment.size for moment in moments if moment.at_s <= (full_s or AFTER_S)) - first
+    reloaded_s = next((moment.at_s for moment in moments if moment.has_reloaded), None)
+    grown = [None if reloaded_s is None or grant < MIB else
+             next(m.at_s for m in moments if m.size - first >= part) - reloaded_s
+             for part in (MIB, 0.9 * grant)]
+    return [reloaded_s, *grown, full_s], grant
+
+
+def row(title: str, times: list[float | None], grant: int, is_judged: bool) -> Row:
+    """A guest that has its grant without ever reloading has met the targets."""
+    reloaded, starts, has, full = ("Never" if at_s is None else f"{at_s:.1f}" for at_s in times)
+    is_prompt = times[3] is not None and (times[1] or 0) <= 2 and (times[2] or 0) <= 10
+    return Row([title, reloaded, starts, has, str(grant // MIB), full], is_prompt or not is_judged)
+
+
+def measure(kernel: str) -> Iterator[Row]:
+    """The second guest of `roles`, when they swap."""
+    plan = scenario.load(SCENARIOS["roles"])
+    with Host() as host:
+        arena = Arena(host, plan, kernel)
+        profiles = hindsight.measure_profiles(arena, 0)
+        sizes = hindsight.schedules([profiles, profiles[::-1]], plan)
+        full = statistics.median(profiles[0][-3:])
+        yield row("Hindsight", *jump(arena, hindsight.Schedule(sizes["following"]), full), False)
+        yield row("Aerostat", *jump(arena, Aerostat(), full), True)

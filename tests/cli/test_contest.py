@@ -1,0 +1,108 @@
+"""The arithmetic of the comparison with other controllers, on made-up measurements."""
+
+import dataclasses
+import itertools
+import math
+import random
+
+import pytest
+
+from bench.contest import hindsight, match, pages, pools, reaction
+from bench.contest.arena import Run
+from bench.contest.standing import standing
+from bench.contest.store import Store
+from lab import MIB, LabError
+from lab.scenario import GuestSpec, Scenario
+
+STEPS = 8
+
+
+def plan_for(n_guests, step):
+    return Scenario(n_guests * hindsight.size_at(step),
+                    guests=[GuestSpec(str(n), hindsight.size_at(STEPS)) for n in range(n_guests)])
+
+
+def test_hindsight_is_the_best_of_all_lawful_sizes():
+    draw = random.Random(1)
+    for _ in range(50):
+        profiles = [sorted(draw.choice([0.3, 1, draw.uniform(0.3, 1)]) for _ in range(STEPS + 1))
+                    for _ in range(3)]
+        share = draw.randrange(STEPS)
+        values = {steps: math.prod(profile[step] for profile, step in zip(profiles, steps))
+                  for steps in itertools.product(range(STEPS + 1), repeat=3)
+                  if sum(steps) <= 3 * share and all(profile[step] >= 0.9 * profile[share]
+                                                     for profile, step in zip(profiles, steps))}
+        best = tuple(map(hindsight.step_of, hindsight.best_sizes(profiles, plan_for(3, share))))
+        assert values[best] == pytest.approx(max(values.values()))
+
+
+def test_noise_is_smoothed_and_a_cliff_is_kept():
+    assert hindsight.smoothed([0, 22, 18, 105, 95]) == [0, 0.2, 0.2, 1, 1]
+
+
+def test_staying_put_is_tried_only_where_needs_change():
+    hungry, fed = [1 + step for step in range(STEPS + 1)], [1] * (STEPS + 1)
+    assert list(hindsight.schedules([[hungry, fed]], plan_for(2, 4))) == ["following"]
+    plans = hindsight.schedules([[hungry, fed], [fed, hungry]], plan_for(2, 4))
+    least, share, most = map(hindsight.size_at, (0, 4, 8))
+    assert plans == {"following": [[most, least], [least, most]], "staying": [[share, share]] * 2}
+
+
+def test_a_measurement_is_kept_until_what_it_rests_on_changes(tmp_path):
+    scenario, program = tmp_path / "scenario", tmp_path / "program"
+    for file in scenario, program:
+        file.write_text("one")
+    Store(tmp_path, scenario).put("run", [program], [1])
+    assert Store(tmp_path, scenario).get("run", [program]) == [1]
+    for file in scenario, program:
+        file.write_text("two")
+        assert Store(tmp_path, scenario).get("run", [program]) is None
+        file.write_text("one")
+
+
+@pytest.fixture
+def game(tmp_path, monkeypatch):
+    monkeypatch.setattr(match, "STORE", tmp_path)
+    game = match.Match("stream", "6.1")
+    game._store.put("profile-0", [], [[1] * 21] * 2)
+    return game
+
+
+def keep(game, name, rates, pool=832, used=832):
+    game._store.put(f"{name}-{pool}-0", [], dataclasses.asdict(Run([rates], [(0, [used])], 90)))
+    return match.Entrant(name)
+
+
+def test_a_lawful_controller_that_beats_the_plan_is_hindsight_and_a_loss_is_marked(game):
+    for name, rate in ("ample", 100), ("equal", 25), ("hindsight-following", 49):
+        keep(game, name, [rate, 100])
+    entrants = [keep(game, "utility", [36, 100]), keep(game, "peer", [64, 100]),
+                keep(game, "unfair", [100, 81]), keep(game, "greedy", [100, 100], used=900)]
+    result = standing(game, entrants, 3)
+    assert result.hindsight() == "peer"
+
+    text, is_met = pages.scores([result], ["peer", "greedy"])
+    assert "| 0.50 | 0.80 | 1.00 † | **0.60** | 0.80 (`peer`) | **0.75** | 1.00 |" in text
+    assert not is_met
+
+
+def test_the_least_pool_lies_between_the_nearest_runs(game):
+    keep(game, "ample", [1, 1])
+    for pool, score in (960, 0.9), (1248, 1), (1104, 0.99):
+        entrant = keep(game, "peer", [score] * 2, pool)
+        assert pools.least_pool(game, entrant) is None
+    keep(game, "peer", [0.93] * 2, 1032)
+    assert pools.least_pool(game, entrant) / MIB == pytest.approx(1056)
+
+
+def test_full_speed_is_when_it_lasts():
+    done = itertools.accumulate([0, 10, 100, 10, 10, 100, 100, 100, 100])
+    moments = [reaction.Moment(n, True, 0, (n, ops)) for n, ops in enumerate(done)]
+    assert reaction.full_speed_s(moments, 100) == 5.5
+    assert reaction.full_speed_s(moments, 200) is None
+
+
+def test_a_folder_without_controllers_is_refused(tmp_path):
+    (tmp_path / "notes").write_text("")
+    with pytest.raises(LabError, match="no executable file"):
+        match.find_peers(tmp_path)
