@@ -13,12 +13,23 @@ static const double SLACK = 1.0 / 128;
 /* khugepaged fills the holes that a balloon has made, by default 16 MiB every ten seconds. */
 static const double DRIFT_BYTES_PER_S = 2 * MIB;
 static const double DRIFT_SAVED_FOR_S = 16;
+static const uint64_t HUGE_PAGE_BYTES = 2 * MIB;
 
 static const double MEASURED_FOR_S = 60;
 
 uint64_t residency_qemu_bytes(uint64_t max_bytes)
 {
     return QEMU_BYTES + scale_u64(max_bytes, QEMU_PER_RAM);
+}
+
+/* What a balloon frees hides what khugepaged adds at the same time. One that frees nothing leaves
+ * the process as it was. */
+static uint64_t drift_bytes(const struct residency *residency, uint64_t was_bytes,
+                            uint64_t most_bytes)
+{
+    if (distance_u64(residency->process_bytes, was_bytes) >= HUGE_PAGE_BYTES)
+        return most_bytes;
+    return min_u64(excess_u64(residency->process_bytes, was_bytes), most_bytes);
 }
 
 void residency_observe(struct residency *residency, uint64_t rss_bytes, uint64_t swapped_bytes,
@@ -29,9 +40,7 @@ void residency_observe(struct residency *residency, uint64_t rss_bytes, uint64_t
     uint64_t earned = (uint64_t)(DRIFT_BYTES_PER_S * max_f64(now_s - was_s, 0));
     uint64_t may_drift = earned + min_u64(residency->may_drift_bytes,
                                           (uint64_t)(DRIFT_BYTES_PER_S * DRIFT_SAVED_FOR_S));
-    uint64_t drift = residency->kept_bytes
-                         ? 0
-                         : min_u64(excess_u64(residency->process_bytes, was_bytes), may_drift);
+    uint64_t drift = residency->kept_bytes ? 0 : drift_bytes(residency, was_bytes, may_drift);
 
     residency->rss_bytes = rss_bytes;
     if (residency->measured_s == 0)
