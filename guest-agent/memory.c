@@ -13,6 +13,9 @@
 /* /proc/zoneinfo grows with the number of CPUs, and is by far the dearest file that we read. */
 static const double ZONES_EVERY_S = 30;
 
+/* It is read sooner once the per-CPU lists may have changed by this share of the RAM. */
+static const double LISTS_CHANGE = 1.0 / 128;
+
 /* Swap fragments, and the guest goes on allocating. */
 static const double USABLE_SWAP = 0.75;
 
@@ -69,7 +72,7 @@ static uint64_t size_bytes_now(const struct memory *memory, uint64_t balloon_byt
                       memory->balloon_is_in_total ? balloon_bytes : 0);
 }
 
-static int read_zones(struct memory *memory, uint64_t *ret_per_cpu_bytes)
+static int read_zones(struct memory *memory)
 {
     AUTO_FREE(file) FILE *file = fopen("/proc/zoneinfo", "re");
     if (!file)
@@ -82,6 +85,7 @@ static int read_zones(struct memory *memory, uint64_t *ret_per_cpu_bytes)
 
     memory->installed_bytes = 0;
     memory->reserve_bytes = 0;
+    memory->per_cpu_bytes = 0;
     while (fgets(buffer, sizeof buffer, file)) {
         const char *line = buffer + strspn(buffer, " ");
 
@@ -90,7 +94,7 @@ static int read_zones(struct memory *memory, uint64_t *ret_per_cpu_bytes)
         read_number_after(line, "present ", &zone.present);
         read_number_after(line, "managed ", &zone.managed);
         if (read_number_after(line, "count: ", &zone.per_cpu))
-            *ret_per_cpu_bytes += zone.per_cpu * memory->page_bytes;
+            memory->per_cpu_bytes += zone.per_cpu * memory->page_bytes;
         if (strncmp(line, "protection:", 11) != 0)
             continue;
 
@@ -145,6 +149,17 @@ static int read_vmstat(struct vmstat *ret)
     return r;
 }
 
+/* Holds the per-CPU lists, and much else that seldom changes. */
+static uint64_t unlisted_bytes(const struct memory *memory, const struct vmstat *pages)
+{
+    uint64_t listed = pages->free + pages->active_file + pages->inactive_file + pages->slab +
+                      pages->active_anon + pages->inactive_anon + pages->unevictable +
+                      pages->fixed_slab + pages->tables +
+                      excess_u64(pages->inflated, pages->deflated);
+
+    return excess_u64(memory->installed_bytes, listed * memory->page_bytes);
+}
+
 int memory_read(struct memory *memory)
 {
     uint64_t page = memory->page_bytes = (uint64_t)sysconf(_SC_PAGESIZE);
@@ -156,16 +171,22 @@ int memory_read(struct memory *memory)
     memory->read_s = clock_now_s();
 
     /* Pages on the per-CPU lists are free but not counted so. After the balloon deflates they can
-     * be an eighth of the guest, and would make every reload seem that much deeper. */
-    uint64_t per_cpu_bytes = 0;
+     * be an eighth of the guest, and would make every reload seem that much deeper, and its floor
+     * that much higher. */
+    bool lists_differ = distance_u64(unlisted_bytes(memory, &pages), memory->unlisted_bytes) >
+                        scale_u64(memory->installed_bytes, LISTS_CHANGE);
     uint64_t reloaded_pages = pages.reloaded + pages.reloaded_file + pages.swapped_in;
     bool is_time =
         memory->installed_bytes == 0 || memory->read_s - memory->zones_read_s > ZONES_EVERY_S;
     if (is_time)
         read_devices(memory);
-    if (is_time || memory->is_exact || reloaded_pages != memory->reloaded_pages)
-        r = read_zones(memory, &per_cpu_bytes);
+    if (is_time || memory->is_exact || lists_differ || reloaded_pages != memory->reloaded_pages) {
+        r = read_zones(memory);
+        memory->unlisted_bytes = unlisted_bytes(memory, &pages);
+    }
 
+    uint64_t per_cpu_bytes = excess_u64(
+        memory->per_cpu_bytes, excess_u64(memory->unlisted_bytes, unlisted_bytes(memory, &pages)));
     uint64_t size_bytes = size_bytes_now(memory, excess_u64(pages.inflated, pages.deflated) * page);
     if (EXCHANGE(memory->size_bytes, size_bytes) != size_bytes)
         memory->resized_s = memory->read_s;

@@ -16,6 +16,9 @@ struct memory {
     bool balloon_is_in_total;
     /* The free memory that reclaim maintains, which never holds a page. */
     uint64_t reserve_bytes;
+    /* What is free on the per-CPU lists, and what was then on no list that has a counter. */
+    uint64_t per_cpu_bytes;
+    uint64_t unlisted_bytes;
 
     /* What programs have just freed is counted too, which takes longer. */
     bool is_exact;
