@@ -5,6 +5,7 @@
 #include <string.h>
 #include <strings.h>
 
+#include "common/units.h"
 #include "common/util.h"
 
 const char *skip_spaces(const char *text)
@@ -86,7 +87,7 @@ const char *duration_parse(const char *text, double *ret_s)
         const char *name;
         double seconds;
     } UNITS[] = {{"seconds", 1}, {"secs", 1},     {"minutes", 60},
-                 {"mins", 60},   {"hours", 3600}, {"days", 86400}};
+                 {"mins", 60},   {"hours", 3600}, {"days", DAY_S}};
     bool is_grouped;
 
     *ret_s = INFINITY;

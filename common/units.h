@@ -1,4 +1,4 @@
-/* Sizes: their arithmetic, and how people type and read them. */
+/* Units, the arithmetic of sizes, and how people type and read them. */
 #pragma once
 
 #include <stdint.h>
@@ -7,6 +7,8 @@
 #define MIB (UINT64_C(1) << 20)
 #define GIB (UINT64_C(1) << 30)
 #define TIB (UINT64_C(1) << 40)
+
+enum { DAY_S = 86400 };
 
 /* Above any machine, yet thousands of such sizes add up without overflow. */
 #define SIZE_LIMIT (1024 * TIB)

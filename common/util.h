@@ -30,6 +30,14 @@
         old_;                                                                                      \
     })
 
+/* For qsort(): below 0, 0 or above 0. */
+#define COMPARE(a, b)                                                                              \
+    ({                                                                                             \
+        __auto_type a_ = (a);                                                                      \
+        __auto_type b_ = (b);                                                                      \
+        (a_ > b_) - (a_ < b_);                                                                     \
+    })
+
 /* Takes a value out of a scope-bound variable, which then releases nothing. */
 #define STEAL(pointer) EXCHANGE(pointer, NULL)
 #define STEAL_FD(fd) EXCHANGE(fd, -1)

@@ -46,3 +46,9 @@ struct working_set {
     /* How long the agent has been at it. */
     uint64_t watched_ms;
 };
+
+/* As its programs know it. Older agents tell them nothing. */
+static inline uint64_t working_set_severity_ms(const struct working_set *set)
+{
+    return set->told_severity_ms ?: set->severity_ms;
+}

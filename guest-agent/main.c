@@ -7,6 +7,7 @@
 
 #include "common/log.h"
 #include "common/privileges.h"
+#include "common/units.h"
 #include "common/version.h"
 #include "guest-agent/actions/workers.h"
 #include "guest-agent/alone.h"
@@ -42,7 +43,7 @@ struct options {
     bool leaves_actions;
 };
 
-enum { USUAL_WATCH_S = 60, SHORTEST_WATCH_S = 5, LONGEST_WATCH_S = 86400 };
+enum { USUAL_WATCH_S = 60, SHORTEST_WATCH_S = 5, LONGEST_WATCH_S = DAY_S };
 
 static int parse_seconds(const char *text, unsigned *ret)
 {

@@ -5,6 +5,7 @@
 
 #include "common/array.h"
 #include "common/text.h"
+#include "common/util.h"
 #include "history/sql.h"
 
 /* The end of the year 9999. */
@@ -142,7 +143,7 @@ static void read_moves(struct history *history, int64_t from_s, int64_t to_s,
 
 static int compare_times(int64_t left, int64_t right)
 {
-    return (left > right) - (left < right);
+    return COMPARE(left, right);
 }
 
 static int by_guest_and_time(const void *left, const void *right)

@@ -3,6 +3,7 @@
 
 #include <sqlite3.h>
 
+#include "common/units.h"
 #include "common/util.h"
 #include "history/history.h"
 
@@ -15,9 +16,9 @@ static const struct tier {
     int64_t kept_s;
 } TIERS[] = {
     {HISTORY_SPAN_S, 3600},
-    {300, INT64_C(2) * 86400},
-    {3600, INT64_C(92) * 86400},
-    {21600, INT64_C(731) * 86400},
+    {300, INT64_C(2) * DAY_S},
+    {3600, INT64_C(92) * DAY_S},
+    {21600, INT64_C(731) * DAY_S},
 };
 
 #define READING_COLUMNS                                                                            \

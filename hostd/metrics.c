@@ -155,7 +155,7 @@ static void sample_evidence(const struct guest *guest, double *values)
     values[STALL] = guest->evidence.usual_waiting;
     values[WORKING_SET] = guest->working_set_bytes ? (double)guest->working_set_bytes : NAN;
     if (set) {
-        uint64_t severity_ms = set->told_severity_ms ?: set->severity_ms;
+        uint64_t severity_ms = working_set_severity_ms(set);
         values[SEVERITY] = severity_ms ? (double)severity_ms / 1e3 : INFINITY;
     }
 }

@@ -76,7 +76,7 @@ static json_object *describe_guest(const struct hosted_guest *hosted, double now
     struct explanation why;
 
     explain_guest(controller, guest, now_s, &why);
-    uint64_t severity_ms = set ? set->told_severity_ms ?: set->severity_ms : 0;
+    uint64_t severity_ms = set ? working_set_severity_ms(set) : 0;
 
     json_add_text(object, "name", hosted->info.name);
     json_add_text(object, "uuid", hosted->info.uuid);

@@ -5,6 +5,7 @@
 #include <stdlib.h>
 
 #include "common/units.h"
+#include "common/util.h"
 
 enum { WEEK_DAYS = 7, RARE_ONE_IN = 10 };
 
@@ -16,7 +17,7 @@ static int ascending(const void *left, const void *right)
     double a = *(const double *)left;
     double b = *(const double *)right;
 
-    return (a > b) - (a < b);
+    return COMPARE(a, b);
 }
 
 double days_busy_level(double *peaks, size_t n_days)

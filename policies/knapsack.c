@@ -127,7 +127,7 @@ static int steepest_first(const void *left, const void *right)
 
     if (a->slope != b->slope)
         return a->slope > b->slope ? -1 : 1;
-    return (a->item > b->item) - (a->item < b->item);
+    return COMPARE(a->item, b->item);
 }
 
 static void keep_if_best(struct search *search, double value, const struct segment *partial,

@@ -165,8 +165,7 @@ static int by_worth(const void *left, const void *right)
     const struct mover *a = left;
     const struct mover *b = right;
 
-    return (a->worth < b->worth) - (a->worth > b->worth)
-               ?: (a->guest > b->guest) - (a->guest < b->guest);
+    return COMPARE(b->worth, a->worth) ?: COMPARE(a->guest, b->guest);
 }
 
 static bool is_short(const struct plan *plan, size_t host)

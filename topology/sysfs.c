@@ -9,6 +9,7 @@
 #include "common/array.h"
 #include "common/procfile.h"
 #include "common/units.h"
+#include "common/util.h"
 
 #define NODES "%s/sys/devices/system/node/"
 #define BLOCKS "%s/sys/devices/system/memory/"
@@ -109,7 +110,7 @@ static int by_number(const void *a, const void *b)
     uint32_t left = ((const struct block *)a)->number;
     uint32_t right = ((const struct block *)b)->number;
 
-    return (left > right) - (left < right);
+    return COMPARE(left, right);
 }
 
 struct block *machine_block(const struct machine *machine, uint64_t number)

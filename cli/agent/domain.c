@@ -140,7 +140,6 @@ int domain_read_devices(const struct domain *domain, struct domain_devices *ret)
     find_text(xml, "/domain/os/type/@arch", ret->architecture, sizeof ret->architecture);
     find_text(xml, CHANNEL "/source/@path", ret->channel_path, sizeof ret->channel_path);
     ret->has_serial_bus = find(xml, SERIAL_BUS);
-    ret->has_channel = find(xml, CHANNEL);
     ret->has_qga_channel = find(xml, CHANNEL_NAMED("org.qemu.guest_agent.0"));
     ret->is_port_open = find(xml, CHANNEL "/target[@state='connected']");
     return 0;

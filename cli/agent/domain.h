@@ -23,7 +23,6 @@ struct domain {
 struct domain_devices {
     char architecture[32];
     bool has_serial_bus;
-    bool has_channel;
     bool has_qga_channel;
     /* Some program in the guest has the agent's port open. */
     bool is_port_open;

@@ -9,7 +9,7 @@
 #include "common/array.h"
 #include "common/units.h"
 
-enum { DAY_S = 86400, SHORTEST_PART_S = 600 };
+enum { SHORTEST_PART_S = 600 };
 
 /* Of the samples in a part of one day. Of the days, the busiest counts. */
 #define BUSY "0.9"

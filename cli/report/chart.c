@@ -37,7 +37,7 @@ static double step_for(enum kind kind, double range)
     for (size_t i = 0; i < ARRAY_SIZE(MINUTES); i++)
         if (60 * MINUTES[i] >= least)
             return 60 * MINUTES[i];
-    return ceil(least / (28 * 86400)) * 28 * 86400;
+    return ceil(least / (28 * DAY_S)) * 28 * DAY_S;
 }
 
 /* For the first @n rows of the columns from @first on, or of that one alone if it is @along. */
@@ -82,8 +82,8 @@ static void print_grid(const struct axis *axis, double from, double to)
                    "text-anchor='middle'>",
                    at, from, to, at, to + 18);
         if (axis->kind == KIND_TIME)
-            markup_print(words_for_time((int64_t)value + (axis->step >= 86400 ? 3600 : 0),
-                                        axis->step >= 86400   ? "%-d %b"
+            markup_print(words_for_time((int64_t)value + (axis->step >= DAY_S ? 3600 : 0),
+                                        axis->step >= DAY_S   ? "%-d %b"
                                         : axis->step >= 21600 ? "%a %R"
                                                               : "%R")
                              .text);

@@ -5,9 +5,10 @@
 
 #include "cli/report/words.h"
 #include "common/clock.h"
+#include "common/units.h"
 
 /* A scrape that is under way has a time that is already past. */
-enum { SCRAPE_TAKES_S = 2, LONGEST_MATCH = 1000, LONGEST_PERIOD_S = 2 * 366 * 86400 };
+enum { SCRAPE_TAKES_S = 2, LONGEST_MATCH = 1000, LONGEST_PERIOD_S = 2 * 366 * DAY_S };
 
 /* With or without its braces. */
 static int read_match(const char *text, char match[static LONGEST_MATCH])

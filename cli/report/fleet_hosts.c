@@ -2,6 +2,7 @@
 #include "cli/report/fleet.h"
 #include "cli/report/words.h"
 #include "common/units.h"
+#include "common/util.h"
 
 static double highest(const double mib[DAY_PARTS])
 {
@@ -19,8 +20,7 @@ static int by_spare(const void *left, const void *right)
     double spares[] = {fmax(json_number(a, "spare_bytes"), -INFINITY),
                        fmax(json_number(b, "spare_bytes"), -INFINITY)};
 
-    return (spares[0] > spares[1]) - (spares[0] < spares[1])
-               ?: strverscmp(json_text(a, "name"), json_text(b, "name"));
+    return COMPARE(spares[0], spares[1]) ?: strverscmp(json_text(a, "name"), json_text(b, "name"));
 }
 
 static void add_host(const struct fleet_report *report, json_object *row, size_t index)

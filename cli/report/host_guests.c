@@ -5,6 +5,7 @@
 #include "cli/report/sizing.h"
 #include "cli/report/words.h"
 #include "common/units.h"
+#include "common/util.h"
 
 /* One guest's, by time. */
 struct readings {
@@ -72,7 +73,7 @@ static int by_number(const void *number, const void *guest)
     uint32_t a = *(const uint32_t *)number;
     uint32_t b = ((const struct numbered_guest *)guest)->number;
 
-    return (a > b) - (a < b);
+    return COMPARE(a, b);
 }
 
 static void name_guest(const struct history_extract *extract, uint32_t number, struct sizing *ret)

@@ -3,6 +3,7 @@
 #include "cli/report/host.h"
 #include "cli/report/words.h"
 #include "common/units.h"
+#include "common/util.h"
 
 enum { MOST_TIMELINE_ROWS = 750 };
 
@@ -82,7 +83,7 @@ static int by_pool(const void *left, const void *right)
     uint64_t a = json_bytes(*(json_object *const *)left, "pool_bytes");
     uint64_t b = json_bytes(*(json_object *const *)right, "pool_bytes");
 
-    return (a > b) - (a < b);
+    return COMPARE(a, b);
 }
 
 static const char *outcome_words(const struct needs *busy, double pool_mib, char text[static 96])

@@ -3,6 +3,7 @@
 #include "cli/report/host.h"
 #include "cli/report/words.h"
 #include "common/units.h"
+#include "common/util.h"
 
 static const double JOULES_IN_KWH = 3.6e6;
 
@@ -74,7 +75,7 @@ static double error_of(const struct outcome *outcome)
 
 static int by_error(const void *left, const void *right)
 {
-    return (error_of(left) > error_of(right)) - (error_of(left) < error_of(right));
+    return COMPARE(error_of(left), error_of(right));
 }
 
 /* Most moves are of idle memory, where it is easy to be right, so the others are told apart. */

@@ -4,7 +4,7 @@
 #include "common/units.h"
 #include "model/days.h"
 
-enum { DAY_S = 86400, SHOWN_AHEAD_DAYS = 180, FORESEEN_DAYS = 730 };
+enum { SHOWN_AHEAD_DAYS = 180, FORESEEN_DAYS = 730 };
 
 /* A line through the busy days rather than the mean ones, at the latest day. */
 static double level_now_mib(const struct timeline *timeline, double growth_mib)

@@ -6,6 +6,7 @@
 #include <time.h>
 
 #include "common/numbers.h"
+#include "common/units.h"
 #include "common/util.h"
 
 enum { LONGEST_TEXT = 96, UNSET = INT_MIN };
@@ -20,11 +21,11 @@ static const struct {
     [SECOND] = {" s sec secs second seconds ", 1},
     [MINUTE] = {" min mins minute minutes ", 60},
     [HOUR] = {" h hr hrs hour hours ", 3600},
-    [DAY] = {" d day days ", 86400},
-    [WEEK] = {" w wk wks week weeks ", 7 * 86400.0},
-    [MONTH] = {" mo mon mos month months ", 30 * 86400.0},
-    [QUARTER] = {" quarter quarters ", 91 * 86400.0},
-    [YEAR] = {" y yr yrs year years ", 365 * 86400.0},
+    [DAY] = {" d day days ", DAY_S},
+    [WEEK] = {" w wk wks week weeks ", 7 * DAY_S},
+    [MONTH] = {" mo mon mos month months ", 30 * DAY_S},
+    [QUARTER] = {" quarter quarters ", 91 * DAY_S},
+    [YEAR] = {" y yr yrs year years ", 365 * DAY_S},
 };
 
 static const char NOT_A_DATE[] =

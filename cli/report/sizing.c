@@ -4,6 +4,7 @@
 #include "cli/report/words.h"
 #include "common/spelling.h"
 #include "common/units.h"
+#include "common/util.h"
 
 /* How well a size is known at which a guest begins to slow. */
 static const double SIZE_MARGIN = 1.02;
@@ -118,7 +119,7 @@ static double change_bytes(json_object *row)
 
 static int compare(double a, double b)
 {
-    return (a > b) - (a < b);
+    return COMPARE(a, b);
 }
 
 static int by_urgency(const void *left, const void *right)

@@ -3,10 +3,11 @@
 
 #include "cli/report/document.h"
 #include "cli/terminal.h"
+#include "common/units.h"
 #include "model/needs.h"
 
 /* A shorter time can miss a weekly job. */
-static const double THIN_BELOW_S = 6.5 * 86400;
+static const double THIN_BELOW_S = 6.5 * DAY_S;
 
 struct sizing {
     const char *name;

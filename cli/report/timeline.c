@@ -7,8 +7,6 @@
 #include "common/util.h"
 #include "model/days.h"
 
-enum { DAY_S = 86400 };
-
 static void cover(struct timeline *timeline, int64_t at_s, uint32_t span_s)
 {
     timeline->from_s = at_s < timeline->from_s ? at_s : timeline->from_s;
@@ -63,7 +61,7 @@ static void add_host(struct timeline *timeline, const struct host_reading *readi
     }
 }
 
-struct demand timeline_demand(const struct reading *reading)
+static struct demand timeline_demand(const struct reading *reading)
 {
     const uint32_t *peaks = reading->peaks;
 

@@ -46,9 +46,6 @@ static inline size_t timeline_slot(const struct timeline *timeline, int64_t at_s
     return (size_t)(at_s / timeline->slot_s - timeline->from_s / timeline->slot_s);
 }
 
-/* What a guest asks of the pool in a reading. */
-struct demand timeline_demand(const struct reading *reading);
-
 /* Sets every value to NAN. */
 void timeline_forget(const struct timeline *timeline);
 

@@ -37,8 +37,8 @@ struct words words_for_count(double n, const char *noun)
 
 struct words words_for_length(double seconds)
 {
-    if (seconds >= 2 * 86400)
-        return words_for_count(seconds / 86400, "day");
+    if (seconds >= 2 * DAY_S)
+        return words_for_count(seconds / DAY_S, "day");
     if (seconds >= 2 * 3600)
         return words_for_count(seconds / 3600, "hour");
     return seconds >= 120 ? words_for_count(seconds / 60, "minute")

@@ -7,7 +7,6 @@
 #include "tests/unit/unit.h"
 
 static const int64_t HOUR_S = 3600;
-static const int64_t DAY_S = 86400;
 static const int64_t START_S = 1767225600;
 
 static const char *path_in(void **state, char path[static PATH_MAX])

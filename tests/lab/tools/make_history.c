@@ -8,7 +8,7 @@
 #include "history/history.h"
 #include "tests/sim/random.h"
 
-enum { DAY_S = 86400, COARSE_S = 300, FINE_FOR_S = 3600, MOVE_EVERY_S = 900 };
+enum { COARSE_S = 300, FINE_FOR_S = 3600, MOVE_EVERY_S = 900 };
 
 static double ram_mib(uint32_t guest)
 {
