@@ -108,6 +108,7 @@ void accesses_look_again(struct accesses *accesses)
 {
     double lacking_s = SHORTEST_BURST_S - accesses->budget.saved_s;
 
+    reuse_profile_doubt(&accesses->profile);
     budget_spend(&accesses->asked_budget, 0, clock_now_s());
     if (accesses->bpf->links.on_read || lacking_s <= 0 || accesses->asked_budget.saved_s <= 0)
         return;

@@ -1,6 +1,7 @@
 #include "model/reuse_profile.h"
 
 #include <math.h>
+#include <stdbool.h>
 #include <string.h>
 
 #include "common/units.h"
@@ -19,6 +20,10 @@ static const double FIRST_USES_FADE = 4;
  * than the present does. */
 static const double NEW_PHASE_DEVIATIONS = 4;
 static const double NEW_PHASE_KEEPS = 0.25;
+
+/* The first period of a new phase still finds its pages where the old one left them. */
+enum { DOUBTED_PERIODS = 3, FEWEST_USES_FOR_A_DEPTH = 32 };
+static const double SHALLOWER = 0.7;
 
 /* Readahead runs in front of a stream, and samples scatter. */
 static const double FIRST_READ_SLACK = 1.1;
@@ -68,6 +73,34 @@ static size_t bins_reached(const struct reuse_profile *profile)
     return min_u64((profile->stack.length + KEYS_PER_BIN - 1) / KEYS_PER_BIN, REUSE_BINS);
 }
 
+void reuse_profile_doubt(struct reuse_profile *profile)
+{
+    profile->doubted_periods = DOUBTED_PERIODS;
+}
+
+/* In bins. NAN for too few uses. */
+static double mean_depth(const struct reuse_bin *bins, size_t n_bins)
+{
+    double uses = 0;
+    double depths = 0;
+
+    for (size_t i = 0; i < n_bins; i++) {
+        uses += bins[i].uses;
+        depths += bins[i].uses * (double)(i + 1);
+    }
+    return uses >= FEWEST_USES_FOR_A_DEPTH ? depths / uses : NAN;
+}
+
+static bool is_shallower(struct reuse_profile *profile)
+{
+    if (profile->doubted_periods == 0)
+        return false;
+
+    profile->doubted_periods--;
+    return mean_depth(profile->this_period, bins_reached(profile)) <
+           SHALLOWER * mean_depth(profile->bins, bins_reached(profile));
+}
+
 static double share_to_keep(struct reuse_profile *profile, const struct reuse_period *period)
 {
     double uses = profile->this_period[FIRST_USE].uses;
@@ -81,7 +114,8 @@ static double share_to_keep(struct reuse_profile *profile, const struct reuse_pe
 
     double working = period->work_s / (period->work_s + period->stall_s);
 
-    if (fabs(uses - expected) > fmax(most / 2, NEW_PHASE_DEVIATIONS * sqrt(most)) ||
+    if (is_shallower(profile) ||
+        fabs(uses - expected) > fmax(most / 2, NEW_PHASE_DEVIATIONS * sqrt(most)) ||
         fabs(working - profile->working) > CHANGE_OF_PACE)
         keep =
             fmin(keep, fmin(NEW_PHASE_KEEPS, period->work_s / fmax(profile->bins[0].work_s, 1e-3)));

@@ -35,6 +35,8 @@ struct reuse_profile {
     double first_read_bytes;
     double uses_per_s;
     double working;
+    /* For this many periods, a fall in the depth of reuse is taken for a new phase too. */
+    unsigned doubted_periods;
 
     /* The latest first, and how far back one was found when another had run in between. */
     uint32_t threads[REUSE_THREADS];
@@ -43,6 +45,10 @@ struct reuse_profile {
 };
 
 void reuse_profile_add(struct reuse_profile *profile, const struct cache_access *access);
+
+/* There is reason to think that the workload has changed. Without one, a quiet spell between two
+ * bursts would have the bursts forgotten. */
+void reuse_profile_doubt(struct reuse_profile *profile);
 
 struct reuse_period {
     double elapsed_s;

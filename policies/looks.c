@@ -8,23 +8,32 @@ static const double SMALL_GAIN = 0.02;
 
 /* Each burst replaces about half of what an agent remembers. */
 enum { LOOKS_IN_A_ROW = 3 };
-static const double LOOKS_APART_S = 6;
+static const double LOOKS_APART_S = 3;
 
-static bool begins_to_lack(struct guest *guest)
+/* Returns whether that has changed. */
+static bool find_lack(struct guest *guest)
 {
     double gain = 1 - stall_curve_runtime_at(&guest->curve, guest->high_bytes) /
                           stall_curve_runtime_at(&guest->curve, guest->claim.planned_bytes);
     bool is_lacking =
         guest->mode == GUEST_SCHEDULED && gain > (guest->is_lacking ? SMALL_GAIN : LARGE_GAIN);
 
-    return !EXCHANGE(guest->is_lacking, is_lacking) && is_lacking;
+    return EXCHANGE(guest->is_lacking, is_lacking) != is_lacking;
 }
 
 void looks_ask(struct looks *looks, struct guest *const *guests, size_t n_guests, double now_s)
 {
-    for (size_t i = 0; i < n_guests; i++)
-        if (begins_to_lack(guests[i]))
-            looks->left = LOOKS_IN_A_ROW;
+    bool has_changed = false;
+    bool any_lacks = false;
+
+    for (size_t i = 0; i < n_guests; i++) {
+        has_changed |= find_lack(guests[i]);
+        any_lacks |= guests[i]->is_lacking;
+    }
+
+    /* One that has ceased to lack may have become the best donor. */
+    if (has_changed && any_lacks)
+        looks->left = LOOKS_IN_A_ROW;
     if (looks->left == 0 || now_s < looks->next_s)
         return;
 

@@ -346,6 +346,22 @@ static void test_a_measured_price_replaces_the_guess_while_the_set_is_fresh(void
     assert_near(cost_of_shrinking(&estimator), 0, 0);
 }
 
+static void test_a_quiet_spell_is_a_new_phase_only_when_in_doubt(void **state)
+{
+    for (int is_doubted = 0; is_doubted <= 1; is_doubted++) {
+        AUTO_FREE(memory) struct reuse_profile *profile = new_profile();
+        struct reader reader = {.pattern = AT_RANDOM, .set_mib = 300};
+
+        read_for(profile, &reader, 60);
+        reader.set_mib = 24;
+        if (is_doubted)
+            reuse_profile_doubt(profile);
+        read_for(profile, &reader, 4);
+        assert_between(added_at(profile, 96).reloaded_bytes / MIB, is_doubted ? 0 : 25,
+                       is_doubted ? 8 : 45);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -365,6 +381,7 @@ int main(void)
         cmocka_unit_test(test_a_slope_goes_on_below_the_present_size_and_a_cliff_does_not),
         cmocka_unit_test(test_two_kinds_of_memory_share_one_order_of_age),
         cmocka_unit_test(test_a_measured_price_replaces_the_guess_while_the_set_is_fresh),
+        cmocka_unit_test(test_a_quiet_spell_is_a_new_phase_only_when_in_doubt),
     };
 
     return cmocka_run_group_tests_name("working set", tests, NULL, NULL);
