@@ -19,6 +19,10 @@ static const double SHORTEST_EPOCH_S = 0.1;
 
 static const double WAITING_SMOOTHING = 0.4;
 
+/* Over the short average, which has the jump in it. */
+static const double JUMP = 1.4;
+static const double SMALLEST_JUMP = 0.01;
+
 /* Without a ghost queue a loss is a difference of two measurements, each about this noisy. */
 static const double COUNTER_NOISE = 0.1;
 
@@ -39,9 +43,9 @@ static const double AGES_TRUST = 0.8;
 /* Of the size. A full guest has less to spare than this. */
 static const double SOME_FREE = 0.02;
 
-/* A curve is followed in large steps once it has seen pauses of this length, and unless it has
- * lately proved wrong. What it leaves out needs some room for a cache beside it. */
-static const uint64_t SURE_AFTER_MS = 20000;
+/* A curve is followed in one step once it has seen pauses of this length, and part of the way until
+ * then, unless it has lately proved wrong. What it leaves out needs some room for a cache. */
+static const double SURE_AFTER_MS = 20000;
 static const double DOUBT_LASTS_S = 600;
 static const double ROOM_FOR_A_CACHE = 0.25;
 
@@ -50,6 +54,10 @@ enum { SAMPLES_TO_REST = 2 };
 
 /* Samples that follow a moving balloon come far more often than statistics do. */
 static const double SAMPLES_APART_S = 0.6;
+static const double EVERY_EPOCH_S = 1.9;
+
+/* A plan counts on no more than this many times the stall of the last few seconds. */
+static const double RECENT_SLACK = 2;
 
 /* A guest can wait for reloads that QEMU does not see, as from NFS. So that is no proof of a lie.
  */
@@ -64,6 +72,7 @@ static void use_source(struct evidence *evidence, enum evidence_source source, d
 {
     if (source != evidence->source) {
         evidence->ghosts = (struct ghost_estimator){0};
+        evidence->recent = (struct recent_reloads){0};
         evidence->shrinks = (struct shrink_estimator){0};
         evidence->counters = (struct counter_estimator){0};
     }
@@ -73,10 +82,13 @@ static void use_source(struct evidence *evidence, enum evidence_source source, d
 
 static void end_epoch(struct evidence *evidence, double epoch_s, double waiting, uint64_t refilled)
 {
+    /* An average that began at 0 would go on rising, and the first probe would be blamed. */
+    double smoothing = fmax(WAITING_SMOOTHING, 1.0 / (evidence->epochs + 1.0));
+
     evidence->waiting = waiting;
-    evidence->usual_waiting += WAITING_SMOOTHING * (waiting - evidence->usual_waiting);
+    evidence->usual_waiting += smoothing * (waiting - evidence->usual_waiting);
     evidence->refill_bytes_per_s +=
-        WAITING_SMOOTHING * ((double)refilled / epoch_s - evidence->refill_bytes_per_s);
+        smoothing * ((double)refilled / epoch_s - evidence->refill_bytes_per_s);
     evidence->epochs++;
 
     if (evidence->source != EVIDENCE_AGENT_PROBES)
@@ -128,6 +140,7 @@ bool evidence_add_report(struct evidence *evidence, const struct report *report,
     evidence->reach_bytes = translated.reach_bytes;
     if (evidence->source == EVIDENCE_AGENT_PROBES) {
         ghost_estimator_add(&evidence->ghosts, &translated);
+        recent_reloads_add_report(&evidence->recent, &translated);
         shrink_estimator_add_report(&evidence->shrinks, &translated);
     }
     end_epoch(evidence, epoch_s, (double)report->stall_ns / (double)report->epoch_ns,
@@ -200,10 +213,13 @@ static void read_statistics(struct evidence *evidence, const struct sample *last
 static void check_agent(struct evidence *evidence, const struct sample *last, uint64_t max_bytes)
 {
     const struct sample *sample = &evidence->sample;
+    uint64_t read_bytes = sample_counted_since(sample->read_bytes, last->read_bytes);
 
-    cross_check_add_reads(&evidence->check,
-                          sample_counted_since(sample->read_bytes, last->read_bytes),
-                          sample->taken_s);
+    cross_check_add_reads(&evidence->check, read_bytes, sample->taken_s);
+
+    /* A guest at rest is sampled less often, and then its reads would seem to come in bursts. */
+    if (sample->taken_s < last->taken_s + EVERY_EPOCH_S)
+        recent_reloads_add_reads(&evidence->recent, read_bytes);
 
     /* With more available than its size, it is the size that is wrong. */
     if (has_new_statistics(sample, last, max_bytes) &&
@@ -256,6 +272,11 @@ bool evidence_is_fresh(const struct evidence *evidence, double now_s)
     return evidence->source != EVIDENCE_NONE && now_s - evidence->heard_s < FRESH_FOR_S;
 }
 
+bool evidence_stall_has_jumped(const struct evidence *evidence)
+{
+    return evidence->waiting > fmax(JUMP * evidence->usual_waiting, SMALLEST_JUMP);
+}
+
 static bool hides_reads(const struct evidence *evidence)
 {
     return evidence->source == EVIDENCE_STATISTICS &&
@@ -292,13 +313,13 @@ const struct working_set *evidence_working_set(const struct evidence *evidence)
     return evidence->shrinks.set.from_bytes ? &evidence->shrinks.set : NULL;
 }
 
-static void source_costs(const struct evidence *evidence, double patience_s, size_t first_bin,
+static void source_costs(const struct evidence *evidence, const struct ghost_view *view,
                          struct stall_costs *ret)
 {
     if (evidence->source == EVIDENCE_AGENT_PROBES)
-        ghost_estimator_costs(&evidence->ghosts, patience_s, first_bin, ret);
+        ghost_estimator_costs(&evidence->ghosts, view, ret);
     else
-        counter_estimator_costs(&evidence->counters, first_bin, ret);
+        counter_estimator_costs(&evidence->counters, view->first_bin, ret);
 }
 
 /* The host's evidence only ever lowers a cost, since a stream keeps every frame hot. */
@@ -339,7 +360,11 @@ static size_t bins_below(const struct evidence *evidence)
 void evidence_cautious_costs(const struct evidence *evidence, double patience_s, uint64_t low_bytes,
                              struct stall_costs *ret)
 {
-    source_costs(evidence, patience_s, grid_bin(low_bytes), ret);
+    struct ghost_view view = {patience_s, grid_bin(low_bytes),
+                              RECENT_SLACK * recent_reloads_cost(&evidence->recent)};
+
+    source_costs(evidence, &view, ret);
+    recent_reloads_extend(&evidence->recent, ret);
     if (evidence_working_set(evidence)) {
         float foreseen[GRID_BINS];
 
@@ -368,7 +393,7 @@ static void foresee_costs(const struct evidence *evidence, float in_bin[static G
 
 void evidence_likely_costs(const struct evidence *evidence, struct stall_costs *ret)
 {
-    source_costs(evidence, INFINITY, 0, ret);
+    source_costs(evidence, &GHOSTS_IN_FULL, ret);
     if (evidence_working_set(evidence)) {
         foresee_costs(evidence, ret->in_bin);
         offer_costs_add(ret, evidence_working_set(evidence), evidence->held_bytes);
@@ -404,9 +429,14 @@ uint64_t evidence_sure_from_bytes(const struct evidence *evidence)
     const struct working_set *set = evidence_working_set(evidence);
     uint64_t bytes = evidence_is_capped(evidence) ? evidence_in_use_bytes(evidence) : UINT64_MAX;
 
-    if (set && set->watched_ms >= SURE_AFTER_MS && evidence->heard_s > evidence->doubted_until_s)
-        bytes = min_u64(bytes, scale_u64(set->from_bytes, 1 + ROOM_FOR_A_CACHE));
-    return bytes;
+    if (!set || evidence_is_doubted(evidence))
+        return bytes;
+
+    uint64_t from_bytes = scale_u64(set->from_bytes, 1 + ROOM_FOR_A_CACHE);
+    double unsure = fmax(1 - (double)set->watched_ms / SURE_AFTER_MS, 0);
+
+    return min_u64(bytes,
+                   from_bytes + scale_u64(excess_u64(evidence->held_bytes, from_bytes), unsure));
 }
 
 double evidence_reloads_at(const struct evidence *evidence, uint64_t size_bytes)
@@ -443,4 +473,11 @@ double evidence_loss_since(const struct evidence *evidence, const struct report 
 
     double before = counter_cost(waiting) * (1 + COUNTER_NOISE);
     return fmax(1 - (1 + before) / (1 + counter_cost(evidence->waiting)), 0);
+}
+
+double evidence_lost_below_s(const struct evidence *evidence, const struct report *report,
+                             uint64_t size_bytes)
+{
+    return report_stall_avoided_at(report, excess_u64(size_bytes, evidence->hidden_bytes)) *
+           (double)report->epoch_ns / 1e9;
 }

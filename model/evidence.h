@@ -10,6 +10,7 @@
 #include "model/cross_check.h"
 #include "model/ghost_estimator.h"
 #include "model/host_view.h"
+#include "model/recent_reloads.h"
 #include "model/shrink_estimator.h"
 
 enum evidence_source {
@@ -59,6 +60,7 @@ struct evidence {
     struct host_view host;
     struct cross_check check;
     struct counter_estimator counters;
+    struct recent_reloads recent;
     struct shrink_estimator shrinks;
     struct ghost_estimator ghosts;
 };
@@ -77,6 +79,9 @@ bool evidence_is_fresh(const struct evidence *evidence, double now_s);
 /* Its size has stood for long enough that all sources speak of the same one. */
 bool evidence_is_at_rest(const struct evidence *evidence);
 
+/* It has waited far more in the latest epoch than before. */
+bool evidence_stall_has_jumped(const struct evidence *evidence);
+
 /* Without a ghost queue, a guest can get much slower with no sign of it: if it already waits nearly
  * all the time, or if its reads do not pass through QEMU's disks. */
 bool evidence_hides_losses(const struct evidence *evidence);
@@ -88,8 +93,14 @@ void evidence_shrink_hurt(struct evidence *evidence, uint64_t size_bytes, double
 /* To be called when a shrink cannot be judged, as when the guest falls silent. */
 void evidence_doubt(struct evidence *evidence);
 
+static inline bool evidence_is_doubted(const struct evidence *evidence)
+{
+    return evidence->heard_s <= evidence->doubted_until_s;
+}
+
 /* The costs to plan with. Below the present size they are the worst that any source has seen or
- * foresees, down to @low_bytes. See ghost_estimator_costs() for @patience_s. */
+ * foresees, down to @low_bytes. Above it they follow the last few seconds. See
+ * ghost_estimator_costs() for @patience_s. */
 void evidence_cautious_costs(const struct evidence *evidence, double patience_s, uint64_t low_bytes,
                              struct stall_costs *ret);
 
@@ -129,3 +140,8 @@ static inline bool evidence_is_capped(const struct evidence *evidence)
  * usual_waiting was @waiting. @report is the one that gave the epoch, or NULL. */
 double evidence_loss_since(const struct evidence *evidence, const struct report *report,
                            uint64_t size_bytes, double waiting);
+
+/* The time in @report's epoch that the guest would not have lost at @size_bytes, as far as a ghost
+ * queue tells. */
+double evidence_lost_below_s(const struct evidence *evidence, const struct report *report,
+                             uint64_t size_bytes);

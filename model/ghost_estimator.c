@@ -150,11 +150,18 @@ static void divide_epoch(struct ghost_estimator *estimator, const struct report 
     }
 }
 
+static double present_cost(const struct ghost_estimator *estimator)
+{
+    double cost = estimator->beyond.cost;
+
+    for (size_t bin = estimator->first_seen; bin < estimator->end_kept; bin++)
+        cost += BIN(estimator, bin)->cost;
+    return cost;
+}
+
 static bool is_new_phase(struct ghost_estimator *estimator, double cost)
 {
-    double predicted = estimator->beyond.cost;
-    for (size_t bin = estimator->first_seen; bin < estimator->end_kept; bin++)
-        predicted += BIN(estimator, bin)->cost;
+    double predicted = present_cost(estimator);
 
     estimator->surprise +=
         SURPRISE_SMOOTHING * (log((1 + cost) / (1 + predicted)) - estimator->surprise);
@@ -248,27 +255,29 @@ static double trust(const struct ghost_estimator *estimator)
     return BEST_TRUST * (1 - exp(-estimator->watched_s / TRUST_BUILDS_IN_S)) / (1 + 4 * error);
 }
 
-void ghost_estimator_costs(const struct ghost_estimator *estimator, double patience_s,
-                           size_t first_bin, struct stall_costs *ret)
+void ghost_estimator_costs(const struct ghost_estimator *estimator, const struct ghost_view *view,
+                           struct stall_costs *ret)
 {
     size_t first = estimator->first_seen;
     size_t margin_end = min_u64(first + MARGIN_BINS, GRID_BINS);
     double margin_cost = 0;
+    double scale = fmin(view->most_cost / fmax(present_cost(estimator), NO_COST), 1);
 
-    *ret = (struct stall_costs){.beyond = estimator->beyond.cost, .trust = trust(estimator)};
+    *ret =
+        (struct stall_costs){.beyond = scale * estimator->beyond.cost, .trust = trust(estimator)};
     for (size_t bin = first; bin < estimator->end_kept; bin++) {
-        ret->in_bin[bin] = BIN(estimator, bin)->cost;
+        ret->in_bin[bin] = (float)scale * BIN(estimator, bin)->cost;
         margin_cost += bin < margin_end ? ret->in_bin[bin] : 0;
     }
 
     /* Going down, memory gets no cheaper: a guest gives up its coldest pages first. */
     double per_byte = margin_cost / fmax((double)(grid_edge(margin_end) - grid_edge(first)), 1);
-    for (size_t bin = first; bin-- > first_bin;) {
+    for (size_t bin = first; bin-- > view->first_bin;) {
         double width = (double)grid_width(bin);
         double cost = cost_in(estimator, bin);
 
         if (cost > 0)
-            cost *= 1 / (1 + BIN(estimator, bin)->unseen_s / patience_s);
+            cost *= 1 / (1 + BIN(estimator, bin)->unseen_s / view->patience_s);
         ret->in_bin[bin] = (float)max_f64(cost, per_byte * width);
         if (cost > per_byte * width)
             per_byte = (per_byte + cost / width) / 2;

@@ -5,6 +5,8 @@
  * has grown thus remembers what going back would cost, though less and less surely. */
 #pragma once
 
+#include <math.h>
+
 #include "common/report.h"
 #include "model/stall_curve.h"
 
@@ -41,9 +43,19 @@ void ghost_estimator_add(struct ghost_estimator *estimator, const struct report 
 /* Halves what is remembered below the present size, which has just proved too gloomy. */
 void ghost_estimator_doubt(struct ghost_estimator *estimator);
 
-/* A cost that was last seen @patience_s ago counts half. Bins below @first_bin are left at 0. */
-void ghost_estimator_costs(const struct ghost_estimator *estimator, double patience_s,
-                           size_t first_bin, struct stall_costs *ret);
+struct ghost_view {
+    /* A cost that was last seen this long ago counts half. */
+    double patience_s;
+    /* Bins below this are left at 0. */
+    size_t first_bin;
+    /* The costs above the present size are scaled to add up to no more than this. */
+    double most_cost;
+};
+
+static const struct ghost_view GHOSTS_IN_FULL = {INFINITY, 0, INFINITY};
+
+void ghost_estimator_costs(const struct ghost_estimator *estimator, const struct ghost_view *view,
+                           struct stall_costs *ret);
 
 /* What a byte saves all along the sizes just above the present one. 0 at the foot of a cliff. */
 double ghost_estimator_slope(const struct ghost_estimator *estimator);

@@ -58,6 +58,15 @@ double modelled_throughput_at(const struct modelled_guest *model, uint64_t size_
     return 1 / (1 + MISS_COST * miss_ratio(model, excess_u64(size_bytes, model->pinned_bytes)));
 }
 
+static double first_read_share(const struct modelled_guest *model)
+{
+    uint64_t lacking = excess_u64(model->set_bytes, model->resident_bytes);
+
+    if (model->pattern == READS_A_STREAM)
+        return 1;
+    return fmin((double)model->unread_bytes / (double)max_u64(lacking, 1), 1);
+}
+
 static uint64_t held_bytes(const struct modelled_guest *model)
 {
     return model->pinned_bytes + model->resident_bytes + model->stale_bytes;
@@ -110,6 +119,7 @@ void modelled_guest_live(struct modelled_guest *model, double seconds)
     model->waiting = cost / (1 + cost);
 
     uint64_t read = scale_u64(model->disk_bytes_per_s, model->waiting * seconds);
+    model->unread_bytes = excess_u64(model->unread_bytes, scale_u64(read, first_read_share(model)));
     model->stale_bytes += model->pattern == READS_A_STREAM ? read : 0;
     model->resident_bytes = min_u64(model->resident_bytes + read, min_u64(model->set_bytes, room));
     model->stale_bytes = min_u64(model->stale_bytes, room - model->resident_bytes);
@@ -122,8 +132,8 @@ void modelled_guest_live(struct modelled_guest *model, double seconds)
 
 void modelled_guest_report(struct modelled_guest *model, double now_s, struct report *ret)
 {
-    double stall = model->pattern == READS_A_STREAM ? 0 : model->waiting;
-    uint64_t lacking = excess_u64(model->set_bytes, model->resident_bytes);
+    double stall = model->waiting * (1 - first_read_share(model));
+    uint64_t lacking = excess_u64(model->set_bytes, model->resident_bytes + model->unread_bytes);
     uint64_t step = to_scale(model, 2 * MIB);
 
     memset(ret, 0, offsetof(struct report, points));

@@ -9,6 +9,8 @@ struct modelled_guest {
     uint64_t max_bytes;
     enum modelled_pattern pattern;
     uint64_t set_bytes;
+    /* The part of its set that it has never read. */
+    uint64_t unread_bytes;
     /* A loop goes on this long before it comes to what it has lost. */
     double lap_s;
     /* The share of its misses that it does not wait for. */
