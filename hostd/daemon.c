@@ -20,6 +20,9 @@ static const double TICK_S = 1;
 static const double HURRY_EVERY_S = 0.08;
 static const double HURRY_SHARE = 0.05;
 
+/* News that is no emergency brings a step forward only if one takes less than this. */
+static const double CHEAP_STEP_S = 0.001;
+
 /* Waking up costs more than a guest's message does, so on a large host they are taken in batches,
  * at most this long apart for each guest. */
 static const double BATCH_S_PER_GUEST = 2e-5;
@@ -48,7 +51,7 @@ void daemon_update_pool(struct daemon *daemon)
     if (EXCHANGE(daemon->pool_yields, yields) != yields)
         log_line("%s", yields ? "the host is short of memory, so the pool is what it can spare"
                               : "the pool is as configured again");
-    controller->most_for_surges_bytes = surge_most_bytes(&of[SETTING_SURGE_RESERVE], pool);
+    controller->for_surges = surge_reserve_by(&of[SETTING_SURGE_RESERVE], pool);
     if (pool < EXCHANGE(controller->terms.pool_bytes, pool))
         daemon_hurry(daemon);
 }
@@ -141,6 +144,12 @@ void daemon_hurry(struct daemon *daemon)
 
     ev_timer_set(&daemon->hurry, fmax(due_s - clock_now_s(), 0), 0);
     ev_timer_start(daemon->loop, &daemon->hurry);
+}
+
+void daemon_take_news(struct daemon *daemon)
+{
+    if (daemon->step_s < CHEAP_STEP_S)
+        daemon_hurry(daemon);
 }
 
 /* QEMU tells of a moving balloon only once a second, so donors are asked. */
@@ -242,11 +251,9 @@ int daemon_start(struct daemon *daemon)
 
 uint64_t daemon_free_bytes(const struct daemon *daemon)
 {
-    uint64_t charged = 0;
-
-    for (size_t i = 0; i < daemon->n_guests; i++)
-        charged += moves_charged_bytes(daemon->guests[i]);
-    return excess_u64(daemon->controller.terms.pool_bytes, charged);
+    return moves_free_bytes(&(struct round){.pool_bytes = daemon->controller.terms.pool_bytes,
+                                            .guests = daemon->guests,
+                                            .n_guests = daemon->n_guests});
 }
 
 const char *daemon_problem(const struct daemon *daemon, const char **ret_code)

@@ -108,6 +108,9 @@ void daemon_fail(struct daemon *daemon);
 /* Makes the next step now, or as soon as the cost of the last allows. */
 void daemon_hurry(struct daemon *daemon);
 
+/* The same where steps cost next to nothing. */
+void daemon_take_news(struct daemon *daemon);
+
 /* After a change to its settings, or to what is known of the host. */
 void daemon_update_pool(struct daemon *daemon);
 

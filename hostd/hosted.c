@@ -7,6 +7,7 @@
 #include "common/units.h"
 #include "hostd/orders.h"
 #include "policies/boot.h"
+#include "policies/moves.h"
 #include "policies/surge.h"
 
 void hosted_send_target(struct hosted_guest *hosted)
@@ -45,11 +46,14 @@ static void on_alarm(void *owner, const struct alarm *alarm)
 static void on_report(void *owner, const struct report *report)
 {
     struct hosted_guest *hosted = owner;
-    uint64_t was_probed_from = hosted->guest.probe.from_bytes;
+    struct guest *guest = &hosted->guest;
+    uint64_t was_probed_from = guest->probe.from_bytes;
 
-    guest_add_report(&hosted->guest, report, clock_now_s());
-    hosted->daemon->state.is_dirty |= hosted->guest.probe.from_bytes != was_probed_from;
+    guest_add_report(guest, report, clock_now_s());
+    hosted->daemon->state.is_dirty |= guest->probe.from_bytes != was_probed_from;
     hosted_send_target(hosted);
+    if (guest->probe.from_bytes != was_probed_from || evidence_stall_has_jumped(&guest->evidence))
+        daemon_take_news(hosted->daemon);
 }
 
 static void on_working_set(void *owner, const struct working_set *set)
@@ -68,6 +72,7 @@ static void on_sampled(void *owner, const struct sample *reported)
     uint64_t was_bytes = guest->balloon.size_bytes;
     uint64_t was_probed_from = guest->probe.from_bytes;
     uint64_t was_pinned_bytes = guest->evidence.pinned_bytes;
+    uint64_t was_charged_bytes = moves_charged_bytes(guest);
 
     if (hosted->process.pid > 0)
         host_memory_read_rss("", hosted->process.pid, &sample.rss_bytes, &sample.swapped_bytes);
@@ -83,6 +88,8 @@ static void on_sampled(void *owner, const struct sample *reported)
     /* Without an agent, this is all the alarm that there is. */
     if (surge_has_begun(guest, was_pinned_bytes))
         daemon_hurry(hosted->daemon);
+    else if (moves_charged_bytes(guest) + MIB <= was_charged_bytes)
+        daemon_take_news(hosted->daemon);
 }
 
 void hosted_take_ages(void *owner, const struct watched_pages *pages)

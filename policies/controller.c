@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <math.h>
+#include <string.h>
 
 #include "common/units.h"
 #include "common/util.h"
@@ -9,7 +10,6 @@
 #include "policies/holders.h"
 #include "policies/moves.h"
 #include "policies/shares.h"
-#include "policies/surge.h"
 
 /* Guests that arrive this close together start being scheduled together. Otherwise the first to
  * be seen would repay the overdraft of all. */
@@ -20,6 +20,9 @@ static const double COHORT_S = 10;
  * of a curve would move a balloon. */
 static const double GUARANTEE_TAKEN = 0.5;
 static const double GUARANTEE_KEPT = 0.7;
+
+/* A guest that loses more than this part of it is in arrears. */
+static const double GUARANTEE_LOST = 0.8;
 
 /* The same for max_slowdown. A guest is taken down to the first part of it, and gets memory back
  * past the second. */
@@ -168,6 +171,13 @@ static void make_dense(const struct guest *guest, struct claim *claim)
     claim->share_bytes = min_u64(claim->share_bytes, claim->high_bytes);
 }
 
+/* A curve blurs a cliff that a probe has found exactly, and forgets a burst. */
+static uint64_t proven_bytes(const struct guest *guest)
+{
+    return max_u64(probe_needed_bytes(&guest->probe, guest->assessed_s),
+                   evidence_is_capped(&guest->evidence) ? 0 : guest->arrears.kept_bytes);
+}
+
 static void work_out_guarantee(const struct guest *guest, struct claim *claim, double guarantee)
 {
     if (evidence_hides_losses(&guest->evidence)) {
@@ -181,9 +191,8 @@ static void work_out_guarantee(const struct guest *guest, struct claim *claim, d
         clamp_u64(claim->size_bytes, shares_guaranteed_bytes(claim, 1 - GUARANTEE_KEPT * allowed),
                   shares_guaranteed_bytes(claim, 1 - GUARANTEE_TAKEN * allowed));
 
-    /* A curve blurs a cliff that a probe has found exactly. */
-    claim->guaranteed_bytes = clamp_u64(probe_needed_bytes(&guest->probe, guest->assessed_s),
-                                        claim->guaranteed_bytes, claim->share_bytes);
+    claim->guaranteed_bytes =
+        clamp_u64(proven_bytes(guest), claim->guaranteed_bytes, claim->share_bytes);
 }
 
 /* The room that is kept for new guests gives way to floors. */
@@ -204,6 +213,37 @@ static uint64_t settle_plan(const struct guest *guest, const struct claim *claim
     return max_u64(balloon_round_down(&guest->balloon, claim->planned_bytes), claim->low_bytes);
 }
 
+static int plan_beside_reserve(struct controller *controller, struct terms terms,
+                               struct claim *claims, size_t n_claims)
+{
+    uint64_t most =
+        surge_reserve_bytes(claims, n_claims, terms.pool_bytes,
+                            controller->fears_a_surge ? controller->for_surges.most_bytes : 0);
+    uint64_t loan = excess_u64(most, controller->for_surges.firm_bytes);
+    bool was_lent = EXCHANGE(controller->lends_the_reserve, false);
+
+    controller->for_surges_bytes = most;
+    terms.pool_bytes -= most;
+    int r = controller->policy->plan(&terms, claims, n_claims);
+    if (r < 0 || loan == 0)
+        return r;
+
+    AUTO_FREE(memory) struct claim *lent = malloc(n_claims * sizeof *lent);
+    if (!lent)
+        return -ENOMEM;
+
+    memcpy(lent, claims, n_claims * sizeof *lent);
+    terms.pool_bytes += loan;
+    r = controller->policy->plan(&terms, lent, n_claims);
+    if (r < 0 || !surge_loan_pays(claims, lent, n_claims, was_lent))
+        return r;
+
+    memcpy(claims, lent, n_claims * sizeof *lent);
+    controller->for_surges_bytes -= loan;
+    controller->lends_the_reserve = true;
+    return 0;
+}
+
 int controller_plan(struct controller *controller, struct guest *const *guests, size_t n_guests,
                     struct claim *claims)
 {
@@ -222,12 +262,7 @@ int controller_plan(struct controller *controller, struct guest *const *guests, 
     }
     holders_admit(terms.pool_bytes, guests, n_guests, claims);
 
-    controller->for_surges_bytes =
-        surge_reserve_bytes(claims, n_guests, terms.pool_bytes,
-                            controller->fears_a_surge ? controller->most_for_surges_bytes : 0);
-    terms.pool_bytes -= controller->for_surges_bytes;
-
-    int r = policy->plan(&terms, claims, n_guests);
+    int r = plan_beside_reserve(controller, terms, claims, n_guests);
     if (r < 0)
         return r;
 
@@ -246,6 +281,9 @@ static void assess(const struct controller *controller, struct guest *guest, dou
         guest->hold.reason = HOLD_NONE;
     if (controller->is_paused)
         guest_undo_probe(guest, now_s);
+    arrears_settle(&guest->arrears, now_s - guest->assessed_s,
+                   GUARANTEE_LOST * (1 - controller->share_guarantee),
+                   guest->claim.guaranteed_bytes);
     guest_assess(guest, now_s);
     holders_check_limit(guest, now_s);
 }
@@ -283,7 +321,7 @@ int controller_step(struct controller *controller, struct guest *const *guests, 
         assess(controller, guests[i], now_s);
     }
     wait_for_cohorts(guests, n_guests, now_s);
-    controller->fears_a_surge = surge_is_feared(guests, n_guests, controller->most_for_surges_bytes,
+    controller->fears_a_surge = surge_is_feared(guests, n_guests, controller->for_surges.most_bytes,
                                                 controller->fears_a_surge);
 
     int r = controller_plan(controller, guests, n_guests, claims);

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "policies/looks.h"
+#include "policies/surge.h"
 
 struct controller {
     const struct policy *policy;
@@ -14,8 +15,8 @@ struct controller {
     double manual_hold_s;
     /* Of the pool, for guests that are about to start. */
     uint64_t reserved_bytes;
-    /* The most that is kept of it for guests that suddenly grow. */
-    uint64_t most_for_surges_bytes;
+    /* What is kept of it for guests that suddenly grow. */
+    struct surge_reserve for_surges;
 
     /* Plan, but change no target. A pause also gives back what is on trial. */
     bool dry_run;
@@ -30,6 +31,7 @@ struct controller {
     size_t steps;
     struct looks looks;
     bool fears_a_surge;
+    bool lends_the_reserve;
 
     /* As of the latest step. */
     size_t n_scheduled;

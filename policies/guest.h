@@ -3,6 +3,7 @@
 
 #include "model/evidence.h"
 #include "model/growth.h"
+#include "policies/arrears.h"
 #include "policies/balloon.h"
 #include "policies/hold.h"
 #include "policies/notice.h"
@@ -59,6 +60,7 @@ struct guest {
     struct balloon balloon;
     struct notice_period notice;
     struct probe probe;
+    struct arrears arrears;
     struct growth growth;
     struct residency residency;
     struct pulse pulse;

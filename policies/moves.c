@@ -39,7 +39,7 @@ uint64_t moves_charged_bytes(const struct guest *guest)
     return max_u64(guest->balloon.committed_bytes, guest->probe.from_bytes);
 }
 
-static uint64_t free_bytes(const struct round *round)
+uint64_t moves_free_bytes(const struct round *round)
 {
     uint64_t charged = 0;
 
@@ -142,7 +142,7 @@ static void move_limited_balloon(const struct round *round, struct guest *guest)
 /* A limit falls at once. To raise it is a grant. */
 static void move_limits(const struct round *round)
 {
-    uint64_t available = free_bytes(round);
+    uint64_t available = moves_free_bytes(round);
 
     FOR_EACH_GUEST (guest, round) {
         uint64_t held = guest->balloon.committed_bytes;
@@ -210,7 +210,9 @@ static void shrink(const struct round *round, struct guest *guest, bool is_await
     if (guest->epoch_s <= guest->balloon.shrunk_s)
         return;
 
-    uint64_t step = probe_step_bytes(&guest->probe, size, round->now_s);
+    /* Where only the host gains, there is no hurry. */
+    bool is_wary = round->host_is_waiting || evidence_is_doubted(&guest->evidence);
+    uint64_t step = probe_step_bytes(&guest->probe, size, is_wary, round->now_s);
     uint64_t filled = balloon_round_up(&guest->balloon, evidence_filled_bytes(&guest->evidence));
     bool has_free = filled + smallest <= size;
 
@@ -257,7 +259,7 @@ static uint64_t own_bytes(const struct guest *guest)
 static void grant(const struct round *round,
                   uint64_t (*goal)(const struct round *, const struct guest *), double smallest)
 {
-    uint64_t available = free_bytes(round);
+    uint64_t available = moves_free_bytes(round);
     uint64_t wanted = 0;
 
     FOR_EACH_GUEST (guest, round)
@@ -309,7 +311,7 @@ static bool is_probed_blindly(const struct guest *guest)
 
 void moves_make(const struct round *round)
 {
-    bool is_awaited = free_bytes(round) < round->for_surges_bytes / 4 * 3;
+    bool is_awaited = moves_free_bytes(round) < round->for_surges_bytes / 4 * 3;
     bool has_recalled = false;
 
     move_limits(round);

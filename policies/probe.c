@@ -6,9 +6,13 @@
 #include "common/units.h"
 #include "common/util.h"
 
-/* Shares of the guest's size. The step doubles while probes cost nothing. */
+/* Shares of the guest's size. The step grows while probes cost nothing, and more slowly for a guest
+ * that one has lately hurt. */
 static const double FIRST_STEP = 1.0 / 32;
-static const double LARGEST_STEP = 1.0 / 8;
+static const struct pace {
+    double factor;
+    double largest_step;
+} BOLD = {4, 1.0 / 4}, WARY = {2, 1.0 / 8};
 
 static const double FIRST_REST_S = 5;
 static const double LONGEST_REST_S = 60;
@@ -33,11 +37,15 @@ double probe_rest_s(const struct probe *probe)
     return back_off_s(FIRST_REST_S, LONGEST_REST_S, probe->failures ? probe->failures - 1 : 0);
 }
 
-uint64_t probe_step_bytes(const struct probe *probe, uint64_t size_bytes, double now_s)
+uint64_t probe_step_bytes(const struct probe *probe, uint64_t size_bytes, bool is_wary,
+                          double now_s)
 {
+    const struct pace *pace = is_wary || probe->failures > 0 ? &WARY : &BOLD;
+
     if (probe->from_bytes || (probe->failures > 0 && now_s < probe->failed_s + probe_rest_s(probe)))
         return 0;
-    return scale_u64(size_bytes, fmin(FIRST_STEP * exp2(probe->successes), LARGEST_STEP));
+    return scale_u64(size_bytes,
+                     fmin(FIRST_STEP * pow(pace->factor, probe->successes), pace->largest_step));
 }
 
 uint64_t probe_needed_bytes(const struct probe *probe, double now_s)

@@ -33,7 +33,8 @@ struct probe {
 enum probe_verdict { PROBE_UNDECIDED, PROBE_PASSED, PROBE_FAILED };
 
 /* How much the next probe may take: nothing while one runs, or soon after one has failed. */
-uint64_t probe_step_bytes(const struct probe *probe, uint64_t size_bytes, double now_s);
+uint64_t probe_step_bytes(const struct probe *probe, uint64_t size_bytes, bool is_wary,
+                          double now_s);
 
 /* How long the guest is left alone after a failure. It doubles with each. */
 double probe_rest_s(const struct probe *probe);

@@ -6,15 +6,23 @@
 
 /* A thread can touch about this much in the second that donors may take to catch up. */
 static const double USUAL_SHARE = 0.05;
+static const double FIRM_SHARE = 0.01;
 static const uint64_t USUAL_MOST_BYTES = 2 * GIB;
+
+/* What the guests gain from a loan, as shares of their runtimes added up, as it begins and ends. */
+static const double LARGE_GAIN = 0.05;
+static const double SMALL_GAIN = 0.02;
 
 static const uint64_t SMALLEST_SURGE_BYTES = 4 * MIB;
 
-uint64_t surge_most_bytes(const struct setting *setting, uint64_t pool_bytes)
+struct surge_reserve surge_reserve_by(const struct setting *setting, uint64_t pool_bytes)
 {
     if (isnan(setting->number))
-        return min_u64(scale_u64(pool_bytes, USUAL_SHARE), USUAL_MOST_BYTES);
-    return setting_bytes(setting, pool_bytes);
+        return (struct surge_reserve){min_u64(scale_u64(pool_bytes, USUAL_SHARE), USUAL_MOST_BYTES),
+                                      min_u64(scale_u64(pool_bytes, FIRM_SHARE), USUAL_MOST_BYTES)};
+
+    uint64_t bytes = setting_bytes(setting, pool_bytes);
+    return (struct surge_reserve){bytes, bytes};
 }
 
 /* Without a balloon, a guest's floor can be its boot memory, which it may be far from filling. */
@@ -57,6 +65,17 @@ uint64_t surge_reserve_bytes(const struct claim *claims, size_t n_claims, uint64
         maxima += claims[i].high_bytes;
     }
     return min_u64(most_bytes, excess_u64(pool_bytes, maxima <= pool_bytes ? maxima : guaranteed));
+}
+
+bool surge_loan_pays(const struct claim *claims, const struct claim *lent, size_t n_claims,
+                     bool was_lent)
+{
+    double gain = 0;
+
+    for (size_t i = 0; i < n_claims; i++)
+        gain += log(stall_curve_runtime_at(claims[i].curve, claims[i].planned_bytes) /
+                    stall_curve_runtime_at(claims[i].curve, lent[i].planned_bytes));
+    return gain > (was_lent ? SMALL_GAIN : LARGE_GAIN);
 }
 
 bool surge_is_waiting(struct guest *const *guests, size_t n_guests)

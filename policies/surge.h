@@ -5,8 +5,14 @@
 #include "policies/guest.h"
 #include "policies/settings.h"
 
-/* The most that is kept, by the setting. */
-uint64_t surge_most_bytes(const struct setting *setting, uint64_t pool_bytes);
+struct surge_reserve {
+    uint64_t most_bytes;
+    /* The rest is lent to guests that would be much slower without it. */
+    uint64_t firm_bytes;
+};
+
+/* A reserve that the operator has chosen is all firm. */
+struct surge_reserve surge_reserve_by(const struct setting *setting, uint64_t pool_bytes);
 
 /* Whether some guest could use the reserve, and another could give it. */
 bool surge_is_feared(struct guest *const *guests, size_t n_guests, uint64_t most_bytes,
@@ -15,6 +21,10 @@ bool surge_is_feared(struct guest *const *guests, size_t n_guests, uint64_t most
 /* It comes out of what no guarantee needs, and takes nothing where all can have their maximum. */
 uint64_t surge_reserve_bytes(const struct claim *claims, size_t n_claims, uint64_t pool_bytes,
                              uint64_t most_bytes);
+
+/* Whether a plan with the lent memory, @lent, is better by enough than the one in @claims. */
+bool surge_loan_pays(const struct claim *claims, const struct claim *lent, size_t n_claims,
+                     bool was_lent);
 
 /* Whether a guest that lacks its floor is waiting for a donor that is on its way. */
 bool surge_is_waiting(struct guest *const *guests, size_t n_guests);

@@ -277,7 +277,8 @@ static void change_pool(struct world *world, struct inmate *unused)
     FOR_EACH_INMATE (inmate, world)
         maxima += inmate->model.max_bytes;
     controller->terms.pool_bytes = part_of(world, max_u64(maxima, world->unit_bytes), 0.35, 1.1);
-    controller->most_for_surges_bytes = controller->terms.pool_bytes / 20;
+    controller->for_surges =
+        surge_reserve_by(&(struct setting){.number = NAN}, controller->terms.pool_bytes);
     controller->reserved_bytes = random_chance(&world->random, 0.1) ? world->unit_bytes / 2 : 0;
     world_tell(world, NULL, "the pool is %s, with %s kept", SIZE_TEXT(controller->terms.pool_bytes),
                SIZE_TEXT(controller->reserved_bytes));

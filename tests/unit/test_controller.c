@@ -473,6 +473,72 @@ static void test_on_random_hosts_every_guest_keeps_its_guarantee(void **state)
     }
 }
 
+static void test_a_guest_that_turns_to_new_data_grows_before_it_has_read_it(void **state)
+{
+    struct trio t;
+
+    set_up(&t, 1200 * MIB, 400 * MIB);
+    t.starved->surveyed_share = t.stream->surveyed_share = t.stale->surveyed_share = 1;
+    modelled_host_run(&t.host, 120);
+    t.starved->set_bytes = 48 * MIB;
+    t.starved->stale_bytes = 450 * MIB;
+    t.stale->set_bytes = 500 * MIB;
+    t.stale->unread_bytes = 452 * MIB;
+    t.stale->disk_bytes_per_s = 16 * MIB;
+    modelled_host_run(&t.host, 20);
+    assert_between(t.stale->unread_bytes, 180 * MIB, 452 * MIB);
+    assert_between(t.stale->size_bytes, 540 * MIB, 768 * MIB);
+}
+
+static void test_steps_grow_fast_while_they_cost_nothing(void **state)
+{
+    struct probe probe = {.successes = 2};
+
+    assert_int_equal(probe_step_bytes(&probe, GIB, false, 100), 256 * MIB);
+    assert_int_equal(probe_step_bytes(&probe, GIB, true, 100), 128 * MIB);
+    probe.failures = 1;
+    assert_int_equal(probe_step_bytes(&probe, GIB, false, 100), 128 * MIB);
+}
+
+static void test_a_guest_with_bursts_keeps_its_guarantee_over_time(void **state)
+{
+    struct modelled_host host;
+    double throughput = 0;
+
+    modelled_host_init(&host, 800 * MIB);
+    modelled_host_add(&host, 400 * MIB, READS_AT_RANDOM, 650 * MIB);
+    struct modelled_guest *bursty = modelled_host_add(&host, 400 * MIB, READS_AT_RANDOM, 32 * MIB);
+
+    bursty->surveyed_share = 1;
+    bursty->disk_bytes_per_s = 20 * MIB;
+    for (int burst = 0; burst < 40; burst++) {
+        bursty->stale_bytes += excess_u64(bursty->resident_bytes, 32 * MIB);
+        bursty->set_bytes = 32 * MIB;
+        modelled_host_run(&host, 40);
+        throughput += bursty->throughput * 2 / 3 / 40;
+
+        bursty->set_bytes = 280 * MIB;
+        bursty->resident_bytes += EXCHANGE(bursty->stale_bytes, 0);
+        modelled_host_run(&host, 20);
+        throughput += bursty->throughput / 3 / 40;
+    }
+    assert_between(throughput, 0.9, 1);
+}
+
+static void test_the_first_probe_of_a_stream_without_an_agent_passes(void **state)
+{
+    struct trio t;
+
+    set_up(&t, 1200 * MIB, 400 * MIB);
+    t.stream->has_agent = false;
+    t.stream->read_ahead = 0.92;
+    t.starved->set_bytes = 650 * MIB;
+    t.stale->guest.wishes.min_bytes = 400 * MIB;
+    modelled_host_run(&t.host, 20);
+    assert_int_equal(t.stream->guest.probe.failed_from_bytes, 0);
+    assert_between(t.stream->size_bytes, 0, 350 * MIB);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -508,6 +574,10 @@ int main(void)
         cmocka_unit_test(test_a_probe_is_undone_on_its_way_if_it_hurts_badly),
         cmocka_unit_test(test_a_dry_run_plans_and_moves_nothing),
         cmocka_unit_test(test_on_random_hosts_every_guest_keeps_its_guarantee),
+        cmocka_unit_test(test_a_guest_that_turns_to_new_data_grows_before_it_has_read_it),
+        cmocka_unit_test(test_steps_grow_fast_while_they_cost_nothing),
+        cmocka_unit_test(test_a_guest_with_bursts_keeps_its_guarantee_over_time),
+        cmocka_unit_test(test_the_first_probe_of_a_stream_without_an_agent_passes),
     };
 
     return cmocka_run_group_tests_name("controller", tests, NULL, NULL);

@@ -153,7 +153,7 @@ static void test_the_reserve_is_kept_free_and_granted_before_any_release(void **
     struct pair p;
 
     set_up(&p, SHARE_BYTES);
-    p.host.controller.most_for_surges_bytes = 40 * MIB;
+    p.host.controller.for_surges = (struct surge_reserve){40 * MIB, 40 * MIB};
     p.needy->set_bytes = 600 * MIB;
     modelled_host_run(&p.host, 200);
     assert_near(modelled_host_total_bytes(&p.host), 760 * MIB, 10 * MIB);
@@ -163,6 +163,35 @@ static void test_the_reserve_is_kept_free_and_granted_before_any_release(void **
     p.odd->pinned_bytes = had - 10 * MIB;
     modelled_host_run(&p.host, 1);
     assert_between(p.odd->target_bytes, had + 30 * MIB, had + 50 * MIB);
+}
+
+static void test_khugepaged_during_a_shrink_is_no_false_balloon(void **state)
+{
+    struct residency residency = {0};
+
+    for (uint64_t second = 1; second < 120; second++) {
+        uint64_t size = GIB - second / 10 * 40 * MIB;
+
+        residency_observe(&residency, 64 * MIB + size + second / 10 * 16 * MIB, 0, size, GIB,
+                          (double)second);
+        assert_int_equal(residency.kept_bytes, 0);
+    }
+}
+
+static void test_the_usual_reserve_is_lent_only_for_a_large_gain(void **state)
+{
+    struct pair p;
+
+    set_up(&p, SHARE_BYTES);
+    p.host.controller.for_surges = surge_reserve_by(&(struct setting){.number = NAN}, 800 * MIB);
+    p.needy->set_bytes = 600 * MIB;
+    modelled_host_run(&p.host, 200);
+    assert_near(modelled_host_total_bytes(&p.host), 792 * MIB, 3 * MIB);
+
+    p.needy->read_ahead = 0.97;
+    modelled_host_run(&p.host, 200);
+    assert_false(p.host.controller.lends_the_reserve);
+    assert_between(modelled_host_total_bytes(&p.host), 0, 772 * MIB);
 }
 
 int main(void)
@@ -178,6 +207,8 @@ int main(void)
         cmocka_unit_test(test_an_unloaded_driver_is_no_resize_by_hand),
         cmocka_unit_test(test_a_guest_that_has_grown_keeps_headroom_for_hours),
         cmocka_unit_test(test_the_reserve_is_kept_free_and_granted_before_any_release),
+        cmocka_unit_test(test_khugepaged_during_a_shrink_is_no_false_balloon),
+        cmocka_unit_test(test_the_usual_reserve_is_lent_only_for_a_large_gain),
     };
 
     return cmocka_run_group_tests_name("safety", tests, NULL, NULL);
