@@ -20,6 +20,9 @@ enum evidence_source {
     EVIDENCE_AGENT_PROBES,
 };
 
+/* A guest whose pages only just fit still reloads some. */
+static const double RECLAIM_OVERSHOOT = 0.04;
+
 /* Starts zeroed. Sizes are as the host counts them. */
 struct evidence {
     enum evidence_source source;
@@ -82,8 +85,11 @@ bool evidence_is_at_rest(const struct evidence *evidence);
 /* It has waited far more in the latest epoch than before. */
 bool evidence_stall_has_jumped(const struct evidence *evidence);
 
+/* It has no agent, and its reads do not pass through QEMU's disks. */
+bool evidence_hides_reads(const struct evidence *evidence);
+
 /* Without a ghost queue, a guest can get much slower with no sign of it: if it already waits nearly
- * all the time, or if its reads do not pass through QEMU's disks. */
+ * all the time, or if it hides its reads. */
 bool evidence_hides_losses(const struct evidence *evidence);
 
 /* To be called when a shrink from @size_bytes, where usual_waiting was @waiting, has slowed the
@@ -98,31 +104,8 @@ static inline bool evidence_is_doubted(const struct evidence *evidence)
     return evidence->heard_s <= evidence->doubted_until_s;
 }
 
-/* The costs to plan with. Below the present size they are the worst that any source has seen or
- * foresees, down to @low_bytes. Above it they follow the last few seconds. See
- * ghost_estimator_costs() for @patience_s. */
-void evidence_cautious_costs(const struct evidence *evidence, double patience_s, uint64_t low_bytes,
-                             struct stall_costs *ret);
-
-/* The costs to predict with. */
-void evidence_likely_costs(const struct evidence *evidence, struct stall_costs *ret);
-
-/* Outside these sizes the costs are guesses. to_bytes is 0 where nothing is left to gain. */
-struct evidence_reach {
-    uint64_t from_bytes;
-    uint64_t to_bytes;
-};
-
-struct evidence_reach evidence_reach(const struct evidence *evidence);
-
-/* Down to this size the costs are known well enough to go there in one step. */
-uint64_t evidence_sure_from_bytes(const struct evidence *evidence);
-
 /* The agent's latest, or NULL. */
 const struct working_set *evidence_working_set(const struct evidence *evidence);
-
-/* The bytes that would be reloaded for each second of work. NAN without a ghost queue. */
-double evidence_reloads_at(const struct evidence *evidence, uint64_t size_bytes);
 
 /* Memory below this holds pages, or soon will. */
 uint64_t evidence_filled_bytes(const struct evidence *evidence);

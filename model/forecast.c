@@ -5,6 +5,7 @@
 
 #include "common/units.h"
 #include "common/util.h"
+#include "model/evidence_costs.h"
 
 /* A runtime within this much of the best is as good as the best. */
 static const double SAME_RUNTIME = 1.01;

@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "common/units.h"
+#include "model/evidence_costs.h"
 #include "policies/boot.h"
 #include "policies/floor.h"
 

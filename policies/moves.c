@@ -1,6 +1,7 @@
 #include "policies/moves.h"
 
 #include "common/units.h"
+#include "model/evidence_costs.h"
 #include "policies/boot.h"
 
 static const double WORTHWHILE_GAIN = 0.005;

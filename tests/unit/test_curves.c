@@ -2,6 +2,7 @@
  * The expected runtimes come from running the same cache at the other size. */
 #include <string.h>
 
+#include "model/evidence_costs.h"
 #include "model/forecast.h"
 #include "model/reload_profile.h"
 #include "policies/floor.h"
