@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Callable, Iterator
 
-from lab import BUILD, MIB, LabError, scenario
+from lab import BUILD, MIB, SOURCE, LabError, scenario
 from lab.controllers import Aerostat, Command, Controller
 from lab.host import Host
 
@@ -21,6 +21,7 @@ from .store import Store
 SCENARIOS = {file.stem: file for pattern in ("*.ini", "held-out/*.ini")
              for file in sorted((Path(__file__).parents[1] / "scenarios").glob(pattern))}
 POLICIES = ["utility", "fair", "age", "idle-tax", "static"]
+WORKLOAD = SOURCE / "guest/workload.c"
 STORE = BUILD / "contest"
 
 
@@ -57,7 +58,7 @@ class Match:
         self.kernel = kernel
         self.is_held_out = SCENARIOS[name].parent.name == "held-out"
         self.scenario = scenario.load(SCENARIOS[name])
-        self._store = Store(STORE / f"{name}-{kernel}", SCENARIOS[name], BUILD / "workload")
+        self._store = Store(STORE / f"{name}-{kernel}", SCENARIOS[name], WORKLOAD)
         self._guests: contextlib.ExitStack | None = None
         self._arena: Arena | None = None
 
@@ -93,7 +94,7 @@ class Match:
         self._store.put(key, entrant.files, dataclasses.asdict(run))
         return run
 
-    def _profiles(self, phase: int) -> list[hindsight.Profile] | None:
+    def profiles(self, phase: int) -> list[hindsight.Profile] | None:
         """Phases with the same workloads, cold or not, share theirs."""
         def workloads(phase: int) -> list[str]:
             return [spec.workload(phase).replace(" cold", "") for spec in self.scenario.guests]
@@ -107,7 +108,7 @@ class Match:
         return profiles
 
     def schedules(self) -> list[Entrant]:
-        phases = [self._profiles(phase) or [] for phase in range(self.scenario.n_phases)]
+        phases = [self.profiles(phase) or [] for phase in range(self.scenario.n_phases)]
         plans = hindsight.schedules(phases, self.scenario) if all(phases) else {}
         return [Entrant(f"hindsight-{name}", functools.partial(hindsight.Schedule, sizes))
                 for name, sizes in plans.items()]

@@ -4,16 +4,15 @@ import statistics
 import time
 from typing import Iterator, NamedTuple
 
-from lab import MIB, scenario
+from lab import MIB
 from lab.controllers import Aerostat, Controller
 from lab.experiment import enter_phase
-from lab.host import Host
 from lab.machine import Machine
 
 from .. import Row
 from . import hindsight
 from .arena import Arena
-from .match import SCENARIOS
+from .match import Match
 
 HEADINGS = ["Controller", "First reloads, s after the jump", "Starts to grow, s after those",
             "Has 90% of its grant, s after those", "Grant, MiB", "Full speed, s after the jump"]
@@ -88,11 +87,11 @@ def row(title: str, times: list[float | None], grant: int, is_judged: bool) -> R
 
 def measure(kernel: str) -> Iterator[Row]:
     """The second guest of `roles`, when they swap."""
-    plan = scenario.load(SCENARIOS["roles"])
-    with Host() as host:
-        arena = Arena(host, plan, kernel)
-        profiles = hindsight.measure_profiles(arena, 0)
-        sizes = hindsight.schedules([profiles, profiles[::-1]], plan)
-        full = statistics.median(profiles[0][-3:])
+    match = Match("roles", kernel)
+    with match.playing():
+        phases = [match.profiles(phase) or [] for phase in range(2)]
+        sizes = hindsight.schedules(phases, match.scenario)
+        full = statistics.median(phases[1][1][-3:])
+        arena = match.arena()
         yield row("Hindsight", *jump(arena, hindsight.Schedule(sizes["following"]), full), False)
         yield row("Aerostat", *jump(arena, Aerostat(), full), True)
