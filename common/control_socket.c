@@ -8,7 +8,7 @@
 
 void control_socket_default(char *buffer, size_t size)
 {
-    const char *runtime_dir = getenv("XDG_RUNTIME_DIR");
+    const char *runtime_dir = getenv_folder("XDG_RUNTIME_DIR");
 
     if (geteuid() == 0 || !runtime_dir)
         snprintf(buffer, size, "%s", CONTROL_SYSTEM_SOCKET);

@@ -46,6 +46,14 @@ DEFINE_AUTO_FREE(memory, void, free)
 DEFINE_AUTO_FREE(file, FILE, fclose)
 DEFINE_AUTO_FREE(directory, DIR, closedir)
 
+/* An empty variable counts as unset, as the XDG specification has it. */
+static inline const char *getenv_folder(const char *name)
+{
+    const char *folder = getenv(name);
+
+    return folder && folder[0] ? folder : NULL;
+}
+
 static inline void auto_close(const int *fd)
 {
     if (*fd >= 0)

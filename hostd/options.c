@@ -71,8 +71,8 @@ static int set(enum setting_key key, const char *text, struct options *options)
 
 static void default_config(char *path, size_t size)
 {
-    const char *folder = getenv("XDG_CONFIG_HOME");
-    const char *home = getenv("HOME");
+    const char *folder = getenv_folder("XDG_CONFIG_HOME");
+    const char *home = getenv_folder("HOME");
 
     if (geteuid() == 0 || (!folder && !home))
         snprintf(path, size, "%s", SYSTEM_CONFIG);

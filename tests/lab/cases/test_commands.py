@@ -7,7 +7,7 @@ import stat
 import pytest
 
 from helpers import assert_one_line, create_empty_guest, run
-from lab import MIB
+from lab import BUILD, MIB
 from lab.waiting import wait_for
 
 
@@ -46,6 +46,12 @@ def test_a_bad_argument_gets_one_line(command, words):
 def test_help_and_version(program):
     assert run(program, "--help").stdout.startswith(f"Usage: {program}")
     assert run(program, "--version").stdout.startswith(f"{program} 0.")
+
+
+def test_an_empty_xdg_variable_counts_as_unset(host):
+    said = host.wait_ok(["env", "XDG_CONFIG_HOME=", str(host.share(BUILD / "aerostatd")),
+                         "--check-config"])
+    assert f"{host.folder}/.config/aerostat.conf" in said
 
 
 def test_status_without_a_daemon_names_the_socket(tmp_path):
