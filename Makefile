@@ -37,7 +37,7 @@ UNIT_TESTS = $(patsubst %.c,build/sanitized/%,$(wildcard tests/unit/test_*.c))
 UNIT_HELPERS = $(patsubst %.c,build/sanitized/%.o, \
 	$(filter-out tests/unit/test_%,$(wildcard tests/unit/*.c)))
 UNIT_SUBJECTS = $(patsubst %,build/sanitized/%.o, \
-	hostd/config hostd/host_memory hostd/cgroup_limit hostd/state_file \
+	hostd/config hostd/host_memory hostd/cgroup_path hostd/cgroup_limit hostd/state_file \
 	hostd/meters hostd/offline_blocks cli/report/period \
 	balloon-driver/virtio_mem tests/sim/modelled_guest)
 FUZZERS = $(patsubst tests/fuzz/%.c,%,$(wildcard tests/fuzz/*.c))

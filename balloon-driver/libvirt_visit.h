@@ -8,9 +8,9 @@
 
 enum visit_task {
     VISIT_DESCRIBE = 1 << 0,
-    VISIT_START_STATISTICS = 1 << 1,
-    VISIT_RESIZE = 1 << 2,
-    VISIT_SAMPLE = 1 << 3,
+    VISIT_RESIZE = 1 << 1,
+    VISIT_SAMPLE = 1 << 2,
+    VISIT_START_STATISTICS = 1 << 3,
     VISIT_ADOPT_POLICY = 1 << 4,
 };
 

@@ -1,5 +1,4 @@
 /* aerostat doctor: what keeps Aerostat from doing its best here, and how to mend it. */
-#include <stdarg.h>
 #include <string.h>
 
 #include "cli/client.h"
@@ -14,16 +13,6 @@ static const struct {
     [VERDICT_NOTE] = {"note", "\033[33m"},
     [VERDICT_GAP] = {"gap", "\033[31m"},
 };
-
-char *findings_format(char *buffer, size_t size, const char *format, ...)
-{
-    va_list arguments;
-
-    va_start(arguments, format);
-    vsnprintf(buffer, size, format, arguments);
-    va_end(arguments);
-    return buffer;
-}
 
 void findings_add(json_object *findings, const struct finding *finding)
 {

@@ -41,6 +41,8 @@ static void check_pool(json_object *findings, json_object *status)
     else if (json_says(status, "problem_code", "pool"))
         add(findings, "pool", VERDICT_GAP, problem,
             "aerostat policy get  # shows where the pool is set");
+    else if (json_says(status, "problem_code", "guests"))
+        add(findings, "pool", VERDICT_GAP, problem, NULL);
     else if (problem[0])
         add(findings, "qmp", VERDICT_GAP, problem,
             "qemu-system-x86_64 ... -qmp unix:PATH,server=on,wait=off  # for Aerostat alone");

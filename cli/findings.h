@@ -18,11 +18,6 @@ struct finding {
 
 void findings_add(json_object *findings, const struct finding *finding);
 
-/* A string that lives to the end of the enclosing block. */
-#define FORMAT(...) findings_format((char[4096]){0}, 4096, __VA_ARGS__)
-
-PRINTF(3, 4) char *findings_format(char *buffer, size_t size, const char *format, ...);
-
 void check_daemon(json_object *findings, json_object *status);
 void check_other_managers(json_object *findings);
 void check_guest(json_object *findings, json_object *status, json_object *guest);

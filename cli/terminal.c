@@ -1,5 +1,6 @@
 #include "cli/terminal.h"
 
+#include <stdarg.h>
 #include <string.h>
 #include <wchar.h>
 
@@ -89,4 +90,14 @@ const char *typable_name(json_object *guest)
                     strcmp(name, TEXT_AT(guest, "name")) == 0;
 
     return is_plain || !json_text(guest, "uuid")[0] ? name : json_text(guest, "uuid");
+}
+
+char *text_format(char *buffer, size_t size, const char *format, ...)
+{
+    va_list arguments;
+
+    va_start(arguments, format);
+    vsnprintf(buffer, size, format, arguments);
+    va_end(arguments);
+    return buffer;
 }

@@ -15,6 +15,11 @@ struct text text_at(json_object *object, const char *key);
 /* A string that lives to the end of the enclosing statement. */
 #define TEXT_AT(object, key) (text_at(object, key).text)
 
+/* A string that lives to the end of the enclosing block. */
+#define FORMAT(...) text_format((char[4096]){0}, 4096, __VA_ARGS__)
+
+PRINTF(3, 4) char *text_format(char *buffer, size_t size, const char *format, ...);
+
 /* "-" where the key is null. */
 struct text size_at(json_object *object, const char *key);
 struct text duration_at(json_object *object, const char *key);

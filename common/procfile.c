@@ -1,5 +1,6 @@
 #include "common/procfile.h"
 
+#include <ctype.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <string.h>
@@ -39,4 +40,12 @@ void procfile_parse(const char *text, const struct procfile_field *fields, size_
             }
         }
     }
+}
+
+uint32_t procfile_next_pid(DIR *processes)
+{
+    for (const struct dirent *entry; processes && (entry = readdir(processes));)
+        if (isdigit((unsigned char)entry->d_name[0]))
+            return (uint32_t)strtoul(entry->d_name, NULL, 10);
+    return 0;
 }

@@ -1,6 +1,7 @@
 /* Small text files in /proc and /sys. */
 #pragma once
 
+#include <dirent.h>
 #include <stddef.h>
 #include <stdint.h>
 
@@ -15,3 +16,6 @@ struct procfile_field {
 /* Fills @fields from lines of the form "name 123" or "name: 123 kB", with no change of unit.
  * A field that @text lacks is left as it is. */
 void procfile_parse(const char *text, const struct procfile_field *fields, size_t n_fields);
+
+/* Gives each pid in turn, and then 0. @processes is /proc, a process's tasks, or NULL. */
+uint32_t procfile_next_pid(DIR *processes);

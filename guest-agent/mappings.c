@@ -4,6 +4,7 @@
 #include <signal.h>
 
 #include "common/clock.h"
+#include "common/procfile.h"
 #include "common/units.h"
 #include "common/util.h"
 
@@ -64,7 +65,7 @@ static void find_largest(bool anonymous, uint64_t least_pages,
 {
     AUTO_FREE(directory) DIR *processes = opendir("/proc");
 
-    for (uint32_t pid; (pid = process_next(processes));) {
+    for (uint32_t pid; (pid = procfile_next_pid(processes));) {
         uint64_t anonymous_pages;
         uint64_t pages;
 

@@ -6,6 +6,7 @@
 #include <sys/stat.h>
 
 #include "common/clock.h"
+#include "common/procfile.h"
 #include "common/util.h"
 #include "guest-agent/board.h"
 #include "guest-agent/lib/aerostat.h"
@@ -163,7 +164,7 @@ void nices_tend(struct nices *nices, double now_s, struct board *board)
     bool has_overrides = nices->has_overrides = drop_the_dead(nices);
     size_t n = 0;
 
-    for (uint32_t pid; n < BOARD_NICES && (pid = process_next(processes));) {
+    for (uint32_t pid; n < BOARD_NICES && (pid = procfile_next_pid(processes));) {
         struct process_stat stat;
         if ((!has_overrides && getpriority(PRIO_PROCESS, pid) == 0) ||
             process_read_stat(pid, &stat) < 0 || stat.is_kernel)

@@ -19,14 +19,6 @@ struct process_path process_path(uint32_t pid, const char *file)
     return path;
 }
 
-uint32_t process_next(DIR *processes)
-{
-    for (const struct dirent *entry; processes && (entry = readdir(processes));)
-        if (isdigit((unsigned char)entry->d_name[0]))
-            return (uint32_t)strtoul(entry->d_name, NULL, 10);
-    return 0;
-}
-
 /* Its name is its own to choose, and can have brackets and spaces. */
 int process_read_stat(uint32_t pid, struct process_stat *ret)
 {
@@ -144,7 +136,7 @@ uint64_t process_bytes_of_user(uint32_t user)
     AUTO_FREE(directory) DIR *processes = opendir("/proc");
     uint64_t pages = 0;
 
-    for (uint32_t pid; (pid = process_next(processes));) {
+    for (uint32_t pid; (pid = procfile_next_pid(processes));) {
         struct stat folder;
         uint64_t anonymous;
         uint64_t other;

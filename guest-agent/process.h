@@ -39,9 +39,6 @@ struct process_status {
 
 int process_read_status(uint32_t pid, struct process_status *ret);
 
-/* Gives each pid in turn, and then 0. @processes is /proc, or NULL. */
-uint32_t process_next(DIR *processes);
-
 struct process_path {
     char text[96];
 };

@@ -3,6 +3,7 @@
 #include <fcntl.h>
 #include <string.h>
 
+#include "common/procfile.h"
 #include "topology/sysfs.h"
 
 node_set bindings_allowed_nodes(pid_t pid)
@@ -41,9 +42,8 @@ node_set bindings_find_bound_nodes(node_set nodes)
     AUTO_FREE(directory) DIR *processes = opendir("/proc");
     node_set bound = 0;
 
-    for (const struct dirent *entry; processes && (entry = readdir(processes));) {
-        pid_t pid = (pid_t)strtol(entry->d_name, NULL, 10);
-        node_set allowed = pid > 0 ? bindings_allowed_nodes(pid) & own_policy_nodes(pid) : nodes;
+    for (pid_t pid; (pid = (pid_t)procfile_next_pid(processes));) {
+        node_set allowed = bindings_allowed_nodes(pid) & own_policy_nodes(pid);
 
         bound |= nodes & ~allowed ? nodes & allowed : 0;
     }

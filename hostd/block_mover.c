@@ -342,14 +342,15 @@ void block_mover_count_offline(const struct block_mover *mover, struct host_memo
     memory->available_bytes += offline;
 }
 
-int block_mover_start(struct daemon *daemon)
+void block_mover_start(struct daemon *daemon)
 {
     struct block_mover *mover = &daemon->placement.blocks;
 
     mover->journal = (struct offline_blocks){.root = "", .folder_fd = daemon->state.folder_fd};
     ev_timer_init(&mover->watch, on_watch, WATCH_EVERY_S, WATCH_EVERY_S);
     mover->watch.data = daemon;
-    return daemon->state.is_open ? offline_blocks_recover(&mover->journal) : 0;
+    if (daemon->state.is_open)
+        offline_blocks_recover(&mover->journal);
 }
 
 int block_mover_stop(struct daemon *daemon)

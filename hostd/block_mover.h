@@ -41,7 +41,7 @@ struct block_mover {
 };
 
 /* Brings back what an earlier daemon left offline. */
-int block_mover_start(struct daemon *daemon);
+void block_mover_start(struct daemon *daemon);
 
 void block_mover_take_topology(struct daemon *daemon);
 

@@ -52,7 +52,7 @@ const char *cgroup_limit_find(const char *root, pid_t pid, struct cgroup_limit *
     char text[TEXT_BYTES];
 
     ret->bytes = 0;
-    if (host_memory_find_own_cgroup(root, pid, &cgroup) < 0)
+    if (cgroup_path_find_own(root, pid, &cgroup) < 0)
         return NO_BACKSTOP "its QEMU cannot be found";
 
     /* libvirt puts a QEMU's threads in cgroups below the one that counts its memory. */

@@ -122,3 +122,9 @@ const char *daemon_problem(const struct daemon *daemon, const char **ret_code);
 
 /* Guests keep their targets. */
 void daemon_stop(struct daemon *daemon);
+
+/* What it is known by in the state and the history. */
+static inline const char *hosted_key(const struct hosted_guest *hosted)
+{
+    return hosted->info.uuid[0] ? hosted->info.uuid : hosted->info.name;
+}

@@ -6,13 +6,12 @@
 #include <numaif.h>
 
 #include "common/clock.h"
+#include "common/procfile.h"
 #include "common/units.h"
 #include "hostd/bindings.h"
 
 /* A chunk is this many pages, as a huge page is with 4 KiB ones. */
 enum { CHUNK_PAGES = 512 };
-
-static const uint64_t PAGEMAP_FRAME = (UINT64_C(1) << 55) - 1;
 
 static uint64_t page_bytes(void)
 {
@@ -88,10 +87,9 @@ static void read_cpus(pid_t pid, cpu_set_t *ret)
     snprintf(text, sizeof text, "/proc/%d/task", pid);
     AUTO_FREE(directory) DIR *threads = opendir(text);
 
-    for (struct dirent *entry; threads && (entry = readdir(threads));) {
-        pid_t thread = (pid_t)strtol(entry->d_name, NULL, 10);
+    for (pid_t thread; (thread = (pid_t)procfile_next_pid(threads));) {
         cpu_set_t own;
-        if (thread <= 0 || sched_getaffinity(thread, sizeof own, &own) < 0)
+        if (sched_getaffinity(thread, sizeof own, &own) < 0)
             continue;
 
         CPU_OR(&all, &all, &own);
@@ -124,7 +122,7 @@ static int domain_of(int pagemap_fd, uint64_t address, const struct machine *mac
 
     if (pread(pagemap_fd, &entry, sizeof entry, (off_t)(address / page_bytes() * sizeof entry)) <=
             0 ||
-        !(entry & PAGEMAP_FRAME))
+        !(entry & PAGEMAP_PRESENT) || !(entry & PAGEMAP_FRAME))
         return NO_PLACE;
 
     const struct block *block =

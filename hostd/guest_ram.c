@@ -37,9 +37,8 @@ pid_t guest_ram_find_process(const char *uuid)
     if (!processes)
         return -errno;
 
-    for (struct dirent *entry; (entry = readdir(processes));) {
-        pid_t pid = (pid_t)strtol(entry->d_name, NULL, 10);
-        if (pid <= 0 || !has_uuid(pid, uuid))
+    for (pid_t pid; (pid = (pid_t)procfile_next_pid(processes));) {
+        if (!has_uuid(pid, uuid))
             continue;
         if (found > 0)
             return -ESRCH;

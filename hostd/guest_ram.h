@@ -30,3 +30,7 @@ int guest_ram_measure_rest(pid_t pid, uint64_t *ret_bytes);
 
 /* The address of a byte, counting through the blocks. */
 uint64_t guest_ram_address(const struct guest_ram *ram, uint64_t offset);
+
+/* Of an entry in /proc/PID/pagemap. */
+static const uint64_t PAGEMAP_PRESENT = UINT64_C(1) << 63;
+static const uint64_t PAGEMAP_FRAME = (UINT64_C(1) << 55) - 1;

@@ -130,43 +130,6 @@ int host_memory_read(const char *root, const struct cgroup_path *cgroup, struct 
     return r;
 }
 
-char *cgroup_path_libvirts_part(struct cgroup_path *cgroup)
-{
-    return strstr(cgroup->text, "/machine-qemu") ?: strstr(cgroup->text, "/qemu-");
-}
-
-/* A line is "0::PATH" in version 2. Where version 1 has the controller, it is "N:memory:PATH". */
-int host_memory_find_own_cgroup(const char *root, pid_t pid, struct cgroup_path *ret)
-{
-    char text[TEXT_BYTES];
-    char name[32];
-
-    snprintf(name, sizeof name, "proc/%d/cgroup", pid);
-    int r = read_text(root, name, text);
-
-    *ret = (struct cgroup_path){0};
-    for (char *rest = text, *line; (line = strsep(&rest, "\n"));) {
-        const char *old = strstr(line, ":memory:");
-
-        if (old)
-            snprintf(ret->text, sizeof ret->text, "/memory%s", old + strlen(":memory:"));
-        else if (strncmp(line, "0::", 3) == 0 && !ret->text[0])
-            snprintf(ret->text, sizeof ret->text, "%s", line + 3);
-    }
-    return r;
-}
-
-/* libvirt gives each guest a cgroup, whose limit says nothing of what the others may have. */
-int host_memory_find_cgroup(const char *root, pid_t pid, struct cgroup_path *ret)
-{
-    int r = host_memory_find_own_cgroup(root, pid, ret);
-    char *own = cgroup_path_libvirts_part(ret);
-
-    if (own)
-        *own = '\0';
-    return r;
-}
-
 int host_memory_read_rss(const char *root, pid_t pid, uint64_t *ret_bytes,
                          uint64_t *ret_swapped_bytes)
 {
@@ -181,17 +144,4 @@ int host_memory_read_rss(const char *root, pid_t pid, uint64_t *ret_bytes,
     *ret_bytes = kib[0] * KIB;
     *ret_swapped_bytes = kib[1] * KIB;
     return r;
-}
-
-void cgroup_path_keep_common(struct cgroup_path *cgroup, const struct cgroup_path *other)
-{
-    size_t common = 0;
-
-    for (size_t i = 0;; i++) {
-        if (strchr("/", cgroup->text[i]) && strchr("/", other->text[i]))
-            common = i;
-        if (cgroup->text[i] != other->text[i] || !cgroup->text[i])
-            break;
-    }
-    cgroup->text[common] = '\0';
 }

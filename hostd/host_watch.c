@@ -37,7 +37,7 @@ static void seek(struct qemu_process *process)
     process->was_sought = true;
     process->pid = process->pid ?: guest_ram_find_process(process->uuid);
     process->has_cgroup =
-        process->pid > 0 && host_memory_find_cgroup("", process->pid, &process->cgroup) == 0;
+        process->pid > 0 && cgroup_path_find_shared("", process->pid, &process->cgroup) == 0;
 }
 
 static bool has_changed(const struct host_memory *was, const struct host_memory *now)

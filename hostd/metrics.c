@@ -136,13 +136,13 @@ static void write_host(FILE *out, const struct daemon *daemon)
 static void sample_reading(const struct reading *reading, double *values)
 {
     values[FLOOR] =
-        reading->peaks[PEAK_FLOOR_MIB] ? (double)reading->peaks[PEAK_FLOOR_MIB] * MIB : NAN;
+        reading_is_measured(reading) ? (double)reading->peaks[PEAK_FLOOR_MIB] * MIB : NAN;
     values[LEAST] = (double)reading->peaks[PEAK_LEAST_MIB] * MIB;
     values[MOST] = (double)reading->peaks[PEAK_MOST_MIB] * MIB;
     values[TRUST] = reading->means[MEAN_TRUST];
     values[WITH_AGENT] = reading->means[MEAN_WITH_AGENT];
     values[OPEN_ENDED] = reading->means[MEAN_OPEN_ENDED];
-    if (reading->peaks[PEAK_FLOOR_MIB]) {
+    if (reading_is_measured(reading)) {
         values[THROUGHPUT] = reading->means[MEAN_THROUGHPUT];
         values[FIXED_THROUGHPUT] = reading->means[MEAN_FIXED_THROUGHPUT];
     }

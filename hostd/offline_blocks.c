@@ -11,6 +11,7 @@
 #include "common/array.h"
 #include "common/clock.h"
 #include "common/log.h"
+#include "common/state_folder.h"
 
 #define NAME "offline-blocks"
 #define HEADING "aerostat offline-blocks 1 "
@@ -37,9 +38,9 @@ int offline_blocks_save(const struct offline_blocks *blocks)
     if (blocks->n == 0)
         return unlinkat(blocks->folder_fd, NAME, 0) < 0 && errno != ENOENT ? -errno : 0;
 
-    int fd = openat(blocks->folder_fd, NAME ".new",
-                    O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC | O_NOFOLLOW, 0600);
-    AUTO_FREE(file) FILE *file = fd < 0 ? NULL : fdopen(fd, "w");
+    AUTO_FREE(file)
+    FILE *file =
+        state_folder_open(blocks->folder_fd, NAME ".new", O_WRONLY | O_CREAT | O_TRUNC, "w");
     if (!file)
         return -errno;
 
@@ -196,8 +197,7 @@ static bool take_line(struct offline_blocks *blocks, char *line)
 
 int offline_blocks_recover(struct offline_blocks *blocks)
 {
-    int fd = openat(blocks->folder_fd, NAME, O_RDONLY | O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK);
-    AUTO_FREE(file) FILE *file = fd < 0 ? NULL : fdopen(fd, "r");
+    AUTO_FREE(file) FILE *file = state_folder_open(blocks->folder_fd, NAME, O_RDONLY, "r");
     char heading[LINE_BYTES];
     char line[LINE_BYTES] = "";
     if (!file)

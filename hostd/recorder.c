@@ -71,8 +71,7 @@ static struct entry entry_for(const struct hosted_guest *hosted, enum entry_kind
     struct entry entry = {.kind = kind};
 
     snprintf(entry.guest.name, sizeof entry.guest.name, "%s", hosted->info.name);
-    snprintf(entry.guest.key, sizeof entry.guest.key, "%s",
-             hosted->info.uuid[0] ? hosted->info.uuid : hosted->info.name);
+    snprintf(entry.guest.key, sizeof entry.guest.key, "%s", hosted_key(hosted));
     entry.guest.is_settable =
         strcmp(hosted->driver->ops->name, "libvirt") == 0 && hosted->info.memory.n_devices == 0;
     return entry;
@@ -110,7 +109,7 @@ static void read_guest(struct hosted_guest *hosted, int64_t at_s, double now_s)
 
     recorder_keep_moves(hosted);
     recorded->has_reading = take_reading(&hosted->guest, now_s, &entry.reading);
-    recorded->is_measured = recorded->has_reading && entry.reading.peaks[PEAK_FLOOR_MIB] > 0;
+    recorded->is_measured = recorded->has_reading && reading_is_measured(&entry.reading);
     if (!recorded->has_reading)
         return;
 

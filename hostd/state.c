@@ -9,6 +9,7 @@
 #include "common/clock.h"
 #include "common/log.h"
 #include "common/procfile.h"
+#include "common/state_folder.h"
 #include "hostd/daemon.h"
 #include "hostd/orders.h"
 
@@ -49,20 +50,10 @@ int state_lock_folder(const char *path)
     return STEAL_FD(fd);
 }
 
-static FILE *open_in(int folder_fd, const char *name, int flags, const char *mode)
-{
-    AUTO_CLOSE int fd = openat(folder_fd, name, flags | O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK, 0600);
-    FILE *file = fd < 0 ? NULL : fdopen(fd, mode);
-
-    if (file)
-        fd = -1;
-    return file;
-}
-
 /* A file that cannot be read is put aside under a name that nothing has. */
 static void load(struct state *state, const char *folder)
 {
-    AUTO_FREE(file) FILE *file = open_in(state->folder_fd, NAME, O_RDONLY, "r");
+    AUTO_FREE(file) FILE *file = state_folder_open(state->folder_fd, NAME, O_RDONLY, "r");
     unsigned line = 1;
     char aside[64];
 
@@ -144,11 +135,6 @@ int state_open(struct daemon *daemon)
     return 0;
 }
 
-static const char *key_of(const struct hosted_guest *hosted)
-{
-    return hosted->info.uuid[0] ? hosted->info.uuid : hosted->info.name;
-}
-
 static void forget(struct saved_state *kept, size_t index)
 {
     kept->guests[index] = kept->guests[--kept->n_guests];
@@ -162,7 +148,7 @@ void state_recall_guest(struct hosted_guest *hosted)
 
     for (size_t i = 0; i < kept->n_guests; i++) {
         const struct saved_guest *saved = &kept->guests[i];
-        if (strcmp(saved->key, key_of(hosted)) != 0)
+        if (strcmp(saved->key, hosted_key(hosted)) != 0)
             continue;
 
         bool is_same_run = saved->run_id && saved->run_id == hosted->info.run_id &&
@@ -181,7 +167,7 @@ static struct saved_guest *add_guest(struct saved_state *state, const struct hos
     if (!saved)
         return NULL;
 
-    snprintf(saved->key, sizeof saved->key, "%s", key_of(hosted));
+    snprintf(saved->key, sizeof saved->key, "%s", hosted_key(hosted));
     saved->run_id = hosted->info.run_id;
     saved->recall = recall_take(&hosted->guest);
     saved->has_policy = hosted->had_good_metadata;
@@ -218,7 +204,8 @@ static void take_snapshot(const struct daemon *daemon, struct saved_state *ret)
 /* The old file stays whole until the new one is on the disk. */
 static int replace_file(int folder_fd, const struct saved_state *state)
 {
-    AUTO_FREE(file) FILE *file = open_in(folder_fd, NAME ".new", O_WRONLY | O_CREAT | O_TRUNC, "w");
+    AUTO_FREE(file)
+    FILE *file = state_folder_open(folder_fd, NAME ".new", O_WRONLY | O_CREAT | O_TRUNC, "w");
     if (!file)
         return -errno;
 

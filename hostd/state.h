@@ -27,7 +27,8 @@ struct state {
 /* Returns a descriptor, or -EWOULDBLOCK while a daemon has the folder. */
 int state_lock_folder(const char *path);
 
-/* Logs its errors. It fails only for a folder that the command line names. */
+/* Logs its errors. It fails only for a folder that the command line names, or that another
+ * daemon has during a restore. */
 int state_open(struct daemon *daemon);
 
 /* For a guest that has just been found, and for one that is about to be freed. */

@@ -6,9 +6,6 @@
 #include "common/util.h"
 #include "hostd/guest_ram.h"
 
-static const uint64_t PAGEMAP_PRESENT = UINT64_C(1) << 63;
-static const uint64_t PAGEMAP_FRAME = (UINT64_C(1) << 55) - 1;
-
 /* One from each equal stretch, at random, so that a guest cannot know which to keep warm. */
 static void choose_pages(struct watched_pages *watched, const struct guest_ram *ram)
 {

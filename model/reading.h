@@ -1,6 +1,7 @@
 /* What a guest had and needed over a span of time. */
 #pragma once
 
+#include <stdbool.h>
 #include <stddef.h>
 
 #include "model/needs.h"
@@ -42,3 +43,9 @@ struct reading {
 
 /* Of at least one. It has the first one's time, span and guest. */
 struct reading reading_mix(const struct reading *readings, size_t n);
+
+/* A guest that could not be seen has no floor. */
+static inline bool reading_is_measured(const struct reading *reading)
+{
+    return reading->peaks[PEAK_FLOOR_MIB] > 0;
+}

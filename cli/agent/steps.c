@@ -1,6 +1,5 @@
 #include "cli/agent/steps.h"
 
-#include "cli/findings.h"
 #include "cli/terminal.h"
 #include "common/text.h"
 

@@ -4,8 +4,8 @@
 #include <inttypes.h>
 #include <stddef.h>
 
-#include "cli/findings.h"
 #include "cli/report/words.h"
+#include "cli/terminal.h"
 #include "common/array.h"
 #include "common/units.h"
 

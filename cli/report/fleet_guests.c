@@ -1,10 +1,10 @@
 /* The guests of a fleet: their moves and their right sizes, with the commands. */
 #include <errno.h>
 
-#include "cli/findings.h"
 #include "cli/report/fleet.h"
 #include "cli/report/sizing.h"
 #include "cli/report/words.h"
+#include "cli/terminal.h"
 #include "common/units.h"
 
 /* Empty if there is none. */

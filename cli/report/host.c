@@ -6,9 +6,9 @@
 #include <sys/stat.h>
 
 #include "cli/client.h"
-#include "cli/findings.h"
 #include "cli/report/sizing.h"
 #include "cli/report/words.h"
+#include "cli/terminal.h"
 #include "common/state_folder.h"
 
 /* The one that is named, or the daemon's, or the one that a daemon would have. */

@@ -16,16 +16,11 @@ struct readings {
 #define FOR_EACH_READING(at, readings)                                                             \
     for (const struct reading *(at) = (readings).first; (at) < (readings).end; (at)++)
 
-static bool is_measured(const struct reading *reading)
-{
-    return reading->peaks[PEAK_FLOOR_MIB] > 0;
-}
-
 /* That it got by with less while nobody could tell how well is no reason to take its RAM. */
 static double need_mib(const struct reading *reading, double slowdown)
 {
-    return is_measured(reading) ? needs_mib_for(&reading->needs, slowdown)
-                                : reading->peaks[PEAK_RAM_MIB];
+    return reading_is_measured(reading) ? needs_mib_for(&reading->needs, slowdown)
+                                        : reading->peaks[PEAK_RAM_MIB];
 }
 
 static void set_needs(const struct timeline *timeline, struct readings readings, double slowdown)
@@ -42,7 +37,7 @@ static double mean_of(struct readings readings, enum reading_mean mean)
     double seen_s = 0;
 
     FOR_EACH_READING (at, readings) {
-        double weight = is_measured(at) || mean != MEAN_STALL ? at->seen_s : 0;
+        double weight = reading_is_measured(at) || mean != MEAN_STALL ? at->seen_s : 0;
 
         sum += weight * at->means[mean];
         seen_s += weight;
@@ -105,7 +100,7 @@ static void add_guest(const struct host_report *report, struct readings readings
 
     name_guest(report->extract, last->guest, &guest);
     FOR_EACH_READING (at, readings) {
-        guest.seen_s += is_measured(at) ? at->seen_s : 0;
+        guest.seen_s += reading_is_measured(at) ? at->seen_s : 0;
         guest.floor_mib = fmax(guest.floor_mib, at->peaks[PEAK_FLOOR_MIB]);
         peak_mib = fmax(peak_mib, need_mib(at, slowdown));
     }

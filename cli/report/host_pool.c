@@ -1,7 +1,7 @@
 /* Whether the pool is enough, and what another would do. */
-#include "cli/findings.h"
 #include "cli/report/host.h"
 #include "cli/report/words.h"
+#include "cli/terminal.h"
 #include "common/units.h"
 #include "common/util.h"
 

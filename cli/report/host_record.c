@@ -1,7 +1,7 @@
 /* What Aerostat has done for a host: what it saved, and how its predictions held. */
-#include "cli/findings.h"
 #include "cli/report/host.h"
 #include "cli/report/words.h"
+#include "cli/terminal.h"
 #include "common/units.h"
 #include "common/util.h"
 
@@ -25,7 +25,7 @@ static void add_speed(const struct host_report *report, json_object *savings)
             at->seen_s * (1 - timeline->slots[timeline_slot(timeline, at->at_s)].observing);
 
         has_acted |= acting_s > 0;
-        if (at->peaks[PEAK_FLOOR_MIB] > 0 && at->means[MEAN_THROUGHPUT] > 0 &&
+        if (reading_is_measured(at) && at->means[MEAN_THROUGHPUT] > 0 &&
             at->means[MEAN_FIXED_THROUGHPUT] > 0) {
             logs += acting_s *
                     log((double)at->means[MEAN_THROUGHPUT] / at->means[MEAN_FIXED_THROUGHPUT]);

@@ -5,7 +5,7 @@
 
 #include <curl/curl.h>
 
-#include "cli/findings.h"
+#include "cli/terminal.h"
 #include "common/config_text.h"
 #include "common/text.h"
 #include "common/units.h"

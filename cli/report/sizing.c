@@ -1,7 +1,7 @@
 #include "cli/report/sizing.h"
 
-#include "cli/findings.h"
 #include "cli/report/words.h"
+#include "cli/terminal.h"
 #include "common/spelling.h"
 #include "common/units.h"
 #include "common/util.h"

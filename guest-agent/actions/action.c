@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "common/clock.h"
+#include "common/procfile.h"
 #include "guest-agent/process.h"
 
 /* Of its own memory. Some is always idle, and no collector goes there. */
@@ -32,7 +33,7 @@ bool action_would_swap_in(uint32_t pid)
 
 uint32_t action_next_process(const struct action *action, DIR *processes)
 {
-    for (uint32_t pid; (pid = process_next(processes));) {
+    for (uint32_t pid; (pid = procfile_next_pid(processes));) {
         struct process_status status;
         struct process_stat stat;
 

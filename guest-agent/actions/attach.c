@@ -9,6 +9,7 @@
 #include <sys/un.h>
 
 #include "common/clock.h"
+#include "common/procfile.h"
 #include "common/units.h"
 #include "guest-agent/actions/talk.h"
 #include "guest-agent/process.h"
@@ -21,7 +22,7 @@ static bool expects_the_signal(uint32_t pid, const struct process_status *status
 {
     AUTO_FREE(directory) DIR *threads = opendir(process_path(pid, "task").text);
 
-    for (uint32_t thread; status->catches_quit && (thread = process_next(threads));) {
+    for (uint32_t thread; status->catches_quit && (thread = procfile_next_pid(threads));) {
         struct process_stat stat;
 
         if (process_read_stat(thread, &stat) == 0 && strcmp(stat.name, "Signal Dispatch") == 0)

@@ -3,7 +3,7 @@
 
 #include "guest-agent/lib/abi.h"
 
-/* NULL while there is no agent. Only then does it make a system call, every few seconds. */
+/* NULL while there is no agent. Only then does it make a system call, once a second. */
 const struct board *aerostat_view(void);
 
 /* Sleeps until the board has other news than @news, but no longer than 2 s. */

@@ -14,7 +14,7 @@ static struct pool_sum follow(void **state, const char *cgroup, struct pool_sum 
     settings_defaults(&settings);
     scratch_write(state, "proc/meminfo", "MemTotal: 104857600 kB\nMemAvailable: 31457280 kB\n");
     scratch_write(state, "proc/7/cgroup", cgroup);
-    assert_int_equal(host_memory_find_cgroup(*state, 7, &path), 0);
+    assert_int_equal(cgroup_path_find_shared(*state, 7, &path), 0);
     assert_int_equal(host_memory_read(*state, &path, &host), 0);
     pool_follow(&sum, &host, &(struct pool_guests){.resident_bytes = 60 * GIB},
                 &settings.of[SETTING_RESERVE], sum.made_s + 1);
