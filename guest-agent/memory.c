@@ -16,6 +16,10 @@ static const double ZONES_EVERY_S = 30;
 /* It is read sooner once the per-CPU lists may have changed by this share of the RAM. */
 static const double LISTS_CHANGE = 1.0 / 128;
 
+/* Sockets or ZFS can empty those lists with no counter showing it. */
+static const uint64_t LONG_LISTS_BYTES = 16 * MIB;
+static const double LONG_LISTS_EVERY_S = 2;
+
 /* Swap fragments, and the guest goes on allocating. */
 static const double USABLE_SWAP = 0.75;
 
@@ -54,6 +58,7 @@ static void read_devices(struct memory *memory)
     enum { DEFLATE_ON_OOM = 2 };
     char bits[8] = "";
 
+    memory->devices_read_s = memory->read_s;
     memory->has_virtio_mem = read_features("virtio_mem", bits, sizeof bits);
     memory->balloon_is_in_total = memory->has_virtio_mem &&
                                   read_features("virtio_balloon", bits, sizeof bits) &&
@@ -177,10 +182,13 @@ int memory_read(struct memory *memory)
                         scale_u64(memory->installed_bytes, LISTS_CHANGE);
     uint64_t reloaded_pages = pages.reloaded + pages.reloaded_file + pages.swapped_in;
     bool is_time =
-        memory->installed_bytes == 0 || memory->read_s - memory->zones_read_s > ZONES_EVERY_S;
+        memory->installed_bytes == 0 || memory->read_s - memory->devices_read_s > ZONES_EVERY_S;
+    bool lists_are_old = memory->per_cpu_bytes > LONG_LISTS_BYTES &&
+                         memory->read_s - memory->zones_read_s > LONG_LISTS_EVERY_S;
     if (is_time)
         read_devices(memory);
-    if (is_time || memory->is_exact || lists_differ || reloaded_pages != memory->reloaded_pages) {
+    if (is_time || memory->is_exact || lists_differ || lists_are_old ||
+        reloaded_pages != memory->reloaded_pages) {
         r = read_zones(memory);
         memory->unlisted_bytes = unlisted_bytes(memory, &pages);
     }

@@ -10,6 +10,7 @@ struct memory {
 
     /* These change rarely, and are read rarely. */
     double zones_read_s;
+    double devices_read_s;
     unsigned online_cpus;
     uint64_t installed_bytes;
     bool has_virtio_mem;

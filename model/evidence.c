@@ -37,7 +37,6 @@ enum { SAMPLES_TO_REST = 2 };
 
 /* Samples that follow a moving balloon come far more often than statistics do. */
 static const double SAMPLES_APART_S = 0.6;
-static const double EVERY_EPOCH_S = 1.9;
 
 bool evidence_is_at_rest(const struct evidence *evidence)
 {
@@ -192,10 +191,8 @@ static void check_agent(struct evidence *evidence, const struct sample *last, ui
     uint64_t read_bytes = sample_counted_since(sample->read_bytes, last->read_bytes);
 
     cross_check_add_reads(&evidence->check, read_bytes, sample->taken_s);
-
-    /* A guest at rest is sampled less often, and then its reads would seem to come in bursts. */
-    if (sample->taken_s < last->taken_s + EVERY_EPOCH_S)
-        recent_reloads_add_reads(&evidence->recent, read_bytes);
+    evidence->recent.read_bytes_per_s =
+        (double)read_bytes / fmax(sample->taken_s - last->taken_s, SHORTEST_EPOCH_S);
 
     /* With more available than its size, it is the size that is wrong. */
     if (has_new_statistics(sample, last, max_bytes) &&
@@ -234,7 +231,7 @@ bool evidence_add_sample(struct evidence *evidence, const struct sample *sample,
     double epoch_s = sample->taken_s - last.taken_s;
     if (evidence->source != EVIDENCE_STATISTICS || !evidence_is_fresh(evidence, sample->taken_s) ||
         evidence->held_bytes == 0 || evidence->samples_at_size <= SAMPLES_TO_REST ||
-        epoch_s < SHORTEST_EPOCH_S || epoch_s > LONGEST_EPOCH_S)
+        epoch_s > LONGEST_EPOCH_S)
         return false;
 
     end_epoch(evidence, epoch_s,

@@ -73,8 +73,11 @@ static size_t bins_below(const struct evidence *evidence)
 void evidence_cautious_costs(const struct evidence *evidence, double patience_s, uint64_t low_bytes,
                              struct stall_costs *ret)
 {
-    struct ghost_view view = {patience_s, grid_bin(low_bytes),
-                              RECENT_SLACK * recent_reloads_cost(&evidence->recent)};
+    struct ghost_view view = {patience_s, grid_bin(low_bytes), INFINITY};
+
+    /* Without a working set, the slope above its size is all that speaks for the memory below. */
+    if (evidence_working_set(evidence))
+        view.most_cost = RECENT_SLACK * recent_reloads_cost(&evidence->recent);
 
     source_costs(evidence, &view, ret);
     recent_reloads_extend(&evidence->recent, ret);

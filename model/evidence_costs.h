@@ -5,7 +5,7 @@
 
 /* The costs to plan with. Below the present size they are the worst that any source has seen or
  * foresees, down to @low_bytes. Above it they follow the last few seconds. See
- * ghost_estimator_costs() for @patience_s. */
+ * struct ghost_view for @patience_s. */
 void evidence_cautious_costs(const struct evidence *evidence, double patience_s, uint64_t low_bytes,
                              struct stall_costs *ret);
 

@@ -48,7 +48,8 @@ struct ghost_view {
     double patience_s;
     /* Bins below this are left at 0. */
     size_t first_bin;
-    /* The costs above the present size are scaled to add up to no more than this. */
+    /* The costs above the present size are scaled to add up to no more than this, and with them the
+     * slope that is continued below it. */
     double most_cost;
 };
 

@@ -17,6 +17,9 @@ static const double FARTHEST = 16;
 /* The two counts are not taken at the same moments, so they differ by this much by chance. */
 static const double COUNTING_ERROR = 0.5;
 
+/* One that has read this many times the unseen part, and goes on, has a stream beside its set. */
+static const double STREAM_AFTER = 2;
+
 static const double ESTIMATE_SMOOTHING = 0.5;
 static const double ESTIMATE_STANDS_S = 30;
 
@@ -32,7 +35,7 @@ static void add_up(struct recent_reloads *recent, const struct report *report, d
         .stall_s = keep * sums->stall_s + stall_s,
         .work_s = keep * sums->work_s + epoch_s - stall_s,
         .reloaded_bytes = keep * sums->reloaded_bytes + (double)report->reloaded_bytes,
-        .read_bytes = keep * sums->read_bytes + EXCHANGE(recent->unreported_bytes, 0),
+        .read_bytes = keep * sums->read_bytes + epoch_s * recent->read_bytes_per_s,
         .samples = keep * sums->samples,
         .depths_bytes = keep * sums->depths_bytes,
     };
@@ -80,6 +83,12 @@ void recent_reloads_add_report(struct recent_reloads *recent, const struct repor
         estimate(recent);
     else if (recent->unseen.age_s > ESTIMATE_STANDS_S)
         recent->unseen = (struct unseen_part){0};
+
+    if (recent->unseen.to_bytes == 0 || first_read_bytes(&recent->sums) == 0) {
+        recent->began_at_bytes = (double)recent->held_bytes;
+        recent->first_read_bytes = 0;
+    }
+    recent->first_read_bytes += epoch_s * recent->read_bytes_per_s - (double)report->reloaded_bytes;
 }
 
 double recent_reloads_cost(const struct recent_reloads *recent)
@@ -93,7 +102,8 @@ void recent_reloads_extend(const struct recent_reloads *recent, struct stall_cos
     double from = fmax(unseen->from_bytes, (double)recent->held_bytes);
     double most_cost = unseen->price_s * first_read_bytes(&recent->sums) /
                        fmax(recent->sums.work_s, SHORTEST_WORK_S);
-    if (most_cost <= 0 || unseen->to_bytes <= from)
+    if (most_cost <= 0 || unseen->to_bytes <= from ||
+        recent->first_read_bytes > STREAM_AFTER * (unseen->to_bytes - recent->began_at_bytes))
         return;
 
     double slope = fmin(unseen->slope, most_cost / (unseen->to_bytes - from));

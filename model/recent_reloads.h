@@ -20,7 +20,8 @@ struct recent_reloads {
         double samples;
         double depths_bytes;
     } sums;
-    double unreported_bytes;
+    /* The caller keeps this up to date. */
+    double read_bytes_per_s;
     uint64_t held_bytes;
 
     /* A guest that has been given room loses nothing more, so it soon has no reloads to go by. The
@@ -33,12 +34,11 @@ struct recent_reloads {
         double price_s;
         double age_s;
     } unseen;
-};
 
-static inline void recent_reloads_add_reads(struct recent_reloads *recent, uint64_t bytes)
-{
-    recent->unreported_bytes += (double)bytes;
-}
+    /* Since first reads and reloads began to come together: what it held then, and the former. */
+    double began_at_bytes;
+    double first_read_bytes;
+};
 
 void recent_reloads_add_report(struct recent_reloads *recent, const struct report *report);
 

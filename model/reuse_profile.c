@@ -25,6 +25,10 @@ static const double NEW_PHASE_KEEPS = 0.25;
 enum { DOUBTED_PERIODS = 3, FEWEST_USES_FOR_A_DEPTH = 32 };
 static const double SHALLOWER = 0.7;
 
+/* On a large host there is always a reason to doubt. */
+static const double FORGETTING_TAKES_S = 15;
+static const double REST_S = 600;
+
 /* Readahead runs in front of a stream, and samples scatter. */
 static const double FIRST_READ_SLACK = 1.1;
 
@@ -75,7 +79,8 @@ static size_t bins_reached(const struct reuse_profile *profile)
 
 void reuse_profile_doubt(struct reuse_profile *profile)
 {
-    profile->doubted_periods = DOUBTED_PERIODS;
+    if (profile->rest_s <= 0 || profile->rest_s > REST_S - FORGETTING_TAKES_S)
+        profile->doubted_periods = DOUBTED_PERIODS;
 }
 
 /* In bins. NAN for too few uses. */
@@ -97,8 +102,12 @@ static bool is_shallower(struct reuse_profile *profile)
         return false;
 
     profile->doubted_periods--;
-    return mean_depth(profile->this_period, bins_reached(profile)) <
-           SHALLOWER * mean_depth(profile->bins, bins_reached(profile));
+    bool has_fallen = mean_depth(profile->this_period, bins_reached(profile)) <
+                      SHALLOWER * mean_depth(profile->bins, bins_reached(profile));
+
+    if (has_fallen && profile->rest_s <= 0)
+        profile->rest_s = REST_S;
+    return has_fallen;
 }
 
 static double share_to_keep(struct reuse_profile *profile, const struct reuse_period *period)
@@ -139,6 +148,8 @@ void reuse_profile_end_period(struct reuse_profile *profile, const struct reuse_
 {
     if (period->work_s <= 0)
         return;
+
+    profile->rest_s -= period->elapsed_s;
 
     double keep = share_to_keep(profile, period);
     for (size_t i = 0; i < bins_reached(profile); i++)

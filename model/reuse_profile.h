@@ -37,6 +37,8 @@ struct reuse_profile {
     double working;
     /* For this many periods, a fall in the depth of reuse is taken for a new phase too. */
     unsigned doubted_periods;
+    /* After one such fall, doubts are ignored until this has run out. */
+    double rest_s;
 
     /* The latest first, and how far back one was found when another had run in between. */
     uint32_t threads[REUSE_THREADS];

@@ -21,13 +21,13 @@ static const double COHORT_S = 10;
 static const double GUARANTEE_TAKEN = 0.5;
 static const double GUARANTEE_KEPT = 0.7;
 
-/* A guest that loses more than this part of it is in arrears. */
-static const double GUARANTEE_LOST = 0.8;
-
 /* The same for max_slowdown. A guest is taken down to the first part of it, and gets memory back
  * past the second. */
 static const double SLOWDOWN_TAKEN = 0.4;
 static const double SLOWDOWN_KEPT = 0.75;
+
+/* A guest that loses more than this part of what the guarantee allows is in arrears. */
+static const double GUARANTEE_LOST = 0.8;
 
 /* A slope that was learnt from one small step is mostly noise, and can promise all from a MiB. */
 static const double SMALLEST_BLIND_GROWTH = 1.0 / 16;
@@ -174,8 +174,11 @@ static void make_dense(const struct guest *guest, struct claim *claim)
 /* A curve blurs a cliff that a probe has found exactly, and forgets a burst. */
 static uint64_t proven_bytes(const struct guest *guest)
 {
+    const struct evidence *evidence = &guest->evidence;
+    uint64_t most = evidence_is_capped(evidence) ? evidence_in_use_bytes(evidence) : UINT64_MAX;
+
     return max_u64(probe_needed_bytes(&guest->probe, guest->assessed_s),
-                   evidence_is_capped(&guest->evidence) ? 0 : guest->arrears.kept_bytes);
+                   min_u64(guest->arrears.kept_bytes, most));
 }
 
 static void work_out_guarantee(const struct guest *guest, struct claim *claim, double guarantee)
@@ -220,12 +223,11 @@ static int plan_beside_reserve(struct controller *controller, struct terms terms
         surge_reserve_bytes(claims, n_claims, terms.pool_bytes,
                             controller->fears_a_surge ? controller->for_surges.most_bytes : 0);
     uint64_t loan = excess_u64(most, controller->for_surges.firm_bytes);
-    bool was_lent = EXCHANGE(controller->lends_the_reserve, false);
 
     controller->for_surges_bytes = most;
     terms.pool_bytes -= most;
     int r = controller->policy->plan(&terms, claims, n_claims);
-    if (r < 0 || loan == 0)
+    if (r < 0 || loan == 0 || !controller->policy->keeps_guarantee)
         return r;
 
     AUTO_FREE(memory) struct claim *lent = malloc(n_claims * sizeof *lent);
@@ -235,12 +237,12 @@ static int plan_beside_reserve(struct controller *controller, struct terms terms
     memcpy(lent, claims, n_claims * sizeof *lent);
     terms.pool_bytes += loan;
     r = controller->policy->plan(&terms, lent, n_claims);
-    if (r < 0 || !surge_loan_pays(claims, lent, n_claims, was_lent))
+    if (r < 0 ||
+        !surge_loan_review(&controller->loan, claims, lent, n_claims, controller->stepped_s))
         return r;
 
     memcpy(claims, lent, n_claims * sizeof *lent);
     controller->for_surges_bytes -= loan;
-    controller->lends_the_reserve = true;
     return 0;
 }
 
@@ -281,9 +283,11 @@ static void assess(const struct controller *controller, struct guest *guest, dou
         guest->hold.reason = HOLD_NONE;
     if (controller->is_paused)
         guest_undo_probe(guest, now_s);
+    if (!controller->policy->keeps_guarantee || guest->booting)
+        guest->arrears = (struct arrears){0};
     arrears_settle(&guest->arrears, now_s - guest->assessed_s,
                    GUARANTEE_LOST * (1 - controller->share_guarantee),
-                   guest->claim.guaranteed_bytes);
+                   guest->mode == GUEST_SCHEDULED ? guest->claim.guaranteed_bytes : 0);
     guest_assess(guest, now_s);
     holders_check_limit(guest, now_s);
 }
@@ -315,6 +319,7 @@ int controller_step(struct controller *controller, struct guest *const *guests, 
     double rest_s = fmin(fmax((double)n_guests / SAMPLES_EACH_SECOND, 1), LONGEST_REST_S);
 
     controller->steps++;
+    controller->stepped_s = now_s;
     for (size_t i = 0; i < n_guests; i++) {
         guests[i]->rest_s = rest_s;
         guests[i]->may_keep_curve = (controller->steps + i) % (size_t)rest_s != 0;

@@ -29,9 +29,10 @@ struct controller {
     bool has_new_orders;
 
     size_t steps;
+    double stepped_s;
     struct looks looks;
     bool fears_a_surge;
-    bool lends_the_reserve;
+    struct surge_loan loan;
 
     /* As of the latest step. */
     size_t n_scheduled;

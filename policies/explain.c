@@ -50,7 +50,7 @@ static void explain_hold(const struct controller *controller, const struct guest
 /* A balloon is given up between two steps, before the mode says so. */
 static bool is_stuck(const struct guest *guest, double now_s)
 {
-    bool was_movable = guest->mode == GUEST_SCHEDULED || guest->mode == GUEST_HELD;
+    bool was_movable = guest_may_shrink(guest);
 
     return guest->mode == GUEST_STUCK || (was_movable && guest_is_stuck(guest, now_s));
 }
@@ -112,7 +112,7 @@ static void explain_content(const struct controller *controller, const struct gu
                             struct explanation *ret)
 {
     uint64_t size = guest->balloon.target_bytes;
-    double lost = 100 * guest->evidence.usual_waiting;
+    bool is_calm = guest->evidence.usual_waiting < STARVED_GAIN;
 
     if (guest->claim.planned_bytes + size / 16 < size)
         say(ret, "donor", "more would gain it nothing, and the plan has it at %s",
@@ -130,9 +130,9 @@ static void explain_content(const struct controller *controller, const struct gu
     else if (size <= guest->floor_bytes + size / 64)
         say(ret, "steady", "at its floor: it cannot give up %s",
             SIZE_TEXT(guest->evidence.pinned_bytes));
-    else if (controller->goal != GOAL_PERFORMANCE && lost < 100 * STARVED_GAIN)
+    else if (controller->goal != GOAL_PERFORMANCE && is_calm)
         say(ret, "steady", "has what it needs to stay within its max_slowdown");
-    else if (lost < 100 * STARVED_GAIN)
+    else if (is_calm)
         say(ret, "steady", "more memory would not make it faster");
     else if (stall_curve_runtime_at(&guest->curve, guest->evidence.held_bytes) > 1 + STARVED_GAIN)
         say(ret, "refilling", "has enough now, and is reading its pages back in");

@@ -287,7 +287,8 @@ bool guest_needs_sample(const struct guest *guest, double now_s)
     const struct evidence *evidence = &guest->evidence;
     bool is_at_rest = guest->mode == GUEST_SCHEDULED && evidence->source > EVIDENCE_STATISTICS &&
                       evidence_is_at_rest(evidence) && now_s < evidence->heard_s + 2 &&
-                      !guest->balloon.moving && !guest->residency.kept_bytes;
+                      !evidence_stall_has_jumped(evidence) && !guest->balloon.moving &&
+                      !guest->residency.kept_bytes;
 
     return !is_at_rest || guest->rest_s <= 1 || now_s > guest->sampled_s + guest->rest_s;
 }

@@ -12,7 +12,7 @@
 #include "policies/pulse.h"
 #include "policies/residency.h"
 
-/* Only a scheduled or a held guest is ever shrunk. An exempt one is not touched. */
+/* An exempt guest is not touched. */
 enum guest_mode {
     GUEST_WARMING_UP,
     GUEST_SCHEDULED,
@@ -158,6 +158,12 @@ bool guest_needs_sample(const struct guest *guest, double now_s);
 static inline bool guest_is_exempt(const struct guest *guest)
 {
     return guest->wishes.opts_out || guest->hold.reason == HOLD_CONTESTED;
+}
+
+/* No other is ever shrunk, but by boot_take_back_room(). */
+static inline bool guest_may_shrink(const struct guest *guest)
+{
+    return guest->mode == GUEST_SCHEDULED || guest->mode == GUEST_HELD;
 }
 
 static inline bool guest_is_stuck(const struct guest *guest, double now_s)

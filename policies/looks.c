@@ -7,8 +7,9 @@ static const double LARGE_GAIN = 0.1;
 static const double SMALL_GAIN = 0.02;
 
 /* Each burst replaces about half of what an agent remembers. */
-enum { LOOKS_IN_A_ROW = 3 };
+enum { LOOKS_IN_A_ROW = 4 };
 static const double LOOKS_APART_S = 3;
+static const double ROWS_APART_S = 30;
 
 /* Returns whether that has changed. */
 static bool find_lack(struct guest *guest)
@@ -32,8 +33,9 @@ void looks_ask(struct looks *looks, struct guest *const *guests, size_t n_guests
     }
 
     /* One that has ceased to lack may have become the best donor. */
-    if (has_changed && any_lacks)
-        looks->left = LOOKS_IN_A_ROW;
+    looks->is_wanted = any_lacks && (looks->is_wanted || has_changed);
+    if (looks->is_wanted && now_s >= looks->next_row_s)
+        *looks = (struct looks){.left = LOOKS_IN_A_ROW, .next_row_s = now_s + ROWS_APART_S};
     if (looks->left == 0 || now_s < looks->next_s)
         return;
 

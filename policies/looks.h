@@ -8,6 +8,9 @@
 struct looks {
     unsigned left;
     double next_s;
+    /* Another row of them is waiting for its time. */
+    bool is_wanted;
+    double next_row_s;
 };
 
 /* Sets needs_look, given each guest's claim with its planned size. */

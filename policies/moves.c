@@ -69,13 +69,16 @@ static uint64_t undisputed(const struct guest *guest)
     return claim->low_bytes;
 }
 
+static bool is_overdue(const struct round *round, const struct guest *guest)
+{
+    return guest->due_s > 0 && round->now_s >= guest->due_s;
+}
+
 /* What the guest must have, whatever that costs the others. */
 static uint64_t due(const struct round *round, const struct guest *guest)
 {
-    bool overdue = guest->due_s > 0 && round->now_s >= guest->due_s;
-
-    return overdue ? min_u64(guest->claim.owed_bytes, guest->claim.planned_bytes)
-                   : undisputed(guest);
+    return is_overdue(round, guest) ? min_u64(guest->claim.owed_bytes, guest->claim.planned_bytes)
+                                    : undisputed(guest);
 }
 
 bool moves_guest_is_waiting(const struct guest *guest)
@@ -98,13 +101,12 @@ static void track_shortfall(const struct round *round, struct guest *guest)
 {
     /* On a steep curve even the smallest move can be part of the guarantee. */
     uint64_t slack = round->has_guarantee ? 0 : scale_u64(target(guest), SMALLEST_MOVE);
-    bool is_overdue = guest->due_s > 0 && round->now_s >= guest->due_s;
 
     if (target(guest) + slack >= guest->claim.owed_bytes) {
         guest->due_s = 0;
     } else if (round->is_urgent) {
         guest->due_s = round->now_s;
-    } else if (round->has_guarantee && !is_overdue && was_just_shrunk(round, guest)) {
+    } else if (round->has_guarantee && !is_overdue(round, guest) && was_just_shrunk(round, guest)) {
         probe_regret(&guest->probe, guest->claim.owed_bytes, target(guest), round->now_s);
         guest->due_s = round->now_s;
     } else if (guest->due_s == 0 && (round->has_guarantee || moves_guest_is_waiting(guest))) {
@@ -117,7 +119,7 @@ static void keep_below_max(const struct round *round, struct guest *guest)
 {
     uint64_t size = max_u64(target(guest), guest->probe.from_bytes);
 
-    if ((guest->mode != GUEST_SCHEDULED && guest->mode != GUEST_HELD) || size <= guest->high_bytes)
+    if (!guest_may_shrink(guest) || size <= guest->high_bytes)
         return;
 
     guest->probe.from_bytes = target(guest) < guest->high_bytes ? guest->high_bytes : 0;
@@ -133,10 +135,9 @@ static void move_limited_balloon(const struct round *round, struct guest *guest)
 {
     uint64_t size =
         max_u64(guest->firm_bytes, balloon_round_down(&guest->balloon, guest->limit_bytes));
-    bool may_shrink = guest->mode == GUEST_SCHEDULED || guest->mode == GUEST_HELD;
 
     if (guest->mode != GUEST_PAUSED && guest->mode != GUEST_EXEMPT &&
-        (target(guest) < guest->firm_bytes || (may_shrink && target(guest) > size)))
+        (target(guest) < guest->firm_bytes || (guest_may_shrink(guest) && target(guest) > size)))
         balloon_set_target(&guest->balloon, size, round->now_s);
 }
 
@@ -221,6 +222,10 @@ static void shrink(const struct round *round, struct guest *guest, bool is_await
     if (step > 0 && guest->probe.failures == 0)
         step = max_u64(step, excess_u64(size, evidence_sure_from_bytes(&guest->evidence)));
 
+    /* That free memory went well says little about the rest. */
+    if (has_free)
+        guest->probe.successes = 0;
+
     /* Statistics can call cache free, so without an agent free memory is on trial too. */
     if (has_free && guest->evidence.source != EVIDENCE_STATISTICS)
         balloon_set_target(&guest->balloon, max_u64(lowest, filled), round->now_s);
@@ -235,7 +240,7 @@ static bool has_declined(const struct guest *guest)
     const struct balloon *balloon = &guest->balloon;
     uint64_t wanted = max_u64(guest->firm_bytes, max_u64(guest->undo_bytes, guest->recalled_bytes));
 
-    return guest->mode != GUEST_SCHEDULED && guest->mode != GUEST_HELD && !guest->is_false &&
+    return !guest_may_shrink(guest) && !guest->is_false &&
            target(guest) >= max_u64(balloon->size_bytes, wanted) &&
            guest->claim.planned_bytes <= balloon->committed_bytes;
 }

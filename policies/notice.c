@@ -35,8 +35,7 @@ bool notice_is_due(struct guest *guest, double now_s, struct notice *ret)
 
 static bool may_be_shrunk(const struct guest *guest, double now_s)
 {
-    return (guest->mode == GUEST_SCHEDULED || guest->mode == GUEST_HELD) &&
-           evidence_is_fresh(&guest->evidence, now_s);
+    return guest_may_shrink(guest) && evidence_is_fresh(&guest->evidence, now_s);
 }
 
 /* A move that is under way would go on meanwhile, so only the first of a series waits. */

@@ -17,6 +17,7 @@ static const struct pace {
 static const double FIRST_REST_S = 5;
 static const double LONGEST_REST_S = 60;
 static const double FAILURE_KEPT_S = 120;
+static const double SUCCESS_KEPT_S = 60;
 
 /* A guest loses about as much again while it refills. */
 static const double AFTERMATH = 2;
@@ -37,6 +38,11 @@ double probe_rest_s(const struct probe *probe)
     return back_off_s(FIRST_REST_S, LONGEST_REST_S, probe->failures ? probe->failures - 1 : 0);
 }
 
+static unsigned recent_successes(const struct probe *probe, double now_s)
+{
+    return now_s < probe->passed_s + SUCCESS_KEPT_S ? probe->successes : 0;
+}
+
 uint64_t probe_step_bytes(const struct probe *probe, uint64_t size_bytes, bool is_wary,
                           double now_s)
 {
@@ -44,8 +50,9 @@ uint64_t probe_step_bytes(const struct probe *probe, uint64_t size_bytes, bool i
 
     if (probe->from_bytes || (probe->failures > 0 && now_s < probe->failed_s + probe_rest_s(probe)))
         return 0;
-    return scale_u64(size_bytes,
-                     fmin(FIRST_STEP * pow(pace->factor, probe->successes), pace->largest_step));
+    return scale_u64(
+        size_bytes,
+        fmin(FIRST_STEP * pow(pace->factor, recent_successes(probe, now_s)), pace->largest_step));
 }
 
 uint64_t probe_needed_bytes(const struct probe *probe, double now_s)
@@ -100,7 +107,8 @@ static void pass(struct probe *probe, double loss, double now_s)
 
     probe->from_bytes = 0;
     probe->lost = 0;
-    probe->successes = was_free ? probe->successes + 1 : 0;
+    probe->successes = was_free ? recent_successes(probe, now_s) + 1 : 0;
+    probe->passed_s = now_s;
     probe->failures = was_free && is_past ? 0 : probe->failures;
 }
 

@@ -1,4 +1,4 @@
-/* A probe takes a little of the memory that a guest is using, and watches what that costs. The
+/* A probe takes some of the memory that a guest is using, and watches what that costs. The
  * memory goes to nobody else until the probe has passed, so it can always be undone at once. */
 #pragma once
 
@@ -25,6 +25,7 @@ struct probe {
     /* How many probes in a row cost nothing, and how many were undone. */
     unsigned successes;
     unsigned failures;
+    double passed_s;
     double failed_s;
     uint64_t failed_from_bytes;
     uint64_t failed_at_bytes;

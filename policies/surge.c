@@ -9,9 +9,10 @@ static const double USUAL_SHARE = 0.05;
 static const double FIRM_SHARE = 0.01;
 static const uint64_t USUAL_MOST_BYTES = 2 * GIB;
 
-/* What the guests gain from a loan, as shares of their runtimes added up, as it begins and ends. */
+/* What some guest must gain for a loan to begin, and for it to be renewed. */
 static const double LARGE_GAIN = 0.05;
 static const double SMALL_GAIN = 0.02;
+static const double LOAN_LASTS_S = 30;
 
 static const uint64_t SMALLEST_SURGE_BYTES = 4 * MIB;
 
@@ -67,15 +68,18 @@ uint64_t surge_reserve_bytes(const struct claim *claims, size_t n_claims, uint64
     return min_u64(most_bytes, excess_u64(pool_bytes, maxima <= pool_bytes ? maxima : guaranteed));
 }
 
-bool surge_loan_pays(const struct claim *claims, const struct claim *lent, size_t n_claims,
-                     bool was_lent)
+bool surge_loan_review(struct surge_loan *loan, const struct claim *claims,
+                       const struct claim *lent, size_t n_claims, double now_s)
 {
-    double gain = 0;
+    for (size_t i = 0; i < n_claims; i++) {
+        const struct stall_curve *curve = claims[i].curve;
+        double gain = log(stall_curve_runtime_at(curve, claims[i].planned_bytes) /
+                          stall_curve_runtime_at(curve, lent[i].planned_bytes));
 
-    for (size_t i = 0; i < n_claims; i++)
-        gain += log(stall_curve_runtime_at(claims[i].curve, claims[i].planned_bytes) /
-                    stall_curve_runtime_at(claims[i].curve, lent[i].planned_bytes));
-    return gain > (was_lent ? SMALL_GAIN : LARGE_GAIN);
+        if (curve->trust * gain > (now_s < loan->until_s ? SMALL_GAIN : LARGE_GAIN))
+            loan->until_s = now_s + LOAN_LASTS_S;
+    }
+    return now_s < loan->until_s;
 }
 
 bool surge_is_waiting(struct guest *const *guests, size_t n_guests)

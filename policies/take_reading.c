@@ -41,7 +41,7 @@ bool take_reading(const struct guest *guest, double now_s, struct reading *ret)
 
     if (guest->mode == GUEST_UNMANAGED || guest->mode == GUEST_EXEMPT)
         least_bytes = most_bytes = moves_charged_bytes(guest);
-    if (guest->mode == GUEST_WARMING_UP || guest->assessed_s == 0)
+    if (guest->mode == GUEST_WARMING_UP)
         return false;
 
     *ret = (struct reading){

@@ -21,7 +21,7 @@ A size needs a unit, as in 512M, 1.5GiB or 1,5 GB. Every unit is a power of 1024
 
 *surge_reserve* = _size_ | _percent_ | *auto*
 	What stays free of the pool while a guest is close to its floor: by default 5%, and at most 2G.
-	Of the default, all but 1% of the pool is lent to guests that would be much faster with it.
+	Of the default, *utility* lends what lies above 1% of the pool to a guest that would be much faster with it.
 
 *goal* = *performance* | *density* | *power*
 	Hand out the whole pool, or take each guest down to its *max_slowdown*. *power* then packs their

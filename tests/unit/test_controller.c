@@ -492,8 +492,9 @@ static void test_a_guest_that_turns_to_new_data_grows_before_it_has_read_it(void
 
 static void test_steps_grow_fast_while_they_cost_nothing(void **state)
 {
-    struct probe probe = {.successes = 2};
+    struct probe probe = {.successes = 2, .passed_s = 99};
 
+    assert_int_equal(probe_step_bytes(&probe, GIB, false, 200), 32 * MIB);
     assert_int_equal(probe_step_bytes(&probe, GIB, false, 100), 256 * MIB);
     assert_int_equal(probe_step_bytes(&probe, GIB, true, 100), 128 * MIB);
     probe.failures = 1;

@@ -17,7 +17,7 @@ static void run_for(struct recent_reloads *recent, int seconds, uint64_t lost_mi
         report.points[report.n_points++] =
             (struct report_point){(HELD_MIB + mib) * MIB + MIB / 2, 1000, 1};
     for (int second = 0; second < seconds; second++) {
-        recent_reloads_add_reads(recent, (reloaded_mib + first_mib) * MIB);
+        recent->read_bytes_per_s = (double)((reloaded_mib + first_mib) * MIB);
         recent_reloads_add_report(recent, &report);
     }
 }
@@ -58,12 +58,14 @@ static void test_a_stream_with_stray_reloads_needs_nothing(void **state)
     assert_int_equal(foreseen_mib(&recent), 0);
 }
 
-static void test_a_stream_beside_a_small_need_promises_a_bounded_gain(void **state)
+static void test_a_stream_beside_a_small_need_is_soon_found_out(void **state)
 {
     struct recent_reloads recent = {0};
 
-    run_for(&recent, 60, 10, 1, 2000);
+    run_for(&recent, 3, 10, 1, 50);
     assert_between(foreseen_mib(&recent), HELD_MIB + 10, HELD_MIB + 17 * 10);
+    run_for(&recent, 10, 10, 1, 50);
+    assert_int_equal(foreseen_mib(&recent), 0);
 }
 
 static void test_an_estimate_stands_for_a_while_without_reloads(void **state)
@@ -83,7 +85,7 @@ int main(void)
         cmocka_unit_test(test_first_reads_tell_the_size_of_a_new_set),
         cmocka_unit_test(test_nothing_is_added_to_a_set_that_has_been_read),
         cmocka_unit_test(test_a_stream_with_stray_reloads_needs_nothing),
-        cmocka_unit_test(test_a_stream_beside_a_small_need_promises_a_bounded_gain),
+        cmocka_unit_test(test_a_stream_beside_a_small_need_is_soon_found_out),
         cmocka_unit_test(test_an_estimate_stands_for_a_while_without_reloads),
     };
 

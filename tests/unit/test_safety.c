@@ -190,7 +190,6 @@ static void test_the_usual_reserve_is_lent_only_for_a_large_gain(void **state)
 
     p.needy->read_ahead = 0.97;
     modelled_host_run(&p.host, 200);
-    assert_false(p.host.controller.lends_the_reserve);
     assert_between(modelled_host_total_bytes(&p.host), 0, 772 * MIB);
 }
 
