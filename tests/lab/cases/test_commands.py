@@ -58,14 +58,21 @@ def test_status_without_a_daemon_names_the_socket(tmp_path):
     assert_one_line(run("aerostat", "--socket", tmp_path / "s", "status"), 1, f"{tmp_path}/s")
 
 
+def run_daemon(folder, *arguments):
+    """Apart from any Aerostat that is installed here."""
+    (folder / "conf").touch()
+    return run("aerostatd", "--config", folder / "conf", "--state-dir", folder / "state",
+               "--sampler", "none", *arguments)
+
+
 def test_a_file_in_the_sockets_place_is_kept(tmp_path):
     (tmp_path / "s").write_text("mine")
-    assert_one_line(run("aerostatd", "--socket", tmp_path / "s"), 1, "is not a socket")
+    assert_one_line(run_daemon(tmp_path, "--socket", tmp_path / "s"), 1, "is not a socket")
     assert (tmp_path / "s").read_text() == "mine"
 
 
 def test_a_uri_that_can_never_work_ends_the_daemon(tmp_path):
-    assert_one_line(run("aerostatd", "--socket", tmp_path / "s", "--connect", "qemu+foo:///x"),
+    assert_one_line(run_daemon(tmp_path, "--socket", tmp_path / "s", "--connect", "qemu+foo:///x"),
                     1, "cannot connect to libvirt at qemu+foo:///x")
 
 
@@ -79,10 +86,10 @@ def test_the_daemon_waits_for_libvirt(host, start_daemon):
     wait_for("the connection", lambda: daemon.status()["problem"] is None)
 
 
-def test_a_second_daemon_is_refused_and_a_dead_ones_socket_reused(host, start_daemon):
+def test_a_second_daemon_is_refused_and_a_dead_ones_socket_reused(host, start_daemon, tmp_path):
     first = start_daemon(host, 512 * MIB)
     assert stat.S_IMODE(first.socket.stat().st_mode) == 0o660
-    assert_one_line(run("aerostatd", "--socket", first.socket), 1, "another daemon")
+    assert_one_line(run_daemon(tmp_path, "--socket", first.socket), 1, "another daemon")
 
     first.process.stop(9)
     assert start_daemon(host, 256 * MIB).status()["pool_bytes"] == 256 * MIB

@@ -17,7 +17,7 @@ def trio(needy, **options):
     return Scenario(POOL, guests=[
         GuestSpec("first", 512 * MIB, phases=[needy, "random set=16M think=25"], **options),
         GuestSpec("second", 512 * MIB, phases=[modest, needy], **options),
-        GuestSpec("stream", 512 * MIB, phases=["stream think=50"], **options)])
+        GuestSpec("stream", 512 * MIB, phases=["stream stale=200M think=50"], **options)])
 
 
 def wait_until_it_fits(machine, machines):
@@ -47,10 +47,13 @@ def test_memory_goes_to_the_starved_guest_and_follows_a_swap_of_roles(host, star
     assert daemon.guest("stream")["state"] != "starved"
     wait_until_it_fits(machines[0], machines)
 
+    # Without a curve, a guest's first probe takes 1/32 of it.
+    steps = re.findall(r"(\w+): (\d+) MiB -> (\d+) MiB: trying", daemon.process.output())
+    first_steps = {name: 1 - int(after) / int(before) for name, before, after in reversed(steps)}
+    assert max(first_steps.values()) > 1 / 16
+
     enter_phase(machines, 1)
     wait_until_it_fits(machines[1], machines)
-    steps = re.findall(r"(\d+) MiB -> (\d+) MiB: trying", daemon.process.output())
-    assert any(int(after) < 0.85 * int(before) for before, after in steps), "no large step"
 
 
 @pytest.mark.parametrize("scenario", [
