@@ -229,7 +229,7 @@ static int plan_beside_reserve(struct controller *controller, struct terms terms
     int r = controller->policy->plan(&terms, claims, n_claims);
     if (r < 0 || loan == 0 || !controller->policy->keeps_guarantee)
         return r;
-
+    // NOLINTNEXTLINE(clang-analyzer-optin.portability.UnixAPI): a loan takes two guests.
     AUTO_FREE(memory) struct claim *lent = malloc(n_claims * sizeof *lent);
     if (!lent)
         return -ENOMEM;

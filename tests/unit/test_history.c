@@ -61,9 +61,9 @@ static void test_thinning_keeps_the_sums_and_the_busy_hour(void **state)
     double mib_s = 0;
     double joules = 0;
 
-    live(PATH, START_S, START_S + 100 * DAY_S, 3600);
-    live(PATH, START_S + 100 * DAY_S, START_S + 103 * DAY_S, 300);
-    live(PATH, START_S + 103 * DAY_S, START_S + 104 * DAY_S, HISTORY_SPAN_S);
+    live(PATH, START_S, START_S + INT64_C(100) * DAY_S, 3600);
+    live(PATH, START_S + INT64_C(100) * DAY_S, START_S + INT64_C(103) * DAY_S, 300);
+    live(PATH, START_S + INT64_C(103) * DAY_S, START_S + INT64_C(104) * DAY_S, HISTORY_SPAN_S);
     read_all(PATH, &extract);
 
     for (const struct reading *at = extract.readings; at < extract.readings + extract.n_readings;
@@ -77,7 +77,7 @@ static void test_thinning_keeps_the_sums_and_the_busy_hour(void **state)
     for (size_t i = 0; i < extract.n_hosts; i++)
         joules += extract.hosts[i].joules;
 
-    assert_near(seen_s, 104 * DAY_S, 0);
+    assert_near(seen_s, INT64_C(104) * DAY_S, 0);
     assert_near(mib_s / seen_s, (1000 + 23 * 200) / 24.0, 0.01);
     assert_near(joules / seen_s, 10, 1e-9);
     assert_near(extract.n_readings, 12 * 4 + 90 * 24 + 47 * 12 + 240, 40);
@@ -90,9 +90,9 @@ static void test_the_file_stops_growing(void **state)
     struct stat before;
     struct stat after;
 
-    live(PATH, START_S, START_S + 850 * DAY_S, 3600);
+    live(PATH, START_S, START_S + INT64_C(850) * DAY_S, 3600);
     stat(PATH, &before);
-    live(PATH, START_S + 850 * DAY_S, START_S + 1300 * DAY_S, 3600);
+    live(PATH, START_S + INT64_C(850) * DAY_S, START_S + INT64_C(1300) * DAY_S, 3600);
     stat(PATH, &after);
     assert_between(after.st_size, 1, 1.05 * (double)before.st_size);
 }
@@ -103,7 +103,7 @@ static void test_a_clock_that_jumps_ahead_loses_no_time(void **state)
     double seen_s = 0;
 
     live(PATH, START_S, START_S + DAY_S, 300);
-    live(PATH, START_S + 3000 * DAY_S, START_S + 3000 * DAY_S + HOUR_S, HISTORY_SPAN_S);
+    live(PATH, START_S + INT64_C(3000) * DAY_S, START_S + INT64_C(3000) * DAY_S + HOUR_S, HISTORY_SPAN_S);
     read_all(PATH, &extract);
     for (size_t i = 0; i < extract.n_readings; i++)
         seen_s += extract.readings[i].seen_s;
