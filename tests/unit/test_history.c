@@ -103,7 +103,8 @@ static void test_a_clock_that_jumps_ahead_loses_no_time(void **state)
     double seen_s = 0;
 
     live(PATH, START_S, START_S + DAY_S, 300);
-    live(PATH, START_S + INT64_C(3000) * DAY_S, START_S + INT64_C(3000) * DAY_S + HOUR_S, HISTORY_SPAN_S);
+    live(PATH, START_S + INT64_C(3000) * DAY_S, START_S + INT64_C(3000) * DAY_S + HOUR_S,
+         HISTORY_SPAN_S);
     read_all(PATH, &extract);
     for (size_t i = 0; i < extract.n_readings; i++)
         seen_s += extract.readings[i].seen_s;
