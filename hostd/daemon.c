@@ -251,9 +251,7 @@ int daemon_start(struct daemon *daemon)
 
 uint64_t daemon_free_bytes(const struct daemon *daemon)
 {
-    return moves_free_bytes(&(struct round){.pool_bytes = daemon->controller.terms.pool_bytes,
-                                            .guests = daemon->guests,
-                                            .n_guests = daemon->n_guests});
+    return moves_free_bytes(daemon->controller.terms.pool_bytes, daemon->guests, daemon->n_guests);
 }
 
 const char *daemon_problem(const struct daemon *daemon, const char **ret_code)

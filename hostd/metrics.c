@@ -219,7 +219,8 @@ static void write_needs(FILE *out, const struct sampled_guest *guests, size_t n)
 
         snprintf(slowdown, sizeof slowdown, "%g", NEED_SLOWDOWNS[level]);
         for (const struct sampled_guest *at = guests; at < guests + n; at++)
-            if (at->hosted->recorded.is_measured)
+            if (at->hosted->recorded.has_reading &&
+                reading_is_measured(&at->hosted->recorded.latest))
                 fprintf(out, "aerostat_guest_need_bytes%s,slowdown=\"%s\"} %" PRIu64 "\n",
                         at->labels, slowdown, at->hosted->recorded.latest.needs.mib[level] * MIB);
     }

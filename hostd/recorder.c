@@ -109,7 +109,6 @@ static void read_guest(struct hosted_guest *hosted, int64_t at_s, double now_s)
 
     recorder_keep_moves(hosted);
     recorded->has_reading = take_reading(&hosted->guest, now_s, &entry.reading);
-    recorded->is_measured = recorded->has_reading && reading_is_measured(&entry.reading);
     if (!recorded->has_reading)
         return;
 
@@ -117,7 +116,7 @@ static void read_guest(struct hosted_guest *hosted, int64_t at_s, double now_s)
     entry.reading.span_s = HISTORY_SPAN_S;
     entry.reading.seen_s = HISTORY_SPAN_S;
     recorded->latest = entry.reading;
-    recorded->seen_s += recorded->is_measured ? HISTORY_SPAN_S : 0;
+    recorded->seen_s += reading_is_measured(&entry.reading) ? HISTORY_SPAN_S : 0;
     if (recorder->path[0])
         add_entry(&recorder->waiting, &entry);
 }

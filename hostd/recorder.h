@@ -12,8 +12,6 @@ struct hosted_guest;
 /* Starts zeroed. */
 struct recorded_guest {
     bool has_reading;
-    /* It is from a curve, and not just of its size. */
-    bool is_measured;
     struct reading latest;
     /* For how long it has been measured. */
     double seen_s;

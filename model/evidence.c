@@ -301,13 +301,19 @@ uint64_t evidence_in_use_bytes(const struct evidence *evidence)
     return in_use < scale_u64(evidence->held_bytes, 1 - SOME_FREE) ? in_use : filled;
 }
 
+static double lost_below(const struct evidence *evidence, const struct report *report,
+                         uint64_t size_bytes)
+{
+    return report_stall_avoided_at(report, excess_u64(size_bytes, evidence->hidden_bytes));
+}
+
 double evidence_loss_since(const struct evidence *evidence, const struct report *report,
                            uint64_t size_bytes, double waiting)
 {
     /* A few slow reloads can fill an epoch without one of them being sampled. */
     if (report && evidence->source == EVIDENCE_AGENT_PROBES)
         return report->n_points > 0 || report->beyond_cost_ns > 0
-                   ? report_stall_avoided_at(report, excess_u64(size_bytes, evidence->hidden_bytes))
+                   ? lost_below(evidence, report, size_bytes)
                    : fmax(evidence->waiting - waiting, 0);
 
     double before = counter_cost(waiting) * (1 + COUNTER_NOISE);
@@ -317,6 +323,5 @@ double evidence_loss_since(const struct evidence *evidence, const struct report 
 double evidence_lost_below_s(const struct evidence *evidence, const struct report *report,
                              uint64_t size_bytes)
 {
-    return report_stall_avoided_at(report, excess_u64(size_bytes, evidence->hidden_bytes)) *
-           (double)report->epoch_ns / 1e9;
+    return lost_below(evidence, report, size_bytes) * (double)report->epoch_ns / 1e9;
 }

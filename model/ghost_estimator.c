@@ -43,10 +43,14 @@ static double sampled_cost_ns(const struct report *report)
 
 double report_stall_avoided_at(const struct report *report, uint64_t size_bytes)
 {
+    uint64_t edge_bytes = grid_edge(grid_bin(size_bytes) + 1);
     double avoided = 0;
 
+    if (report->stall_ns == 0)
+        return 0;
+
     for (size_t i = 0; i < report->n_points; i++)
-        if (grid_bin(excess_u64(report->points[i].size_bytes, 1)) <= grid_bin(size_bytes))
+        if (report->points[i].size_bytes <= edge_bytes)
             avoided += (double)report->points[i].cost_ns;
 
     return avoided / fmax(sampled_cost_ns(report), 1) * (double)report->stall_ns /

@@ -86,24 +86,28 @@ void recent_reloads_add_report(struct recent_reloads *recent, const struct repor
 
     if (recent->unseen.to_bytes == 0 || first_read_bytes(&recent->sums) == 0) {
         recent->began_at_bytes = (double)recent->held_bytes;
-        recent->first_read_bytes = 0;
+        recent->read_since_bytes = 0;
     }
-    recent->first_read_bytes += epoch_s * recent->read_bytes_per_s - (double)report->reloaded_bytes;
+    recent->read_since_bytes += epoch_s * recent->read_bytes_per_s - (double)report->reloaded_bytes;
+}
+
+static double per_work_s(const struct recent_sums *sums, double amount)
+{
+    return amount / fmax(sums->work_s, SHORTEST_WORK_S);
 }
 
 double recent_reloads_cost(const struct recent_reloads *recent)
 {
-    return recent->sums.stall_s / fmax(recent->sums.work_s, SHORTEST_WORK_S);
+    return per_work_s(&recent->sums, recent->sums.stall_s);
 }
 
 void recent_reloads_extend(const struct recent_reloads *recent, struct stall_costs *costs)
 {
     const struct unseen_part *unseen = &recent->unseen;
     double from = fmax(unseen->from_bytes, (double)recent->held_bytes);
-    double most_cost = unseen->price_s * first_read_bytes(&recent->sums) /
-                       fmax(recent->sums.work_s, SHORTEST_WORK_S);
+    double most_cost = per_work_s(&recent->sums, unseen->price_s * first_read_bytes(&recent->sums));
     if (most_cost <= 0 || unseen->to_bytes <= from ||
-        recent->first_read_bytes > STREAM_AFTER * (unseen->to_bytes - recent->began_at_bytes))
+        recent->read_since_bytes > STREAM_AFTER * (unseen->to_bytes - recent->began_at_bytes))
         return;
 
     double slope = fmin(unseen->slope, most_cost / (unseen->to_bytes - from));

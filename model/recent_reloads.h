@@ -37,7 +37,7 @@ struct recent_reloads {
 
     /* Since first reads and reloads began to come together: what it held then, and the former. */
     double began_at_bytes;
-    double first_read_bytes;
+    double read_since_bytes;
 };
 
 void recent_reloads_add_report(struct recent_reloads *recent, const struct report *report);

@@ -229,16 +229,16 @@ static int plan_beside_reserve(struct controller *controller, struct terms terms
     int r = controller->policy->plan(&terms, claims, n_claims);
     if (r < 0 || loan == 0 || !controller->policy->keeps_guarantee)
         return r;
-    // NOLINTNEXTLINE(clang-analyzer-optin.portability.UnixAPI): a loan takes two guests.
-    AUTO_FREE(memory) struct claim *lent = malloc(n_claims * sizeof *lent);
+
+    AUTO_FREE(memory) struct claim *lent = calloc(n_claims + 1, sizeof *lent);
     if (!lent)
         return -ENOMEM;
 
     memcpy(lent, claims, n_claims * sizeof *lent);
     terms.pool_bytes += loan;
     r = controller->policy->plan(&terms, lent, n_claims);
-    if (r < 0 ||
-        !surge_loan_review(&controller->loan, claims, lent, n_claims, controller->stepped_s))
+    if (r < 0 || !surge_loan_review(&controller->lent_until_s, claims, lent, n_claims,
+                                    controller->stepped_s))
         return r;
 
     memcpy(claims, lent, n_claims * sizeof *lent);
@@ -283,7 +283,7 @@ static void assess(const struct controller *controller, struct guest *guest, dou
         guest->hold.reason = HOLD_NONE;
     if (controller->is_paused)
         guest_undo_probe(guest, now_s);
-    if (!controller->policy->keeps_guarantee || guest->booting)
+    if (!controller->policy->keeps_guarantee)
         guest->arrears = (struct arrears){0};
     arrears_settle(&guest->arrears, now_s - guest->assessed_s,
                    GUARANTEE_LOST * (1 - controller->share_guarantee),

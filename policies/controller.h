@@ -32,7 +32,7 @@ struct controller {
     double stepped_s;
     struct looks looks;
     bool fears_a_surge;
-    struct surge_loan loan;
+    double lent_until_s;
 
     /* As of the latest step. */
     size_t n_scheduled;

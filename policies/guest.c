@@ -123,7 +123,7 @@ static void end_epoch(struct guest *guest, const struct report *report, double n
         guest->warm_s = now_s + (guest->booting ? BOOT_GRACE_S : 0);
     if (guest->warm_s > 0 && guest->recalled_slope > 0)
         counter_estimator_learn(&guest->evidence.counters, EXCHANGE(guest->recalled_slope, 0));
-    if (report && guest->claim.share_bytes)
+    if (report && guest->claim.share_bytes && !guest->booting)
         guest->arrears.lost_s +=
             evidence_lost_below_s(&guest->evidence, report, guest->claim.share_bytes);
     if (guest->probe.from_bytes)

@@ -40,13 +40,18 @@ uint64_t moves_charged_bytes(const struct guest *guest)
     return max_u64(guest->balloon.committed_bytes, guest->probe.from_bytes);
 }
 
-uint64_t moves_free_bytes(const struct round *round)
+uint64_t moves_free_bytes(uint64_t pool_bytes, struct guest *const *guests, size_t n_guests)
 {
     uint64_t charged = 0;
 
-    FOR_EACH_GUEST (guest, round)
-        charged += moves_charged_bytes(guest);
-    return excess_u64(round->pool_bytes, charged);
+    for (size_t i = 0; i < n_guests; i++)
+        charged += moves_charged_bytes(guests[i]);
+    return excess_u64(pool_bytes, charged);
+}
+
+static uint64_t free_bytes(const struct round *round)
+{
+    return moves_free_bytes(round->pool_bytes, round->guests, round->n_guests);
 }
 
 /* What it has above the plan, and can be asked for. */
@@ -144,7 +149,7 @@ static void move_limited_balloon(const struct round *round, struct guest *guest)
 /* A limit falls at once. To raise it is a grant. */
 static void move_limits(const struct round *round)
 {
-    uint64_t available = moves_free_bytes(round);
+    uint64_t available = free_bytes(round);
 
     FOR_EACH_GUEST (guest, round) {
         uint64_t held = guest->balloon.committed_bytes;
@@ -265,7 +270,7 @@ static uint64_t own_bytes(const struct guest *guest)
 static void grant(const struct round *round,
                   uint64_t (*goal)(const struct round *, const struct guest *), double smallest)
 {
-    uint64_t available = moves_free_bytes(round);
+    uint64_t available = free_bytes(round);
     uint64_t wanted = 0;
 
     FOR_EACH_GUEST (guest, round)
@@ -317,7 +322,7 @@ static bool is_probed_blindly(const struct guest *guest)
 
 void moves_make(const struct round *round)
 {
-    bool is_awaited = moves_free_bytes(round) < round->for_surges_bytes / 4 * 3;
+    bool is_awaited = free_bytes(round) < round->for_surges_bytes / 4 * 3;
     bool has_recalled = false;
 
     move_limits(round);

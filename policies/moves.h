@@ -26,7 +26,7 @@ bool moves_guest_is_waiting(const struct guest *guest);
 uint64_t moves_charged_bytes(const struct guest *guest);
 
 /* What no guest is charged for. Needs only the pool and the guests. */
-uint64_t moves_free_bytes(const struct round *round);
+uint64_t moves_free_bytes(uint64_t pool_bytes, struct guest *const *guests, size_t n_guests);
 
 /* Sets targets, given each guest's claim with its planned size. */
 void moves_make(const struct round *round);

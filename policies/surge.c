@@ -68,18 +68,18 @@ uint64_t surge_reserve_bytes(const struct claim *claims, size_t n_claims, uint64
     return min_u64(most_bytes, excess_u64(pool_bytes, maxima <= pool_bytes ? maxima : guaranteed));
 }
 
-bool surge_loan_review(struct surge_loan *loan, const struct claim *claims,
-                       const struct claim *lent, size_t n_claims, double now_s)
+bool surge_loan_review(double *until_s, const struct claim *claims, const struct claim *lent,
+                       size_t n_claims, double now_s)
 {
     for (size_t i = 0; i < n_claims; i++) {
         const struct stall_curve *curve = claims[i].curve;
         double gain = log(stall_curve_runtime_at(curve, claims[i].planned_bytes) /
                           stall_curve_runtime_at(curve, lent[i].planned_bytes));
 
-        if (curve->trust * gain > (now_s < loan->until_s ? SMALL_GAIN : LARGE_GAIN))
-            loan->until_s = now_s + LOAN_LASTS_S;
+        if (curve->trust * gain > (now_s < *until_s ? SMALL_GAIN : LARGE_GAIN))
+            *until_s = now_s + LOAN_LASTS_S;
     }
-    return now_s < loan->until_s;
+    return now_s < *until_s;
 }
 
 bool surge_is_waiting(struct guest *const *guests, size_t n_guests)

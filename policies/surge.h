@@ -22,14 +22,10 @@ bool surge_is_feared(struct guest *const *guests, size_t n_guests, uint64_t most
 uint64_t surge_reserve_bytes(const struct claim *claims, size_t n_claims, uint64_t pool_bytes,
                              uint64_t most_bytes);
 
-/* Starts zeroed. */
-struct surge_loan {
-    double until_s;
-};
-
-/* Whether to follow @lent, the plan with the loan, rather than the one in @claims. */
-bool surge_loan_review(struct surge_loan *loan, const struct claim *claims,
-                       const struct claim *lent, size_t n_claims, double now_s);
+/* Whether to follow @lent, the plan with the loan, rather than the one in @claims. May extend
+ * @until_s, the end of the loan. */
+bool surge_loan_review(double *until_s, const struct claim *claims, const struct claim *lent,
+                       size_t n_claims, double now_s);
 
 /* Whether a guest that lacks its floor is waiting for a donor that is on its way. */
 bool surge_is_waiting(struct guest *const *guests, size_t n_guests);
