@@ -29,6 +29,13 @@ struct accesses {
     struct reuse_profile profile;
 };
 
+static void accesses_close(struct accesses *accesses)
+{
+    ring_buffer__free(accesses->ring);
+    accesses_bpf__destroy(accesses->bpf);
+    free(accesses);
+}
+
 DEFINE_AUTO_FREE(accesses, struct accesses, accesses_close)
 
 static int on_event(void *context, void *data, size_t size)
@@ -78,13 +85,6 @@ int accesses_open(const struct memory *memory, struct accesses **ret)
     accesses->asked_budget = budget_make(ASKED_SHARE, BUDGET_SAVED_S, accesses->drained_s);
     *ret = STEAL(accesses);
     return 0;
-}
-
-void accesses_close(struct accesses *accesses)
-{
-    ring_buffer__free(accesses->ring);
-    accesses_bpf__destroy(accesses->bpf);
-    free(accesses);
 }
 
 int accesses_fd(const struct accesses *accesses)

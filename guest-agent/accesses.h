@@ -8,7 +8,6 @@
 struct accesses;
 
 int accesses_open(const struct memory *memory, struct accesses **ret);
-void accesses_close(struct accesses *accesses);
 
 /* Becomes readable when accesses_drain() should not wait for its usual turn. */
 int accesses_fd(const struct accesses *accesses);

@@ -7,6 +7,7 @@
 #include "common/procfile.h"
 #include "common/units.h"
 #include "common/util.h"
+#include "guest-agent/process.h"
 
 static const double BUDGET_SHARE = 0.001;
 static const double BUDGET_SAVED_S = 0.25;

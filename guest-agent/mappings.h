@@ -4,7 +4,7 @@
 
 #include "guest-agent/budget.h"
 #include "guest-agent/memory.h"
-#include "guest-agent/process.h"
+#include "guest-agent/process_memory.h"
 #include "model/footprint.h"
 
 enum { MAPPINGS_MAX_PROCESSES = 32 };

@@ -165,6 +165,45 @@ static uint64_t unlisted_bytes(const struct memory *memory, const struct vmstat 
     return excess_u64(memory->installed_bytes, listed * memory->page_bytes);
 }
 
+static uint64_t reloaded_pages(const struct vmstat *pages)
+{
+    return pages->reloaded + pages->reloaded_file + pages->swapped_in;
+}
+
+/* Pages on the per-CPU lists are free but not counted so. After the balloon deflates they can be an
+ * eighth of the guest, and would make every reload seem that much deeper, and its floor that much
+ * higher. */
+static bool needs_lists(const struct memory *memory, const struct vmstat *pages)
+{
+    bool have_changed = distance_u64(unlisted_bytes(memory, pages), memory->unlisted_bytes) >
+                        scale_u64(memory->installed_bytes, LISTS_CHANGE);
+    bool are_old = memory->per_cpu_bytes > LONG_LISTS_BYTES &&
+                   memory->read_s - memory->zones_read_s > LONG_LISTS_EVERY_S;
+
+    return memory->is_exact || have_changed || are_old ||
+           reloaded_pages(pages) != memory->reloaded_pages;
+}
+
+/* Gives what is on the per-CPU lists, erring low. */
+static int follow_zones(struct memory *memory, const struct vmstat *pages, uint64_t *ret_bytes)
+{
+    bool is_time =
+        memory->installed_bytes == 0 || memory->read_s - memory->devices_read_s > ZONES_EVERY_S;
+
+    if (!is_time && !needs_lists(memory, pages)) {
+        *ret_bytes = excess_u64(memory->per_cpu_bytes,
+                                excess_u64(memory->unlisted_bytes, unlisted_bytes(memory, pages)));
+        return 0;
+    }
+
+    if (is_time)
+        read_devices(memory);
+    int r = read_zones(memory);
+    memory->unlisted_bytes = unlisted_bytes(memory, pages);
+    *ret_bytes = memory->per_cpu_bytes;
+    return r;
+}
+
 int memory_read(struct memory *memory)
 {
     uint64_t page = memory->page_bytes = (uint64_t)sysconf(_SC_PAGESIZE);
@@ -175,26 +214,9 @@ int memory_read(struct memory *memory)
         return r;
     memory->read_s = clock_now_s();
 
-    /* Pages on the per-CPU lists are free but not counted so. After the balloon deflates they can
-     * be an eighth of the guest, and would make every reload seem that much deeper, and its floor
-     * that much higher. */
-    bool lists_differ = distance_u64(unlisted_bytes(memory, &pages), memory->unlisted_bytes) >
-                        scale_u64(memory->installed_bytes, LISTS_CHANGE);
-    uint64_t reloaded_pages = pages.reloaded + pages.reloaded_file + pages.swapped_in;
-    bool is_time =
-        memory->installed_bytes == 0 || memory->read_s - memory->devices_read_s > ZONES_EVERY_S;
-    bool lists_are_old = memory->per_cpu_bytes > LONG_LISTS_BYTES &&
-                         memory->read_s - memory->zones_read_s > LONG_LISTS_EVERY_S;
-    if (is_time)
-        read_devices(memory);
-    if (is_time || memory->is_exact || lists_differ || lists_are_old ||
-        reloaded_pages != memory->reloaded_pages) {
-        r = read_zones(memory);
-        memory->unlisted_bytes = unlisted_bytes(memory, &pages);
-    }
+    uint64_t per_cpu_bytes;
+    r = follow_zones(memory, &pages, &per_cpu_bytes);
 
-    uint64_t per_cpu_bytes = excess_u64(
-        memory->per_cpu_bytes, excess_u64(memory->unlisted_bytes, unlisted_bytes(memory, &pages)));
     uint64_t size_bytes = size_bytes_now(memory, excess_u64(pages.inflated, pages.deflated) * page);
     if (EXCHANGE(memory->size_bytes, size_bytes) != size_bytes)
         memory->resized_s = memory->read_s;
@@ -214,7 +236,7 @@ int memory_read(struct memory *memory)
                 pages.swap_cache * page);
     memory->writing_bytes = pages.writing * page;
     memory->swapped_out_bytes = pages.swapped_out * page;
-    memory->reloaded_pages = reloaded_pages;
+    memory->reloaded_pages = reloaded_pages(&pages);
     memory->evicted_pages = pages.by_kswapd + pages.by_threads;
     memory->swapped_in_bytes = pages.swapped_in * page;
     memory->read_bytes = pages.read_kib * KIB;

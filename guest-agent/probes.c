@@ -43,6 +43,15 @@ struct probes {
     struct probe_totals per_cpu[];
 };
 
+static void probes_close(struct probes *probes)
+{
+    ring_buffer__free(probes->ring);
+    probes_bpf__destroy(probes->bpf);
+    if (probes->profile)
+        reload_profile_free(probes->profile);
+    free(probes);
+}
+
 DEFINE_AUTO_FREE(probes, struct probes, probes_close)
 
 /* The balloon can move by tens of MiB between two drains. */
@@ -123,15 +132,6 @@ int probes_open(const struct memory *memory, struct probes **ret, const char **r
 
     *ret = STEAL(probes);
     return 0;
-}
-
-void probes_close(struct probes *probes)
-{
-    ring_buffer__free(probes->ring);
-    probes_bpf__destroy(probes->bpf);
-    if (probes->profile)
-        reload_profile_free(probes->profile);
-    free(probes);
 }
 
 int probes_fd(const struct probes *probes)

@@ -12,7 +12,6 @@ struct probes;
 
 /* Loads and attaches the probes. On failure, @ret_why says what is missing. */
 int probes_open(const struct memory *memory, struct probes **ret, const char **ret_why);
-void probes_close(struct probes *probes);
 
 /* Becomes readable when probes_drain() should not wait for its usual turn. */
 int probes_fd(const struct probes *probes);
