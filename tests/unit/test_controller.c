@@ -1,25 +1,7 @@
-/* Modelled guests. Every run also checks the first two invariants at every move. */
-#include <string.h>
-
+/* Rebalancing and the guarantee, with modelled guests. */
 #include "policies/assess.h"
-#include "policies/explain.h"
-#include "tests/unit/modelled_host.h"
+#include "tests/unit/trio.h"
 #include "tests/unit/unit.h"
-
-struct trio {
-    struct modelled_host host;
-    struct modelled_guest *starved;
-    struct modelled_guest *stream;
-    struct modelled_guest *stale;
-};
-
-static void set_up(struct trio *trio, uint64_t pool_bytes, uint64_t each_bytes)
-{
-    modelled_host_init(&trio->host, pool_bytes);
-    trio->starved = modelled_host_add(&trio->host, each_bytes, READS_AT_RANDOM, 500 * MIB);
-    trio->stream = modelled_host_add(&trio->host, each_bytes, READS_A_STREAM, 0);
-    trio->stale = modelled_host_add(&trio->host, each_bytes, READS_AT_RANDOM, 48 * MIB);
-}
 
 static void test_the_starved_guest_gets_what_the_others_cannot_use(void **state)
 {
@@ -135,82 +117,6 @@ static void test_equally_starved_guests_keep_their_guarantee(void **state)
     }
 }
 
-static void test_a_probe_that_hurts_is_undone(void **state)
-{
-    struct modelled_host host;
-
-    modelled_host_init(&host, 800 * MIB);
-    modelled_host_add(&host, 400 * MIB, READS_AT_RANDOM, 500 * MIB);
-    struct modelled_guest *fits = modelled_host_add(&host, 400 * MIB, READS_IN_A_LOOP, 295 * MIB);
-
-    modelled_host_run(&host, 600);
-    assert_between(fits->smallest_bytes, 340 * MIB, 394 * MIB);
-    assert_between(fits->throughput, 0.9, 1);
-}
-
-static void test_donors_with_a_curve_give_in_one_step(void **state)
-{
-    struct trio t;
-
-    set_up(&t, 1200 * MIB, 400 * MIB);
-    t.starved->surveyed_share = t.stream->surveyed_share = t.stale->surveyed_share = 1;
-    modelled_host_run(&t.host, 10);
-    assert_between(t.starved->size_bytes, 590 * MIB, 768 * MIB);
-    assert_between(t.stream->resizes + t.stale->resizes, 2, 3);
-    assert_between(t.stale->throughput, 0.999, 1.001);
-}
-
-static void test_a_guest_whose_curve_shows_a_cliff_is_not_probed(void **state)
-{
-    struct modelled_host host;
-
-    modelled_host_init(&host, 800 * MIB);
-    modelled_host_add(&host, 400 * MIB, READS_AT_RANDOM, 500 * MIB);
-    struct modelled_guest *fits = modelled_host_add(&host, 400 * MIB, READS_IN_A_LOOP, 295 * MIB);
-
-    fits->surveyed_share = 1;
-    modelled_host_run(&host, 600);
-    assert_between(fits->smallest_bytes, 395 * MIB, 400 * MIB);
-    assert_explained(&host, fits, "steady", "would not make it faster");
-}
-
-static void test_a_curve_that_proved_wrong_is_not_followed_again(void **state)
-{
-    struct modelled_host host;
-
-    modelled_host_init(&host, 800 * MIB);
-    modelled_host_add(&host, 400 * MIB, READS_AT_RANDOM, 650 * MIB);
-    struct modelled_guest *fits = modelled_host_add(&host, 400 * MIB, READS_IN_A_LOOP, 260 * MIB);
-
-    fits->surveyed_share = 0.1;
-    modelled_host_run(&host, 15);
-    assert_between(fits->smallest_bytes, 170 * MIB, 250 * MIB);
-    modelled_host_run(&host, 1800);
-    assert_between(fits->smallest_bytes, 310 * MIB, 400 * MIB);
-    assert_between(fits->throughput, 0.9, 1);
-}
-
-static void test_a_large_step_that_silences_an_agent_is_not_repeated(void **state)
-{
-    struct trio t;
-
-    set_up(&t, 1200 * MIB, 400 * MIB);
-    t.stale->surveyed_share = 1;
-    t.stale->balloon_bytes_per_s = 20 * MIB;
-    while (t.stale->target_bytes == 400 * MIB)
-        modelled_host_run(&t.host, 1);
-    assert_between(t.stale->target_bytes, 0, 320 * MIB);
-
-    t.stale->has_agent = false;
-    modelled_host_run(&t.host, 4);
-    t.stale->has_agent = true;
-    for (int second = 0; second < 120; second++) {
-        modelled_host_run(&t.host, 1);
-        assert_between(t.stale->target_bytes, scale_u64(t.stale->guest.probe.from_bytes, 0.875),
-                       768 * MIB);
-    }
-}
-
 static void test_no_guest_goes_below_its_minimum_or_floor(void **state)
 {
     struct trio t;
@@ -235,16 +141,6 @@ static void test_a_guest_that_pins_more_is_raised_to_its_floor(void **state)
                    t.stream->guest.low_bytes);
 }
 
-static void test_slow_donors_are_waited_for(void **state)
-{
-    struct trio t;
-
-    set_up(&t, 1200 * MIB, 400 * MIB);
-    t.stream->balloon_bytes_per_s = t.stale->balloon_bytes_per_s = MIB;
-    modelled_host_run(&t.host, 40);
-    assert_between(t.starved->size_bytes, 410 * MIB, 480 * MIB);
-}
-
 static void test_an_overdraft_is_repaid_at_once(void **state)
 {
     struct trio t;
@@ -253,27 +149,6 @@ static void test_an_overdraft_is_repaid_at_once(void **state)
     modelled_host_run(&t.host, 10);
     assert_between(modelled_host_total_bytes(&t.host), 1150 * MIB, 1200 * MIB);
     modelled_host_run(&t.host, 60);
-    modelled_host_run(&t.host, 10);
-    assert_between(t.starved->throughput, 0.95, 1.01);
-}
-
-static void test_a_rebooting_guest_is_left_whole_and_the_others_repay(void **state)
-{
-    struct trio t;
-
-    set_up(&t, 1200 * MIB, 400 * MIB);
-    modelled_host_run(&t.host, 120);
-    modelled_guest_reboot(&t.host, t.stream);
-    t.stream->balloon_bytes_per_s = 0;
-    modelled_host_run(&t.host, 12);
-    t.stream->balloon_bytes_per_s = 200 * MIB;
-    modelled_host_run(&t.host, 3);
-    assert_int_equal(t.stream->smallest_bytes, 767 * MIB);
-    assert_int_equal(t.stream->actual_bytes, 767 * MIB);
-    assert_between(modelled_host_total_bytes(&t.host), 0, 1200 * MIB);
-    assert_explained(&t.host, t.stream, "warming-up", "booted");
-
-    modelled_host_run(&t.host, 120);
     modelled_host_run(&t.host, 10);
     assert_between(t.starved->throughput, 0.95, 1.01);
 }
@@ -289,100 +164,6 @@ static void test_with_room_for_everyone_all_get_their_maximum(void **state)
         assert_int_equal(t.host.guests[i].size_bytes, 768 * MIB);
 }
 
-static void test_a_guest_that_cannot_be_seen_is_not_shrunk(void **state)
-{
-    struct trio t;
-
-    set_up(&t, 1100 * MIB, 400 * MIB);
-    t.stale->silent_below_bytes = UINT64_MAX;
-    modelled_host_run(&t.host, 300);
-    assert_int_equal(t.stale->smallest_bytes, 400 * MIB);
-    assert_explained(&t.host, t.stale, "unseen", "no agent reports");
-    assert_between(t.starved->size_bytes, 500 * MIB, 600 * MIB);
-}
-
-static void test_silence_after_a_shrink_undoes_it_for_good(void **state)
-{
-    for (uint64_t each = 400 * MIB; each <= 768 * MIB; each += 368 * MIB) {
-        struct trio t;
-
-        set_up(&t, 1200 * MIB, each);
-        t.stale->silent_below_bytes = 390 * MIB;
-        for (int i = 0; i < 60 && t.stale->size_bytes >= 390 * MIB; i++)
-            modelled_host_run(&t.host, 1);
-        modelled_host_run(&t.host, 1);
-        assert_between(t.stale->size_bytes, 0, 390 * MIB);
-
-        for (int i = 0; i < 12 && t.stale->size_bytes < 390 * MIB; i++)
-            modelled_host_run(&t.host, 1);
-        modelled_host_run(&t.host, 600);
-        assert_between(t.stale->smallest_bytes, 390 * MIB, each);
-    }
-}
-
-static void test_a_hung_or_paused_guest_delays_no_other(void **state)
-{
-    for (int hung = 0; hung <= 1; hung++) {
-        struct trio t;
-
-        set_up(&t, 1200 * MIB, 400 * MIB);
-        modelled_host_run(&t.host, 4);
-        *(hung ? &t.stale->is_hung : &t.stale->is_paused) = true;
-        modelled_host_run(&t.host, 60);
-        assert_explained(&t.host, t.stale, hung ? "unseen" : "paused",
-                         hung ? "does not answer" : "paused");
-        assert_between(t.starved->size_bytes, 590 * MIB, 768 * MIB);
-    }
-}
-
-static void test_a_balloon_that_will_not_move_is_given_up(void **state)
-{
-    struct trio t;
-
-    set_up(&t, 1200 * MIB, 400 * MIB);
-    t.stale->balloon_bytes_per_s = 0;
-    modelled_host_run(&t.host, 25);
-    assert_explained(&t.host, t.stale, "stuck", "stopped short");
-    assert_int_equal(t.stale->target_bytes, 400 * MIB);
-    modelled_host_run(&t.host, 600);
-    assert_between(t.stale->resizes, 0, 12);
-    assert_between(t.starved->size_bytes, 590 * MIB, 768 * MIB);
-}
-
-static void test_a_guest_with_an_obstacle_is_counted_but_never_resized(void **state)
-{
-    struct trio t;
-
-    set_up(&t, 1568 * MIB, 400 * MIB);
-    t.stale->size_bytes = t.stale->target_bytes = t.stale->actual_bytes = 768 * MIB;
-    t.stale->guest.obstacle = "its memory is locked";
-    modelled_host_run(&t.host, 120);
-    assert_int_equal(t.stale->resizes, 0);
-    assert_explained(&t.host, t.stale, "unmanaged", "locked");
-    assert_between(t.starved->size_bytes, 590 * MIB, 768 * MIB);
-}
-
-static void test_a_guest_that_gains_an_obstacle_gets_its_memory_back(void **state)
-{
-    struct trio t;
-
-    set_up(&t, 1200 * MIB, 400 * MIB);
-    modelled_host_run(&t.host, 120);
-    guest_set_obstacle(&t.stale->guest, "it has a passed-through device", t.host.now_s);
-    assert_int_equal(t.stale->guest.balloon.target_bytes, 768 * MIB);
-    assert_true(t.stale->guest.balloon.needs_sending);
-}
-
-static void test_guests_that_cannot_be_shrunk_count_as_floors(void **state)
-{
-    struct trio t;
-
-    set_up(&t, 1200 * MIB, 400 * MIB);
-    t.stale->is_paused = true;
-    modelled_host_run(&t.host, 20);
-    assert_near(t.host.controller.floors_bytes, (400 + 2 * 170) * MIB, 12 * MIB);
-}
-
 static void test_nothing_is_granted_until_all_guests_are_known(void **state)
 {
     struct trio t;
@@ -391,43 +172,6 @@ static void test_nothing_is_granted_until_all_guests_are_known(void **state)
     t.host.controller.is_discovering = true;
     modelled_host_run(&t.host, 5);
     assert_int_equal(t.starved->resizes + t.stream->resizes + t.stale->resizes, 0);
-}
-
-static void test_cache_that_is_called_free_is_given_back(void **state)
-{
-    struct trio t;
-
-    set_up(&t, 1200 * MIB, 400 * MIB);
-    t.stale->set_bytes = 280 * MIB;
-    t.stale->has_agent = false;
-    t.stale->calls_cache_free = true;
-    modelled_host_run(&t.host, 600);
-    assert_between(t.stale->throughput, 0.9, 1.01);
-}
-
-static void test_a_guest_whose_reads_are_unseen_keeps_its_share(void **state)
-{
-    struct trio t;
-
-    set_up(&t, 1200 * MIB, 400 * MIB);
-    t.stale->set_bytes = 280 * MIB;
-    t.stale->has_agent = false;
-    t.stale->hides_reads = true;
-    modelled_host_run(&t.host, 600);
-    assert_between(t.stale->smallest_bytes, 399 * MIB, 400 * MIB);
-}
-
-static void test_a_probe_is_undone_on_its_way_if_it_hurts_badly(void **state)
-{
-    struct modelled_host host;
-
-    modelled_host_init(&host, 800 * MIB);
-    modelled_host_add(&host, 400 * MIB, READS_AT_RANDOM, 500 * MIB);
-    struct modelled_guest *fits = modelled_host_add(&host, 400 * MIB, READS_IN_A_LOOP, 299 * MIB);
-
-    fits->balloon_bytes_per_s = MIB;
-    modelled_host_run(&host, 30);
-    assert_between(fits->smallest_bytes, 395 * MIB, 398 * MIB);
 }
 
 static void test_a_dry_run_plans_and_moves_nothing(void **state)
@@ -490,17 +234,6 @@ static void test_a_guest_that_turns_to_new_data_grows_before_it_has_read_it(void
     assert_between(t.stale->size_bytes, 540 * MIB, 768 * MIB);
 }
 
-static void test_steps_grow_fast_while_they_cost_nothing(void **state)
-{
-    struct probe probe = {.successes = 2, .passed_s = 99};
-
-    assert_int_equal(probe_step_bytes(&probe, GIB, false, 200), 32 * MIB);
-    assert_int_equal(probe_step_bytes(&probe, GIB, false, 100), 256 * MIB);
-    assert_int_equal(probe_step_bytes(&probe, GIB, true, 100), 128 * MIB);
-    probe.failures = 1;
-    assert_int_equal(probe_step_bytes(&probe, GIB, false, 100), 128 * MIB);
-}
-
 static void test_a_guest_with_bursts_keeps_its_guarantee_over_time(void **state)
 {
     struct modelled_host host;
@@ -526,20 +259,6 @@ static void test_a_guest_with_bursts_keeps_its_guarantee_over_time(void **state)
     assert_between(throughput, 0.9, 1);
 }
 
-static void test_the_first_probe_of_a_stream_without_an_agent_passes(void **state)
-{
-    struct trio t;
-
-    set_up(&t, 1200 * MIB, 400 * MIB);
-    t.stream->has_agent = false;
-    t.stream->read_ahead = 0.92;
-    t.starved->set_bytes = 650 * MIB;
-    t.stale->guest.wishes.min_bytes = 400 * MIB;
-    modelled_host_run(&t.host, 20);
-    assert_int_equal(t.stream->guest.probe.failed_from_bytes, 0);
-    assert_between(t.stream->size_bytes, 0, 350 * MIB);
-}
-
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -551,34 +270,15 @@ int main(void)
         cmocka_unit_test(test_a_guest_that_falls_short_has_the_others_measured_again),
         cmocka_unit_test(test_guests_without_agents_are_told_apart),
         cmocka_unit_test(test_equally_starved_guests_keep_their_guarantee),
-        cmocka_unit_test(test_a_probe_that_hurts_is_undone),
-        cmocka_unit_test(test_donors_with_a_curve_give_in_one_step),
-        cmocka_unit_test(test_a_guest_whose_curve_shows_a_cliff_is_not_probed),
-        cmocka_unit_test(test_a_curve_that_proved_wrong_is_not_followed_again),
-        cmocka_unit_test(test_a_large_step_that_silences_an_agent_is_not_repeated),
         cmocka_unit_test(test_no_guest_goes_below_its_minimum_or_floor),
         cmocka_unit_test(test_a_guest_that_pins_more_is_raised_to_its_floor),
-        cmocka_unit_test(test_slow_donors_are_waited_for),
         cmocka_unit_test(test_an_overdraft_is_repaid_at_once),
-        cmocka_unit_test(test_a_rebooting_guest_is_left_whole_and_the_others_repay),
         cmocka_unit_test(test_with_room_for_everyone_all_get_their_maximum),
-        cmocka_unit_test(test_a_guest_that_cannot_be_seen_is_not_shrunk),
-        cmocka_unit_test(test_silence_after_a_shrink_undoes_it_for_good),
-        cmocka_unit_test(test_a_hung_or_paused_guest_delays_no_other),
-        cmocka_unit_test(test_a_balloon_that_will_not_move_is_given_up),
-        cmocka_unit_test(test_a_guest_with_an_obstacle_is_counted_but_never_resized),
-        cmocka_unit_test(test_a_guest_that_gains_an_obstacle_gets_its_memory_back),
-        cmocka_unit_test(test_guests_that_cannot_be_shrunk_count_as_floors),
         cmocka_unit_test(test_nothing_is_granted_until_all_guests_are_known),
-        cmocka_unit_test(test_cache_that_is_called_free_is_given_back),
-        cmocka_unit_test(test_a_guest_whose_reads_are_unseen_keeps_its_share),
-        cmocka_unit_test(test_a_probe_is_undone_on_its_way_if_it_hurts_badly),
         cmocka_unit_test(test_a_dry_run_plans_and_moves_nothing),
         cmocka_unit_test(test_on_random_hosts_every_guest_keeps_its_guarantee),
         cmocka_unit_test(test_a_guest_that_turns_to_new_data_grows_before_it_has_read_it),
-        cmocka_unit_test(test_steps_grow_fast_while_they_cost_nothing),
         cmocka_unit_test(test_a_guest_with_bursts_keeps_its_guarantee_over_time),
-        cmocka_unit_test(test_the_first_probe_of_a_stream_without_an_agent_passes),
     };
 
     return cmocka_run_group_tests_name("controller", tests, NULL, NULL);

@@ -3,6 +3,7 @@
 #include <fcntl.h>
 #include <limits.h>
 
+#include "common/procfile.h"
 #include "hostd/config.h"
 #include "hostd/meters.h"
 #include "hostd/offline_blocks.h"
@@ -179,9 +180,9 @@ static void assert_state(void **state, int block, const char *expected)
 {
     char text[32];
 
-    assert_string_equal(
-        sysfs_read(text, sizeof text, "%s/" SYSTEM "memory/memory%d/state", (char *)*state, block),
-        expected);
+    assert_string_equal(procfile_text(text, sizeof text, "%s/" SYSTEM "memory/memory%d/state",
+                                      (char *)*state, block),
+                        expected);
 }
 
 static int crash_and_recover(void **state, const char *name, const char *text)

@@ -1,0 +1,146 @@
+/* Shrinks on trial, with modelled guests. */
+#include "tests/unit/trio.h"
+#include "tests/unit/unit.h"
+
+static void test_a_probe_that_hurts_is_undone(void **state)
+{
+    struct modelled_host host;
+
+    modelled_host_init(&host, 800 * MIB);
+    modelled_host_add(&host, 400 * MIB, READS_AT_RANDOM, 500 * MIB);
+    struct modelled_guest *fits = modelled_host_add(&host, 400 * MIB, READS_IN_A_LOOP, 295 * MIB);
+
+    modelled_host_run(&host, 600);
+    assert_between(fits->smallest_bytes, 340 * MIB, 394 * MIB);
+    assert_between(fits->throughput, 0.9, 1);
+}
+
+static void test_donors_with_a_curve_give_in_one_step(void **state)
+{
+    struct trio t;
+
+    set_up(&t, 1200 * MIB, 400 * MIB);
+    t.starved->surveyed_share = t.stream->surveyed_share = t.stale->surveyed_share = 1;
+    modelled_host_run(&t.host, 10);
+    assert_between(t.starved->size_bytes, 590 * MIB, 768 * MIB);
+    assert_between(t.stream->resizes + t.stale->resizes, 2, 3);
+    assert_between(t.stale->throughput, 0.999, 1.001);
+}
+
+static void test_a_guest_whose_curve_shows_a_cliff_is_not_probed(void **state)
+{
+    struct modelled_host host;
+
+    modelled_host_init(&host, 800 * MIB);
+    modelled_host_add(&host, 400 * MIB, READS_AT_RANDOM, 500 * MIB);
+    struct modelled_guest *fits = modelled_host_add(&host, 400 * MIB, READS_IN_A_LOOP, 295 * MIB);
+
+    fits->surveyed_share = 1;
+    modelled_host_run(&host, 600);
+    assert_between(fits->smallest_bytes, 395 * MIB, 400 * MIB);
+    assert_explained(&host, fits, "steady", "would not make it faster");
+}
+
+static void test_a_curve_that_proved_wrong_is_not_followed_again(void **state)
+{
+    struct modelled_host host;
+
+    modelled_host_init(&host, 800 * MIB);
+    modelled_host_add(&host, 400 * MIB, READS_AT_RANDOM, 650 * MIB);
+    struct modelled_guest *fits = modelled_host_add(&host, 400 * MIB, READS_IN_A_LOOP, 260 * MIB);
+
+    fits->surveyed_share = 0.1;
+    modelled_host_run(&host, 15);
+    assert_between(fits->smallest_bytes, 170 * MIB, 250 * MIB);
+    modelled_host_run(&host, 1800);
+    assert_between(fits->smallest_bytes, 310 * MIB, 400 * MIB);
+    assert_between(fits->throughput, 0.9, 1);
+}
+
+static void test_a_large_step_that_silences_an_agent_is_not_repeated(void **state)
+{
+    struct trio t;
+
+    set_up(&t, 1200 * MIB, 400 * MIB);
+    t.stale->surveyed_share = 1;
+    t.stale->balloon_bytes_per_s = 20 * MIB;
+    while (t.stale->target_bytes == 400 * MIB)
+        modelled_host_run(&t.host, 1);
+    assert_between(t.stale->target_bytes, 0, 320 * MIB);
+
+    t.stale->has_agent = false;
+    modelled_host_run(&t.host, 4);
+    t.stale->has_agent = true;
+    for (int second = 0; second < 120; second++) {
+        modelled_host_run(&t.host, 1);
+        assert_between(t.stale->target_bytes, scale_u64(t.stale->guest.probe.from_bytes, 0.875),
+                       768 * MIB);
+    }
+}
+
+static void test_cache_that_is_called_free_is_given_back(void **state)
+{
+    struct trio t;
+
+    set_up(&t, 1200 * MIB, 400 * MIB);
+    t.stale->set_bytes = 280 * MIB;
+    t.stale->has_agent = false;
+    t.stale->calls_cache_free = true;
+    modelled_host_run(&t.host, 600);
+    assert_between(t.stale->throughput, 0.9, 1.01);
+}
+
+static void test_a_probe_is_undone_on_its_way_if_it_hurts_badly(void **state)
+{
+    struct modelled_host host;
+
+    modelled_host_init(&host, 800 * MIB);
+    modelled_host_add(&host, 400 * MIB, READS_AT_RANDOM, 500 * MIB);
+    struct modelled_guest *fits = modelled_host_add(&host, 400 * MIB, READS_IN_A_LOOP, 299 * MIB);
+
+    fits->balloon_bytes_per_s = MIB;
+    modelled_host_run(&host, 30);
+    assert_between(fits->smallest_bytes, 395 * MIB, 398 * MIB);
+}
+
+static void test_steps_grow_fast_while_they_cost_nothing(void **state)
+{
+    struct probe probe = {.successes = 2, .passed_s = 99};
+
+    assert_int_equal(probe_step_bytes(&probe, GIB, false, 200), 32 * MIB);
+    assert_int_equal(probe_step_bytes(&probe, GIB, false, 100), 256 * MIB);
+    assert_int_equal(probe_step_bytes(&probe, GIB, true, 100), 128 * MIB);
+    probe.failures = 1;
+    assert_int_equal(probe_step_bytes(&probe, GIB, false, 100), 128 * MIB);
+}
+
+static void test_the_first_probe_of_a_stream_without_an_agent_passes(void **state)
+{
+    struct trio t;
+
+    set_up(&t, 1200 * MIB, 400 * MIB);
+    t.stream->has_agent = false;
+    t.stream->read_ahead = 0.92;
+    t.starved->set_bytes = 650 * MIB;
+    t.stale->guest.wishes.min_bytes = 400 * MIB;
+    modelled_host_run(&t.host, 20);
+    assert_int_equal(t.stream->guest.probe.failed_from_bytes, 0);
+    assert_between(t.stream->size_bytes, 0, 350 * MIB);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(test_a_probe_that_hurts_is_undone),
+        cmocka_unit_test(test_donors_with_a_curve_give_in_one_step),
+        cmocka_unit_test(test_a_guest_whose_curve_shows_a_cliff_is_not_probed),
+        cmocka_unit_test(test_a_curve_that_proved_wrong_is_not_followed_again),
+        cmocka_unit_test(test_a_large_step_that_silences_an_agent_is_not_repeated),
+        cmocka_unit_test(test_cache_that_is_called_free_is_given_back),
+        cmocka_unit_test(test_a_probe_is_undone_on_its_way_if_it_hurts_badly),
+        cmocka_unit_test(test_steps_grow_fast_while_they_cost_nothing),
+        cmocka_unit_test(test_the_first_probe_of_a_stream_without_an_agent_passes),
+    };
+
+    return cmocka_run_group_tests_name("probes", tests, NULL, NULL);
+}
