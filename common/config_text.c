@@ -3,7 +3,6 @@
 #include <ctype.h>
 #include <errno.h>
 #include <fcntl.h>
-#include <iconv.h>
 #include <string.h>
 #include <sys/stat.h>
 
@@ -237,19 +236,4 @@ void config_text_plain_signs(char *text)
     replace(text, "\u2212", "-");
     replace(text, "\u2013", "-");
     replace(text, "\u2011", "-");
-}
-
-bool config_text_is_utf8(const char *text)
-{
-    size_t size = strlen(text);
-    size_t room = size;
-    AUTO_FREE(memory) char *copy = malloc(size + 1);
-    iconv_t converter = iconv_open("UTF-8", "UTF-8");
-    if ((intptr_t)converter == -1)
-        return false;
-
-    bool is_sound =
-        copy && iconv(converter, (char **)&text, &size, &(char *){copy}, &room) != (size_t)-1;
-    iconv_close(converter);
-    return is_sound;
 }

@@ -22,5 +22,3 @@ const char *config_text_split(char *text, char **words, size_t most_words);
 
 /* For values, where a typographic dash means a minus. */
 void config_text_plain_signs(char *text);
-
-bool config_text_is_utf8(const char *text);

@@ -3,6 +3,8 @@
 #include <ctype.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <limits.h>
+#include <stdarg.h>
 #include <string.h>
 
 #include "common/util.h"
@@ -26,6 +28,20 @@ int procfile_read(const char *path, char *buffer, size_t size)
         buffer[used] = '\0';
     }
     return 0;
+}
+
+const char *procfile_text(char *buffer, size_t size, const char *path, ...)
+{
+    char name[PATH_MAX];
+    va_list arguments;
+
+    va_start(arguments, path);
+    vsnprintf(name, sizeof name, path, arguments);
+    va_end(arguments);
+
+    if (procfile_read(name, buffer, size) < 0)
+        buffer[0] = '\0';
+    return buffer;
 }
 
 void procfile_parse(const char *text, const struct procfile_field *fields, size_t n_fields)

@@ -5,8 +5,13 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#include "common/util.h"
+
 /* Reads as much of the file as fits, as a string. */
 int procfile_read(const char *path, char *buffer, size_t size);
+
+/* The same for a path with a format. Gives @buffer, which is empty if it cannot be read. */
+PRINTF(3, 4) const char *procfile_text(char *buffer, size_t size, const char *path, ...);
 
 struct procfile_field {
     const char *name;

@@ -56,6 +56,14 @@ static size_t character_length(const unsigned char *at)
     return length;
 }
 
+bool text_is_utf8(const char *text)
+{
+    for (size_t length; *text; text += length)
+        if ((length = character_length((const unsigned char *)text)) == 0)
+            return false;
+    return true;
+}
+
 void text_mend(char *text)
 {
     for (size_t length; *text; text += length ?: 1)

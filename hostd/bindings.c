@@ -10,7 +10,7 @@ node_set bindings_allowed_nodes(pid_t pid)
 {
     static const char LABEL[] = "\nMems_allowed_list:\t";
     char status[8192];
-    const char *at = strstr(sysfs_read(status, sizeof status, "/proc/%d/status", pid), LABEL);
+    const char *at = strstr(procfile_text(status, sizeof status, "/proc/%d/status", pid), LABEL);
 
     return (at ? sysfs_read_nodes(at + strlen(LABEL)) : 0) ?: ALL_NODES;
 }

@@ -97,7 +97,7 @@ static int begin_section(struct config_reader *reader, const char *kind, char *p
     pattern = pattern ? config_text_unquote(pattern) : NULL;
     if (!pattern || !pattern[0])
         return fail(reading, "[guest] needs a name, or * for all");
-    if (!config_text_is_utf8(pattern))
+    if (!text_is_utf8(pattern))
         return fail(reading, "the guest's name is not UTF-8: save the file as UTF-8");
     return add_section(reading, pattern);
 }

@@ -93,7 +93,7 @@ static void read_cpus(pid_t pid, cpu_set_t *ret)
             continue;
 
         CPU_OR(&all, &all, &own);
-        if (strncmp(sysfs_read(text, sizeof text, "/proc/%d/task/%d/comm", pid, thread), "CPU ",
+        if (strncmp(procfile_text(text, sizeof text, "/proc/%d/task/%d/comm", pid, thread), "CPU ",
                     4) == 0)
             CPU_OR(ret, ret, &own);
     }

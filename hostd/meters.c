@@ -1,5 +1,6 @@
 #include "hostd/meters.h"
 
+#include "common/procfile.h"
 #include <glob.h>
 #include <limits.h>
 
@@ -16,7 +17,7 @@ static bool is_named(const char *folder, const char *name)
 {
     char text[32];
 
-    sysfs_read(text, sizeof text, "%s/name", folder);
+    procfile_text(text, sizeof text, "%s/name", folder);
     return strcmp(strsep(&(char *){text}, "\n"), name) == 0;
 }
 
@@ -29,12 +30,12 @@ static void read_counters(const char *root, struct meters *meters)
     find(root, "/sys/class/powercap/intel-rapl:*", &zones);
     for (size_t i = 0; i < zones.gl_pathc && n < MAX_COUNTERS; i++) {
         const char *zone = zones.gl_pathv[i];
-        if (!is_named(zone, "dram") || !*sysfs_read(text, sizeof text, "%s/energy_uj", zone))
+        if (!is_named(zone, "dram") || !*procfile_text(text, sizeof text, "%s/energy_uj", zone))
             continue;
 
         uint64_t now = strtoull(text, NULL, 10);
         uint64_t range =
-            strtoull(sysfs_read(text, sizeof text, "%s/max_energy_range_uj", zone), NULL, 10);
+            strtoull(procfile_text(text, sizeof text, "%s/max_energy_range_uj", zone), NULL, 10);
         uint64_t was = EXCHANGE(meters->last_uj[n], now);
 
         if (n++ < meters->n_counters)
@@ -74,7 +75,7 @@ static void read_sensors(const char *root, const struct topology *topology, stru
     for (size_t i = 0; i < sensors.gl_pathc; i++) {
         const char *folder = sensors.gl_pathv[i];
         if ((!is_named(folder, "jc42") && !is_named(folder, "spd5118")) ||
-            !*sysfs_read(text, sizeof text, "%s/temp1_input", folder))
+            !*procfile_text(text, sizeof text, "%s/temp1_input", folder))
             continue;
 
         double celsius = strtod(text, NULL) / 1000;

@@ -11,6 +11,7 @@
 #include "common/array.h"
 #include "common/clock.h"
 #include "common/log.h"
+#include "common/procfile.h"
 #include "common/state_folder.h"
 
 #define NAME "offline-blocks"
@@ -27,7 +28,7 @@ static void make_heading(const struct offline_blocks *blocks, char heading[stati
 {
     char boot[48];
 
-    sysfs_read(boot, sizeof boot, "%s/proc/sys/kernel/random/boot_id", blocks->root);
+    procfile_text(boot, sizeof boot, "%s/proc/sys/kernel/random/boot_id", blocks->root);
     snprintf(heading, LINE_BYTES, HEADING "%.*s\n", (int)strcspn(boot, "\n"), boot);
 }
 
@@ -58,7 +59,7 @@ static bool has_state(const struct offline_blocks *blocks, uint32_t number, cons
 {
     char text[32];
 
-    sysfs_read(text, sizeof text, STATE_PATH, blocks->root, number);
+    procfile_text(text, sizeof text, STATE_PATH, blocks->root, number);
     return strncmp(text, state, strlen(state)) == 0;
 }
 

@@ -3,6 +3,7 @@
 #include <errno.h>
 
 #include "common/clock.h"
+#include "common/procfile.h"
 #include "common/units.h"
 #include "hostd/bindings.h"
 #include "hostd/daemon.h"
@@ -43,7 +44,7 @@ static void work(struct letter *letter)
         survey->bound_read_s = survey->began_s;
     }
     survey->kernel_balances =
-        *sysfs_read((char[4]){""}, 4, "/proc/sys/kernel/numa_balancing") > '0';
+        *procfile_text((char[4]){""}, 4, "/proc/sys/kernel/numa_balancing") > '0';
     meters_read("", topology, &survey->meters);
 }
 

@@ -3,7 +3,6 @@
 #include <ctype.h>
 #include <glob.h>
 #include <limits.h>
-#include <stdarg.h>
 #include <string.h>
 
 #include "common/array.h"
@@ -17,21 +16,8 @@
 /* ACPI's distances are 10 within a node, up to about 12 within a socket, and 20 or more beyond. */
 enum { ABOUT_AS_NEAR = 5, TEXT_BYTES = 4096 };
 
-const char *sysfs_read(char *buffer, size_t size, const char *path, ...)
-{
-    char name[PATH_MAX];
-    va_list arguments;
-
-    va_start(arguments, path);
-    vsnprintf(name, sizeof name, path, arguments);
-    va_end(arguments);
-
-    if (procfile_read(name, buffer, size) < 0)
-        buffer[0] = '\0';
-    return buffer;
-}
-
-void sysfs_read_list(const char *text, cpu_set_t *ret)
+/* @ret starts zeroed. */
+static void read_list(const char *text, cpu_set_t *ret)
 {
     for (char *end; isdigit((unsigned char)*text); text = end + (*end == ',')) {
         uint64_t first = strtoull(text, &end, 10);
@@ -47,7 +33,7 @@ node_set sysfs_read_nodes(const char *text)
     cpu_set_t listed = {0};
     node_set nodes = 0;
 
-    sysfs_read_list(text, &listed);
+    read_list(text, &listed);
     FOR_EACH_NODE (node, ALL_NODES)
         nodes |= CPU_ISSET(node, &listed) ? node_bit(node) : 0;
     return nodes;
@@ -69,7 +55,8 @@ static bool has_huge_pages(const char *root, unsigned node)
     snprintf(text, sizeof text, NODES "node%u/hugepages/*/nr_hugepages", root, node);
     glob(text, 0, NULL, &found);
     for (size_t i = 0; i < found.gl_pathc; i++)
-        has_any |= strtoull(sysfs_read(text, sizeof text, "%s", found.gl_pathv[i]), NULL, 10) > 0;
+        has_any |=
+            strtoull(procfile_text(text, sizeof text, "%s", found.gl_pathv[i]), NULL, 10) > 0;
     globfree(&found);
     return has_any;
 }
@@ -78,7 +65,7 @@ void sysfs_read_node_memory(const char *root, unsigned node, struct node_memory 
 {
     char text[TEXT_BYTES];
 
-    sysfs_read(text, sizeof text, NODES "node%u/meminfo", root, node);
+    procfile_text(text, sizeof text, NODES "node%u/meminfo", root, node);
     *ret = (struct node_memory){
         .total_bytes = bytes_after(text, " MemTotal:"),
         .spare_bytes = bytes_after(text, " MemFree:") + bytes_after(text, " Inactive(file):"),
@@ -95,7 +82,7 @@ static node_set read_near(const char *root, unsigned from, node_set online, node
     uint64_t least = UINT8_MAX;
     node_set near = 0;
 
-    sysfs_read(text, sizeof text, NODES "node%u/distance", root, from);
+    procfile_text(text, sizeof text, NODES "node%u/distance", root, from);
     FOR_EACH_NODE (node, online) {
         distances[node] = strtoull(at, &at, 10);
         least = node_is_in(with_memory, node) ? min_u64(least, distances[node]) : least;
@@ -131,12 +118,13 @@ static int add_blocks(const char *root, unsigned node, struct machine *machine, 
     for (struct dirent *entry; folder && (entry = readdir(folder));) {
         const char *name = entry->d_name;
         if (strncmp(name, "memory", 6) != 0 || !isdigit((unsigned char)name[6]) ||
-            strcmp(sysfs_read(text, sizeof text, BLOCKS "%s/state", root, name), "online\n") != 0)
+            strcmp(procfile_text(text, sizeof text, BLOCKS "%s/state", root, name), "online\n") !=
+                0)
             continue;
         if (ARRAY_RESERVE(machine->blocks, *capacity, machine->n_blocks + 1) < 0)
             return -1;
 
-        sysfs_read(text, sizeof text, BLOCKS "%s/valid_zones", root, name);
+        procfile_text(text, sizeof text, BLOCKS "%s/valid_zones", root, name);
         machine->blocks[machine->n_blocks++] = (struct block){
             .number = (uint32_t)strtoul(name + 6, NULL, 10),
             .zone = strcmp(text, "Movable\n") == 0  ? ZONE_MOVABLE
@@ -169,7 +157,7 @@ static void merge_shared_blocks(struct machine *machine)
 static node_set find_foreign(const char *root, node_set nodes, uint64_t dimm_bytes)
 {
     char text[PATH_MAX];
-    node_set with_cpus = sysfs_read_nodes(sysfs_read(text, sizeof text, NODES "has_cpu", root));
+    node_set with_cpus = sysfs_read_nodes(procfile_text(text, sizeof text, NODES "has_cpu", root));
     node_set foreign = 0;
     uint64_t bytes = 0;
     glob_t tiers = {0};
@@ -186,7 +174,7 @@ static node_set find_foreign(const char *root, node_set nodes, uint64_t dimm_byt
     snprintf(text, sizeof text, "%s/sys/devices/virtual/memory_tiering/*/nodelist", root);
     glob(text, 0, NULL, &tiers);
     for (size_t i = 0; i < tiers.gl_pathc && with_cpus & nodes; i++) {
-        node_set tier = sysfs_read_nodes(sysfs_read(text, sizeof text, "%s", tiers.gl_pathv[i]));
+        node_set tier = sysfs_read_nodes(procfile_text(text, sizeof text, "%s", tiers.gl_pathv[i]));
 
         foreign |= tier & with_cpus ? 0 : tier & nodes;
     }
@@ -201,27 +189,27 @@ int sysfs_read_machine(const char *root, uint64_t dimm_bytes, struct machine *re
     cpu_set_t listed = {0};
     size_t capacity = 0;
 
-    sysfs_read_list(sysfs_read(text, sizeof text, NODES "online", root), &listed);
+    read_list(procfile_text(text, sizeof text, NODES "online", root), &listed);
     node_set online = sysfs_read_nodes(text);
     if (CPU_COUNT(&listed) > __builtin_popcountll(online))
         return problem_fail(why, "the host has more than %d NUMA nodes", MAX_NODES);
 
-    ret->nodes = sysfs_read_nodes(sysfs_read(text, sizeof text, NODES "has_memory", root));
+    ret->nodes = sysfs_read_nodes(procfile_text(text, sizeof text, NODES "has_memory", root));
     if (!ret->nodes)
         return problem_fail(why, "the kernel shows no NUMA nodes");
 
     ret->foreign_nodes = find_foreign(root, ret->nodes, dimm_bytes);
     ret->nodes &= ~ret->foreign_nodes;
     ret->block_bytes =
-        strtoull(sysfs_read(text, sizeof text, BLOCKS "block_size_bytes", root), NULL, 16);
+        strtoull(procfile_text(text, sizeof text, BLOCKS "block_size_bytes", root), NULL, 16);
     FOR_EACH_NODE (node, online) {
         struct node_memory memory;
 
         sysfs_read_node_memory(root, node, &memory);
         ret->node[node].bytes = memory.total_bytes;
         ret->node[node].near = read_near(root, node, online, ret->nodes);
-        sysfs_read_list(sysfs_read(text, sizeof text, NODES "node%u/cpulist", root, node),
-                        &ret->node[node].cpus);
+        read_list(procfile_text(text, sizeof text, NODES "node%u/cpulist", root, node),
+                  &ret->node[node].cpus);
         if (ret->block_bytes > 0 && node_is_in(ret->nodes, node) &&
             add_blocks(root, node, ret, &capacity) < 0)
             return problem_fail(why, "out of memory");

@@ -42,12 +42,8 @@ int sysfs_read_machine(const char *root, uint64_t dimm_bytes, struct machine *re
 /* NULL if it was not online. */
 struct block *machine_block(const struct machine *machine, uint64_t number);
 
-/* Reads a list such as "0-3,8" into @ret, which starts zeroed. */
-void sysfs_read_list(const char *text, cpu_set_t *ret);
+/* From a list such as "0-3,8". */
 node_set sysfs_read_nodes(const char *text);
-
-/* A file, as text that is empty if it cannot be read. */
-PRINTF(3, 4) const char *sysfs_read(char *buffer, size_t size, const char *path, ...);
 
 struct node_memory {
     uint64_t total_bytes;

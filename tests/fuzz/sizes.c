@@ -1,5 +1,7 @@
 /* Sizes, numbers, shares, times, periods and addresses, as people type them. */
+#include <iconv.h>
 #include <math.h>
+#include <string.h>
 
 #include "cli/report/period.h"
 #include "common/address.h"
@@ -7,6 +9,18 @@
 #include "common/numbers.h"
 #include "common/text.h"
 #include "tests/fuzz/fuzz.h"
+
+/* The C library's opinion of whether it is UTF-8. */
+static bool converts(char *text)
+{
+    static iconv_t converter;
+    size_t size = strlen(text);
+    size_t room = sizeof(uint32_t) * size;
+    AUTO_FREE(memory) char *wide = malloc(room + 1);
+
+    converter = converter ?: iconv_open("UTF-32LE", "UTF-8");
+    return iconv(converter, &text, &size, &(char *){wide}, &room) != (size_t)-1;
+}
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
@@ -38,7 +52,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         require(!address_parse(plain, 0, &address));
     }
 
+    require(text_is_utf8(text) == converts(text));
     text_mend(text);
-    require(config_text_is_utf8(text));
+    require(converts(text));
     return 0;
 }
