@@ -9,6 +9,7 @@
 #include "guest-agent/cgroups.h"
 #include "guest-agent/lib/thread.h"
 #include "guest-agent/page_out.h"
+#include "guest-agent/process.h"
 #include "model/severity.h"
 
 /* No page counts as younger. That is what makes 14 steps of nice a class of its own. */

@@ -29,6 +29,10 @@ static const double SLOWDOWN_KEPT = 0.75;
 /* A guest that loses more than this part of what the guarantee allows is in arrears. */
 static const double GUARANTEE_LOST = 0.8;
 
+/* What an agent costs a guest that pages, under emulation. No curve shows it, so it comes out of
+ * what the guarantee allows, but takes no more than half. */
+static const double MEASURING_LOSS = 0.025;
+
 /* A slope that was learnt from one small step is mostly noise, and can promise all from a MiB. */
 static const double SMALLEST_BLIND_GROWTH = 1.0 / 16;
 
@@ -181,6 +185,15 @@ static uint64_t proven_bytes(const struct guest *guest)
                    min_u64(guest->arrears.kept_bytes, most));
 }
 
+static double allowed_loss(const struct guest *guest, double guarantee)
+{
+    double allowed = 1 - guarantee;
+
+    return guest->evidence.source == EVIDENCE_AGENT_PROBES
+               ? fmax(allowed - MEASURING_LOSS, allowed / 2)
+               : allowed;
+}
+
 static void work_out_guarantee(const struct guest *guest, struct claim *claim, double guarantee)
 {
     if (evidence_hides_losses(&guest->evidence)) {
@@ -188,8 +201,8 @@ static void work_out_guarantee(const struct guest *guest, struct claim *claim, d
         return;
     }
 
-    double allowed = 1 - guarantee;
-    claim->owed_bytes = shares_guaranteed_bytes(claim, guarantee);
+    double allowed = allowed_loss(guest, guarantee);
+    claim->owed_bytes = shares_guaranteed_bytes(claim, 1 - allowed);
     claim->guaranteed_bytes =
         clamp_u64(claim->size_bytes, shares_guaranteed_bytes(claim, 1 - GUARANTEE_KEPT * allowed),
                   shares_guaranteed_bytes(claim, 1 - GUARANTEE_TAKEN * allowed));
@@ -286,7 +299,7 @@ static void assess(const struct controller *controller, struct guest *guest, dou
     if (!controller->policy->keeps_guarantee)
         guest->arrears = (struct arrears){0};
     arrears_settle(&guest->arrears, now_s - guest->assessed_s,
-                   GUARANTEE_LOST * (1 - controller->share_guarantee),
+                   GUARANTEE_LOST * allowed_loss(guest, controller->share_guarantee),
                    guest->mode == GUEST_SCHEDULED ? guest->claim.guaranteed_bytes : 0);
     guest_assess(guest, now_s);
     holders_check_limit(guest, now_s);
