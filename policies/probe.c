@@ -29,8 +29,10 @@ static const double EXPECTATION_SLACK = 1.5;
 
 /* Reclaim also evicts a few hot pages, which come back once and then stay. So a loss gets a few
  * epochs to die down, unless it is severe. */
-enum { CALM_EPOCHS = 2, GRACE_EPOCHS = 3, LONGEST_EPOCHS = 8, PATIENT_EPOCHS = 20 };
+enum { CALM_EPOCHS = 2, GRACE_EPOCHS = 3, LONGEST_EPOCHS = 12, PATIENT_EPOCHS = 20 };
 static const double SEVERE_LOSS = 0.3;
+
+/* In two epochs, or in one for a severe loss. */
 static const double DYING_DOWN = 0.75;
 
 double probe_rest_s(const struct probe *probe)
@@ -80,7 +82,7 @@ void probe_begin(struct probe *probe, uint64_t from_bytes, uint64_t to_bytes, do
     probe->expected_loss = expected_loss;
     probe->epochs = 0;
     probe->calm_epochs = probe->quiet_epochs = 0;
-    probe->last_loss = probe->lost = 0;
+    probe->last_loss = probe->earlier_loss = probe->lost = 0;
 }
 
 void probe_fail(struct probe *probe, double now_s)
@@ -115,11 +117,11 @@ static void pass(struct probe *probe, double loss, double now_s)
 enum probe_verdict probe_observe(struct probe *probe, double loss, double now_s)
 {
     bool calm = loss <= HARMLESS_LOSS + EXPECTATION_SLACK * probe->expected_loss;
-    double last_loss = probe->last_loss;
+    double last_loss = EXCHANGE(probe->last_loss, loss);
+    double earlier_loss = EXCHANGE(probe->earlier_loss, last_loss);
 
     probe->epochs++;
     probe->calm_epochs = calm ? probe->calm_epochs + 1 : 0;
-    probe->last_loss = loss;
     probe->lost += loss;
 
     if (probe->calm_epochs >= CALM_EPOCHS) {
@@ -133,9 +135,10 @@ enum probe_verdict probe_observe(struct probe *probe, double loss, double now_s)
     if (calm)
         return PROBE_UNDECIDED;
 
-    bool lasting = loss > DYING_DOWN * last_loss;
-    bool severe = fmin(loss, last_loss) > SEVERE_LOSS;
-    if (probe->epochs < LONGEST_EPOCHS && !(lasting && (severe || probe->epochs >= GRACE_EPOCHS)))
+    bool lasting =
+        probe->epochs >= GRACE_EPOCHS && loss > DYING_DOWN * fmax(last_loss, earlier_loss);
+    bool severe = fmin(loss, last_loss) > SEVERE_LOSS && loss > DYING_DOWN * last_loss;
+    if (probe->epochs < LONGEST_EPOCHS && !lasting && !severe)
         return PROBE_UNDECIDED;
 
     probe_fail(probe, now_s);

@@ -17,6 +17,7 @@ struct probe {
     unsigned calm_epochs;
     unsigned quiet_epochs;
     double last_loss;
+    double earlier_loss;
     /* No guest is waiting for the memory, so the verdict can wait for a loop to come round. */
     bool is_patient;
     /* What the latest probe has cost the guest, in epochs. */

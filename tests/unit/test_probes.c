@@ -128,6 +128,29 @@ static void test_the_first_probe_of_a_stream_without_an_agent_passes(void **stat
     assert_between(t.stream->size_bytes, 0, 350 * MIB);
 }
 
+/* With a loss that starts at @loss and is multiplied by @factor in each epoch. */
+static enum probe_verdict verdict_on(double loss, double factor, unsigned *ret_epochs)
+{
+    enum probe_verdict verdict = PROBE_UNDECIDED;
+    struct probe probe = {0};
+
+    probe_begin(&probe, GIB, GIB / 2, 0, 0);
+    for (*ret_epochs = 0; verdict == PROBE_UNDECIDED; ++*ret_epochs)
+        verdict = probe_observe(&probe, loss * pow(factor, *ret_epochs), *ret_epochs);
+    return verdict;
+}
+
+static void test_hot_pages_may_come_back_once_but_a_lasting_loss_fails_soon(void **state)
+{
+    unsigned epochs;
+
+    assert_int_equal(verdict_on(0.2, 0.8, &epochs), PROBE_PASSED);
+    assert_int_equal(verdict_on(0.2, 0.95, &epochs), PROBE_FAILED);
+    assert_int_equal(epochs, 3);
+    assert_int_equal(verdict_on(0.6, 0.8, &epochs), PROBE_FAILED);
+    assert_int_equal(epochs, 2);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -140,6 +163,7 @@ int main(void)
         cmocka_unit_test(test_a_probe_is_undone_on_its_way_if_it_hurts_badly),
         cmocka_unit_test(test_steps_grow_fast_while_they_cost_nothing),
         cmocka_unit_test(test_the_first_probe_of_a_stream_without_an_agent_passes),
+        cmocka_unit_test(test_hot_pages_may_come_back_once_but_a_lasting_loss_fails_soon),
     };
 
     return cmocka_run_group_tests_name("probes", tests, NULL, NULL);
