@@ -104,18 +104,19 @@ static void attach_all_or_none(struct accesses_bpf *bpf)
         accesses_bpf__detach(bpf);
 }
 
+/* The burst is paid for once the probes are on, since attaching can cost as much again. */
 void accesses_look_again(struct accesses *accesses)
 {
-    double lacking_s = SHORTEST_BURST_S - accesses->budget.saved_s;
+    struct budget *asked = &accesses->asked_budget;
 
     reuse_profile_doubt(&accesses->profile);
-    budget_spend(&accesses->asked_budget, 0, clock_now_s());
-    if (accesses->bpf->links.on_read || lacking_s <= 0 || accesses->asked_budget.saved_s <= 0)
+    budget_spend(asked, 0, clock_now_s());
+    if (asked->saved_s <= 0)
         return;
 
-    accesses->asked_budget.saved_s -= lacking_s;
-    accesses->budget.saved_s = SHORTEST_BURST_S;
+    budget_top_up(&accesses->budget, SHORTEST_BURST_S, asked);
     accesses_drain(accesses);
+    budget_top_up(&accesses->budget, SHORTEST_BURST_S, asked);
 }
 
 void accesses_drain(struct accesses *accesses)

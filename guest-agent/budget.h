@@ -23,3 +23,9 @@ static inline void budget_spend(struct budget *budget, double spent_s, double no
     budget->saved_s = fmin(budget->saved_s + earned_s - spent_s, budget->most_saved_s);
     budget->counted_s = now_s;
 }
+
+static inline void budget_top_up(struct budget *budget, double to_s, struct budget *payer)
+{
+    payer->saved_s -= fmax(to_s - budget->saved_s, 0);
+    budget->saved_s = fmax(budget->saved_s, to_s);
+}

@@ -171,11 +171,12 @@ bool survey_end_epoch(struct survey *survey, const struct memory *memory,
     if (!survey->accesses)
         return false;
 
+    struct reuse_profile *profile = accesses_profile(survey->accesses);
+
     count_epoch(survey, memory, report);
-    if (survey->period_s < PERIOD_S)
+    if (survey->period_s < PERIOD_S && !reuse_profile_can_judge_doubt(profile))
         return false;
 
-    struct reuse_profile *profile = accesses_profile(survey->accesses);
     survey->period_s = 0;
     if (survey->period.work_s > 0) {
         reuse_profile_end_period(profile, &survey->period);

@@ -22,8 +22,10 @@ static const double NEW_PHASE_DEVIATIONS = 4;
 static const double NEW_PHASE_KEEPS = 0.25;
 
 /* The first period of a new phase still finds its pages where the old one left them. */
-enum { DOUBTED_PERIODS = 3, FEWEST_USES_FOR_A_DEPTH = 32 };
-static const double SHALLOWER = 0.7;
+static const double DOUBTED_FOR_S = 8;
+
+/* Enough to tell that a tenth of the uses have gone. */
+static const double USES_FOR_A_VERDICT = 160;
 
 /* On a large host there is always a reason to doubt. */
 static const double FORGETTING_TAKES_S = 15;
@@ -80,42 +82,68 @@ static size_t bins_reached(const struct reuse_profile *profile)
 void reuse_profile_doubt(struct reuse_profile *profile)
 {
     if (profile->rest_s <= 0 || profile->rest_s > REST_S - FORGETTING_TAKES_S)
-        profile->doubted_periods = DOUBTED_PERIODS;
+        profile->doubted_s = DOUBTED_FOR_S;
 }
 
-/* In bins. NAN for too few uses. */
-static double mean_depth(const struct reuse_bin *bins, size_t n_bins)
+static double reuses_in_period(const struct reuse_profile *profile)
 {
     double uses = 0;
-    double depths = 0;
 
-    for (size_t i = 0; i < n_bins; i++) {
-        uses += bins[i].uses;
-        depths += bins[i].uses * (double)(i + 1);
-    }
-    return uses >= FEWEST_USES_FOR_A_DEPTH ? depths / uses : NAN;
+    for (size_t i = 0; i < bins_reached(profile); i++)
+        uses += profile->this_period[i].uses;
+    return uses;
 }
 
-static bool is_shallower(struct reuse_profile *profile)
+bool reuse_profile_can_judge_doubt(const struct reuse_profile *profile)
 {
-    if (profile->doubted_periods == 0)
-        return false;
+    return profile->doubted_s > 0 && reuses_in_period(profile) >= USES_FOR_A_VERDICT;
+}
 
-    profile->doubted_periods--;
-    bool has_fallen = mean_depth(profile->this_period, bins_reached(profile)) <
-                      SHALLOWER * mean_depth(profile->bins, bins_reached(profile));
+static bool differs(double uses, double expected)
+{
+    double most = fmax(uses, expected);
 
-    if (has_fallen && profile->rest_s <= 0)
+    return fabs(uses - expected) > fmax(most / 2, NEW_PHASE_DEVIATIONS * sqrt(most));
+}
+
+static double usual_uses_per_s(const struct reuse_bin *bin)
+{
+    return bin->uses / fmax(bin->work_s, 1e-3);
+}
+
+/* Whether, past some depth, the period has far fewer of its uses than the past had. */
+static bool is_shallower(const struct reuse_profile *profile)
+{
+    double usual_per_s = 0;
+    for (size_t i = 0; i < bins_reached(profile); i++)
+        usual_per_s += usual_uses_per_s(&profile->bins[i]);
+
+    double usual_s = reuses_in_period(profile) / fmax(usual_per_s, 1e-3);
+    double uses = 0;
+    double expected = 0;
+
+    for (size_t i = bins_reached(profile); i-- > 0;) {
+        uses += profile->this_period[i].uses;
+        expected += usual_s * usual_uses_per_s(&profile->bins[i]);
+        if (uses < expected && differs(uses, expected))
+            return true;
+    }
+    return false;
+}
+
+static bool bears_out_doubt(struct reuse_profile *profile, const struct reuse_period *period)
+{
+    bool is_borne_out = profile->doubted_s > 0 && is_shallower(profile);
+
+    profile->doubted_s -= period->work_s + period->stall_s;
+    if (is_borne_out && profile->rest_s <= 0)
         profile->rest_s = REST_S;
-    return has_fallen;
+    return is_borne_out;
 }
 
 static double share_to_keep(struct reuse_profile *profile, const struct reuse_period *period)
 {
-    double uses = profile->this_period[FIRST_USE].uses;
-    for (size_t i = 0; i < bins_reached(profile); i++)
-        uses += profile->this_period[i].uses;
-
+    double uses = profile->this_period[FIRST_USE].uses + reuses_in_period(profile);
     double expected = profile->uses_per_s * period->work_s;
     double most = fmax(uses, expected);
     double keep = exp2(-fmin(fmax(most / HALF_LIFE_USES, period->elapsed_s / LONGEST_HALF_LIFE_S),
@@ -123,8 +151,7 @@ static double share_to_keep(struct reuse_profile *profile, const struct reuse_pe
 
     double working = period->work_s / (period->work_s + period->stall_s);
 
-    if (is_shallower(profile) ||
-        fabs(uses - expected) > fmax(most / 2, NEW_PHASE_DEVIATIONS * sqrt(most)) ||
+    if (bears_out_doubt(profile, period) || differs(uses, expected) ||
         fabs(working - profile->working) > CHANGE_OF_PACE)
         keep =
             fmin(keep, fmin(NEW_PHASE_KEEPS, period->work_s / fmax(profile->bins[0].work_s, 1e-3)));

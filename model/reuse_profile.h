@@ -4,6 +4,8 @@
  * no distance for pages that are chosen at random, and blurs the cliff of a loop. */
 #pragma once
 
+#include <stdbool.h>
+
 #include "model/lru_stack.h"
 #include "model/miss_table.h"
 
@@ -35,8 +37,8 @@ struct reuse_profile {
     double first_read_bytes;
     double uses_per_s;
     double working;
-    /* For this many periods, a fall in the depth of reuse is taken for a new phase too. */
-    unsigned doubted_periods;
+    /* For this much more watching, a fall in the depth of reuse is taken for a new phase too. */
+    double doubted_s;
     /* After one such fall, doubts are ignored until this has run out. */
     double rest_s;
 
@@ -51,6 +53,9 @@ void reuse_profile_add(struct reuse_profile *profile, const struct cache_access 
 /* There is reason to think that the workload has changed. Without one, a quiet spell between two
  * bursts would have the bursts forgotten. */
 void reuse_profile_doubt(struct reuse_profile *profile);
+
+/* It is in doubt, and has seen enough for the period to end early. */
+bool reuse_profile_can_judge_doubt(const struct reuse_profile *profile);
 
 struct reuse_period {
     double elapsed_s;

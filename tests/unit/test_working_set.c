@@ -362,6 +362,19 @@ static void test_a_quiet_spell_is_a_new_phase_only_when_in_doubt(void **state)
     }
 }
 
+static void test_a_doubt_that_is_unfounded_forgets_nothing(void **state)
+{
+    AUTO_FREE(memory) struct reuse_profile *profile = new_profile();
+    struct reader reader = {.pattern = AT_RANDOM, .set_mib = 300};
+
+    read_for(profile, &reader, 60);
+    for (int doubt = 0; doubt < 10; doubt++) {
+        reuse_profile_doubt(profile);
+        read_for(profile, &reader, 4);
+    }
+    assert_true(profile->rest_s <= 0);
+}
+
 static void test_bursts_are_not_forgotten_at_every_doubt(void **state)
 {
     AUTO_FREE(memory) struct reuse_profile *profile = new_profile();
@@ -397,6 +410,7 @@ int main(void)
         cmocka_unit_test(test_two_kinds_of_memory_share_one_order_of_age),
         cmocka_unit_test(test_a_measured_price_replaces_the_guess_while_the_set_is_fresh),
         cmocka_unit_test(test_a_quiet_spell_is_a_new_phase_only_when_in_doubt),
+        cmocka_unit_test(test_a_doubt_that_is_unfounded_forgets_nothing),
         cmocka_unit_test(test_bursts_are_not_forgotten_at_every_doubt),
     };
 
