@@ -22,6 +22,13 @@ static bool find_lack(struct guest *guest)
     return EXCHANGE(guest->is_lacking, is_lacking) != is_lacking;
 }
 
+/* By its present size: under a plan, a donor whose curve is out of date seems to lack too. */
+static bool could_give(const struct guest *guest)
+{
+    return guest->mode == GUEST_SCHEDULED &&
+           stall_curve_runtime_at(&guest->curve, guest->high_bytes) > 1 - LARGE_GAIN;
+}
+
 void looks_ask(struct looks *looks, struct guest *const *guests, size_t n_guests, double now_s)
 {
     bool has_changed = false;
@@ -42,5 +49,5 @@ void looks_ask(struct looks *looks, struct guest *const *guests, size_t n_guests
     looks->left--;
     looks->next_s = now_s + LOOKS_APART_S;
     for (size_t i = 0; i < n_guests; i++)
-        guests[i]->needs_look = guests[i]->mode == GUEST_SCHEDULED && !guests[i]->is_lacking;
+        guests[i]->needs_look = could_give(guests[i]);
 }

@@ -90,6 +90,26 @@ static void test_a_guest_that_falls_short_has_the_others_measured_again(void **s
     assert_between(t.stream->looks, 0, 6);
 }
 
+static void test_a_donor_is_measured_again_even_if_the_plan_would_starve_it(void **state)
+{
+    struct modelled_host host;
+    bool was_asked = false;
+
+    modelled_host_init(&host, 800 * MIB);
+    struct modelled_guest *donor = modelled_host_add(&host, 400 * MIB, READS_AT_RANDOM, 420 * MIB);
+    struct modelled_guest *other = modelled_host_add(&host, 400 * MIB, READS_AT_RANDOM, 48 * MIB);
+
+    donor->surveyed_share = other->surveyed_share = 1;
+    modelled_host_run(&host, 120);
+    other->set_bytes = 420 * MIB;
+    for (int second = 0; second < 3; second++) {
+        donor->guest.needs_look = false;
+        modelled_host_run(&host, 1);
+        was_asked |= donor->guest.needs_look && donor->guest.is_lacking;
+    }
+    assert_true(was_asked);
+}
+
 static void test_guests_without_agents_are_told_apart(void **state)
 {
     struct trio t;
@@ -268,6 +288,7 @@ int main(void)
         cmocka_unit_test(test_a_loop_is_taken_over_its_cliff),
         cmocka_unit_test(test_memory_follows_a_swap_of_roles),
         cmocka_unit_test(test_a_guest_that_falls_short_has_the_others_measured_again),
+        cmocka_unit_test(test_a_donor_is_measured_again_even_if_the_plan_would_starve_it),
         cmocka_unit_test(test_guests_without_agents_are_told_apart),
         cmocka_unit_test(test_equally_starved_guests_keep_their_guarantee),
         cmocka_unit_test(test_no_guest_goes_below_its_minimum_or_floor),
