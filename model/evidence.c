@@ -32,6 +32,9 @@ static const double SOME_FREE = 0.02;
 
 static const double DOUBT_LASTS_S = 600;
 
+/* The deepest of this many reloads is deeper than about 97% of all. */
+enum { SAMPLES_FOR_A_BOUND = 32 };
+
 /* Statistics are up to a second older than the size that comes with them. */
 enum { SAMPLES_TO_REST = 2 };
 
@@ -318,6 +321,23 @@ double evidence_loss_since(const struct evidence *evidence, const struct report 
 
     double before = counter_cost(waiting) * (1 + COUNTER_NOISE);
     return fmax(1 - (1 + before) / (1 + counter_cost(evidence->waiting)), 0);
+}
+
+uint64_t evidence_size_without_loss(const struct evidence *evidence, const struct report *report)
+{
+    uint64_t size_bytes = 0;
+    uint64_t samples = 0;
+
+    if (!report || evidence->source != EVIDENCE_AGENT_PROBES || report->beyond_reloads > 0)
+        return UINT64_MAX;
+
+    for (size_t i = 0; i < report->n_points; i++) {
+        size_bytes = max_u64(size_bytes, report->points[i].size_bytes);
+        samples += report->points[i].reloads;
+    }
+    return samples < SAMPLES_FOR_A_BOUND
+               ? UINT64_MAX
+               : scale_u64(size_bytes + evidence->hidden_bytes, 1 + RECLAIM_OVERSHOOT);
 }
 
 double evidence_lost_below_s(const struct evidence *evidence, const struct report *report,

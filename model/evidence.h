@@ -124,6 +124,9 @@ static inline bool evidence_is_capped(const struct evidence *evidence)
 double evidence_loss_since(const struct evidence *evidence, const struct report *report,
                            uint64_t size_bytes, double waiting);
 
+/* A size that would have avoided all of that epoch's reloads, or UINT64_MAX if none is known. */
+uint64_t evidence_size_without_loss(const struct evidence *evidence, const struct report *report);
+
 /* The time in @report's epoch that the guest would not have lost at @size_bytes, as far as a ghost
  * queue tells. */
 double evidence_lost_below_s(const struct evidence *evidence, const struct report *report,

@@ -9,8 +9,8 @@ static const double LONGEST_REPAYMENT_S = 3600;
 /* Or under a guarantee of 100% nothing would ever be repaid. */
 static const double LEAST_ALLOWED = 0.008;
 
-/* Any shrink evicts a few hot pages, which come back once. */
-static const double PARDONED_S = 1;
+/* A shrink can evict the hot pages, which come back once. */
+static const double PARDONED_S = 2.5;
 
 void arrears_settle(struct arrears *arrears, double elapsed_s, double allowed,
                     uint64_t guaranteed_bytes)

@@ -100,6 +100,17 @@ void guest_undo_probe(struct guest *guest, double now_s)
     probe_fail(&guest->probe, now_s);
 }
 
+/* What no reload reaches has passed its trial, unless the guest was still giving pages up. */
+static uint64_t size_to_go_back_to(const struct guest *guest, const struct report *report,
+                                   uint64_t from_bytes)
+{
+    uint64_t enough = evidence_size_without_loss(&guest->evidence, report);
+
+    if (guest->balloon.moving || enough >= from_bytes || enough <= guest->balloon.target_bytes)
+        return from_bytes;
+    return min_u64(balloon_round_up(&guest->balloon, enough), from_bytes);
+}
+
 static void judge_probe(struct guest *guest, const struct report *report, double now_s)
 {
     struct probe *probe = &guest->probe;
@@ -110,7 +121,8 @@ static void judge_probe(struct guest *guest, const struct report *report, double
 
     if (verdict == PROBE_FAILED) {
         evidence_shrink_hurt(&guest->evidence, from_bytes, probe->waiting_before);
-        balloon_set_target(&guest->balloon, from_bytes, now_s);
+        probe->failed_from_bytes = size_to_go_back_to(guest, report, from_bytes);
+        balloon_set_target(&guest->balloon, probe->failed_from_bytes, now_s);
     } else if (verdict == PROBE_PASSED && probe->successes > 0) {
         ghost_estimator_doubt(&guest->evidence.ghosts);
     }

@@ -165,6 +165,7 @@ static void give_character(struct world *world, struct inmate *inmate)
     inmate->usual_balloon_bytes_per_s = part_of(world, model->balloon_bytes_per_s, 0.7, 3);
 
     model->surveyed_share = inmate->has_agent && random_chance(random, 0.8);
+    model->samples_at_each_size = *random % 3 * 50;
     model->touched_bytes_per_s = random_chance(random, 0.5) ? model->disk_bytes_per_s : 0;
     model->deflates_on_oom = random_chance(random, 0.2);
     model->lies = inmate->character == LIES_ABOUT_ITS_CURVE;

@@ -151,7 +151,8 @@ void modelled_guest_report(struct modelled_guest *model, double now_s, struct re
 
     for (uint64_t depth = model->pattern == READS_IN_A_LOOP ? lacking : min_u64(lacking, step);
          stall > 0 && depth <= lacking && ret->n_points < REPORT_MAX_POINTS - 1; depth += step)
-        ret->points[ret->n_points++] = (struct report_point){ret->held_bytes + depth, 1000, 1};
+        ret->points[ret->n_points++] =
+            (struct report_point){ret->held_bytes + depth, 1000, model->samples_at_each_size ?: 1};
     if (model->lies) {
         ret->stall_ns = 900000000;
         ret->points[ret->n_points++] =

@@ -57,6 +57,27 @@ static void test_a_curve_that_proved_wrong_is_not_followed_again(void **state)
     assert_between(fits->throughput, 0.9, 1);
 }
 
+static void test_a_step_past_a_cliff_is_undone_only_as_far_as_enough_reloads_show(void **state)
+{
+    for (uint64_t samples = 1; samples <= 100; samples *= 100) {
+        struct modelled_host host;
+
+        modelled_host_init(&host, 800 * MIB);
+        modelled_host_add(&host, 400 * MIB, READS_AT_RANDOM, 650 * MIB);
+        struct modelled_guest *fits =
+            modelled_host_add(&host, 400 * MIB, READS_IN_A_LOOP, 200 * MIB);
+
+        fits->surveyed_share = 0.1;
+        fits->samples_at_each_size = samples;
+        for (int second = 0; second < 30 && fits->guest.probe.failures == 0; second++)
+            modelled_host_run(&host, 1);
+        assert_between(fits->guest.probe.failed_from_bytes, (samples > 1 ? 300 : 330) * MIB,
+                       (samples > 1 ? 320 : 400) * MIB);
+        modelled_host_run(&host, 600);
+        assert_between(fits->throughput, 0.9, 1);
+    }
+}
+
 static void test_a_large_step_that_silences_an_agent_is_not_repeated(void **state)
 {
     struct trio t;
@@ -158,6 +179,7 @@ int main(void)
         cmocka_unit_test(test_donors_with_a_curve_give_in_one_step),
         cmocka_unit_test(test_a_guest_whose_curve_shows_a_cliff_is_not_probed),
         cmocka_unit_test(test_a_curve_that_proved_wrong_is_not_followed_again),
+        cmocka_unit_test(test_a_step_past_a_cliff_is_undone_only_as_far_as_enough_reloads_show),
         cmocka_unit_test(test_a_large_step_that_silences_an_agent_is_not_repeated),
         cmocka_unit_test(test_cache_that_is_called_free_is_given_back),
         cmocka_unit_test(test_a_probe_is_undone_on_its_way_if_it_hurts_badly),
