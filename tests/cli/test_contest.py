@@ -88,11 +88,11 @@ def test_a_lawful_controller_that_beats_the_plan_is_hindsight_and_a_loss_is_mark
 
 def test_the_least_pool_lies_between_the_nearest_runs(game):
     keep(game, "ample", [1, 1])
-    for pool, score in (960, 0.9), (1248, 1), (1104, 0.99):
+    for pool, score in (832, 0.9), (1184, 1), (1008, 0.99):
         entrant = keep(game, "peer", [score] * 2, pool)
         assert pools.least_pool(game, entrant) is None
-    keep(game, "peer", [0.93] * 2, 1032)
-    assert pools.least_pool(game, entrant) / MIB == pytest.approx(1056)
+    keep(game, "peer", [0.92] * 2, 920)
+    assert pools.least_pool(game, entrant) / MIB == pytest.approx(920 + 88 * 3 / 7)
 
 
 def test_full_speed_is_when_it_lasts():

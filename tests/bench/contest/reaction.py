@@ -14,7 +14,7 @@ from . import hindsight
 from .arena import Arena
 from .match import Match
 
-HEADINGS = ["Controller", "First reloads, s after the jump", "Starts to grow, s after those",
+HEADINGS = ["Its neighbour", "Controller", "First reloads, s after the jump", "Starts to grow, s after those",
             "Has 90% of its grant, s after those", "Grant, MiB", "Full speed, s after the jump"]
 
 BEFORE_S = 40
@@ -54,16 +54,19 @@ def full_speed_s(moments: list[Moment], full: float) -> float | None:
     return None
 
 
-def jump(arena: Arena, controller: Controller, full: float) -> tuple[list[float | None], int]:
+def jump(arena: Arena, controller: Controller, full: float,
+         is_swap: bool = True) -> tuple[list[float | None], int]:
     """The table's times, and the grant."""
     plan, machine = arena.scenario, arena.machines[1]
     arena.reset(plan.equal_shares(), with_agents=isinstance(controller, Aerostat))
+    if not is_swap:
+        enter_phase(arena.machines[:1], 1)
     controller.start(arena.host, plan.pool, arena.machines)
     controller.enter_phase(0)
     time.sleep(BEFORE_S)
 
     first, reloads = machine.size(), int(machine.run(RELOADS))
-    enter_phase(arena.machines, 1)
+    enter_phase(arena.machines if is_swap else [machine], 1)
     began_s = time.monotonic()
     controller.enter_phase(1)
     moments = follow(machine, began_s, reloads)
@@ -78,20 +81,23 @@ def jump(arena: Arena, controller: Controller, full: float) -> tuple[list[float 
     return [reloaded_s, *grown, full_s], grant
 
 
-def row(title: str, times: list[float | None], grant: int, is_judged: bool) -> Row:
+def row(titles: list[str], times: list[float | None], grant: int, is_judged: bool) -> Row:
     """A guest that has its grant without ever reloading has met the targets."""
     reloaded, starts, has, full = ("Never" if at_s is None else f"{at_s:.1f}" for at_s in times)
     is_prompt = times[3] is not None and (times[1] or 0) <= 2 and (times[2] or 0) <= 10
-    return Row([title, reloaded, starts, has, str(grant // MIB), full], is_prompt or not is_judged)
+    return Row([*titles, reloaded, starts, has, str(grant // MIB), full],
+               is_prompt or not is_judged)
 
 
 def measure(kernel: str) -> Iterator[Row]:
-    """The second guest of `roles`, when they swap."""
+    """The second guest of `roles`, when they swap, and beside one that has long needed little."""
     match = Match("roles", kernel)
     with match.playing():
         phases = [match.profiles(phase) or [] for phase in range(2)]
         sizes = hindsight.schedules(phases, match.scenario)
         full = statistics.median(phases[1][1][-3:])
         arena = match.arena()
-        yield row("Hindsight", *jump(arena, hindsight.Schedule(sizes["following"]), full), False)
-        yield row("Aerostat", *jump(arena, Aerostat(), full), True)
+        schedule = hindsight.Schedule(sizes["following"])
+        yield row(["Swaps roles", "Hindsight"], *jump(arena, schedule, full), False)
+        yield row(["Swaps roles", "Aerostat"], *jump(arena, Aerostat(), full), True)
+        yield row(["Has a stale cache", "Aerostat"], *jump(arena, Aerostat(), full, False), True)
