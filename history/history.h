@@ -19,6 +19,9 @@ struct history {
     char problem[160];
     /* Readings that made no sense, and were passed over. */
     size_t n_damaged;
+    /* Statements that have been run lately, since parsing one costs more than running it. */
+    struct sqlite3_stmt *idle[6];
+    size_t n_run;
 };
 
 struct history_origin {

@@ -38,12 +38,31 @@ static bool check(struct history *history, int code)
     return history->error == 0;
 }
 
+static sqlite3_stmt *take_idle(struct history *history, const char *sql)
+{
+    for (size_t i = 0; i < ARRAY_SIZE(history->idle); i++)
+        if (history->idle[i] && strcmp(sqlite3_sql(history->idle[i]), sql) == 0)
+            return STEAL(history->idle[i]);
+    return NULL;
+}
+
+static void keep_idle(struct history *history, sqlite3_stmt *statement)
+{
+    size_t at = history->n_run++ % ARRAY_SIZE(history->idle);
+
+    for (size_t i = 0; i < ARRAY_SIZE(history->idle); i++)
+        at = history->idle[i] ? at : i;
+    sqlite3_reset(statement);
+    sqlite3_clear_bindings(statement);
+    sqlite3_finalize(EXCHANGE(history->idle[at], statement));
+}
+
 sqlite3_stmt *sql_prepare(struct history *history, const char *sql, const int64_t *numbers,
                           size_t n_numbers)
 {
-    sqlite3_stmt *statement = NULL;
+    sqlite3_stmt *statement = history->error == 0 ? take_idle(history, sql) : NULL;
 
-    if (history->error == 0)
+    if (history->error == 0 && !statement)
         check(history, sqlite3_prepare_v2(history->db, sql, -1, &statement, NULL));
     for (size_t i = 0; statement && i < n_numbers; i++)
         sqlite3_bind_int64(statement, (int)i + 1, numbers[i]);
@@ -63,7 +82,8 @@ int64_t sql_run(struct history *history, sqlite3_stmt *statement)
 {
     int64_t number = sql_next(history, statement) ? sqlite3_column_int64(statement, 0) : 0;
 
-    sqlite3_finalize(statement);
+    if (statement)
+        keep_idle(history, statement);
     return number;
 }
 
@@ -126,5 +146,7 @@ int history_open(const char *path, bool writes, struct history *ret)
 /* What has not been committed is rolled back. */
 void history_close(struct history *history)
 {
+    for (size_t i = 0; i < ARRAY_SIZE(history->idle); i++)
+        sqlite3_finalize(STEAL(history->idle[i]));
     sqlite3_close(STEAL(history->db));
 }

@@ -39,7 +39,7 @@ sqlite3_stmt *sql_prepare(struct history *history, const char *sql, const int64_
 /* Whether there is another row. */
 bool sql_next(struct history *history, sqlite3_stmt *statement);
 
-/* Runs and frees a statement. Returns the first number of its first row, or 0. */
+/* Runs a statement, and takes it over. Returns the first number of its first row, or 0. */
 int64_t sql_run(struct history *history, sqlite3_stmt *statement);
 
 /* Adds the rows of READING_COLUMNS to an array. */

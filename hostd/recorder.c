@@ -13,6 +13,9 @@
 
 static const double WRITE_EVERY_S = 20;
 
+/* A large host writes sooner, to keep less in memory. */
+enum { FULL_BATCH = 768 };
+
 /* A move is measured for a while, and written again until that has ended. */
 static const double MOVE_CHANGES_FOR_S = JOURNAL_MEASURED_FOR_S + 2 * HISTORY_SPAN_S;
 
@@ -275,7 +278,9 @@ void recorder_tend(struct daemon *daemon, double now_s)
     while (recorder->ticked_s < (int64_t)wall_s)
         take_readings(daemon, ++recorder->ticked_s, now_s);
 
-    struct job *job = now_s >= recorder->written_s + WRITE_EVERY_S ? prepare_job(recorder) : NULL;
+    bool is_full = recorder->waiting.n >= FULL_BATCH && !recorder->problem[0];
+    struct job *job =
+        is_full || now_s >= recorder->written_s + WRITE_EVERY_S ? prepare_job(recorder) : NULL;
     if (!job)
         return;
 
