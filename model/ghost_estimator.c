@@ -8,7 +8,7 @@
 #include "common/util.h"
 #include "model/wait_model.h"
 
-enum { BINS_BELOW = 5 * GRID_BINS_PER_OCTAVE, FEWEST_BINS_ABOVE = 4 * GRID_BINS_PER_OCTAVE };
+enum { BINS_BELOW = 3 * GRID_BINS_PER_OCTAVE, FEWEST_BINS_ABOVE = 4 * GRID_BINS_PER_OCTAVE };
 
 /* An average that has faded below this is dropped. */
 static const float NO_COST = 1e-9F;

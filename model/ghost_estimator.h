@@ -11,7 +11,7 @@
 #include "model/stall_curve.h"
 
 /* A window on the grid, from well below a guest's size to at least 16 times that. */
-enum { GHOST_BINS = 12 * GRID_BINS_PER_OCTAVE };
+enum { GHOST_BINS = 10 * GRID_BINS_PER_OCTAVE };
 
 /* Starts zeroed. */
 struct ghost_estimator {
