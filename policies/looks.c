@@ -25,7 +25,7 @@ static bool find_lack(struct guest *guest)
 /* By its present size: under a plan, a donor whose curve is out of date seems to lack too. */
 static bool could_give(const struct guest *guest)
 {
-    return guest->mode == GUEST_SCHEDULED &&
+    return guest->mode == GUEST_SCHEDULED && guest->evidence.usual_waiting < LARGE_GAIN &&
            stall_curve_runtime_at(&guest->curve, guest->high_bytes) > 1 - LARGE_GAIN;
 }
 
