@@ -29,6 +29,9 @@ static const double TRUST_BUILDS_IN_S = 2;
 /* The bins just above the present size, whose costs are assumed to go on below it. */
 enum { MARGIN_BINS = 8 };
 
+/* Sampled reloads far outnumber sampled waits, so a price is taken over bins with this many. */
+static const double WAITS_FOR_A_PRICE = 32;
+
 /* Costs in each of this many runs of bins are a slope. A cliff is narrower. */
 enum { SLOPE_RUNS = 3, RUN_BINS = 4 };
 
@@ -259,20 +262,42 @@ static double trust(const struct ghost_estimator *estimator)
     return BEST_TRUST * (1 - exp(-estimator->watched_s / TRUST_BUILDS_IN_S)) / (1 + 4 * error);
 }
 
+/* Divides the cost of the bins from @first that add up to @enough by their reloads. Returns the bin
+ * after those. */
+static size_t price_together(const struct ghost_estimator *estimator, size_t first, double enough,
+                             double scale, float *in_bin)
+{
+    double cost = 0;
+    double reloads = 0;
+    size_t end = first;
+
+    do {
+        cost += BIN(estimator, end)->cost;
+        reloads += BIN(estimator, end)->reloads;
+    } while (++end < estimator->end_kept && cost < enough);
+
+    for (size_t bin = first; bin < end; bin++)
+        in_bin[bin] = (float)(scale * (reloads > 0 ? cost / reloads * BIN(estimator, bin)->reloads
+                                                   : BIN(estimator, bin)->cost));
+    return end;
+}
+
 void ghost_estimator_costs(const struct ghost_estimator *estimator, const struct ghost_view *view,
                            struct stall_costs *ret)
 {
     size_t first = estimator->first_seen;
     size_t margin_end = min_u64(first + MARGIN_BINS, GRID_BINS);
     double margin_cost = 0;
-    double scale = fmin(view->most_cost / fmax(present_cost(estimator), NO_COST), 1);
+    double total = present_cost(estimator);
+    double scale = fmin(view->most_cost / fmax(total, NO_COST), 1);
+    double enough = total * WAITS_FOR_A_PRICE / fmax(estimator->sampled_waits, 1);
 
     *ret =
         (struct stall_costs){.beyond = scale * estimator->beyond.cost, .trust = trust(estimator)};
-    for (size_t bin = first; bin < estimator->end_kept; bin++) {
-        ret->in_bin[bin] = (float)scale * BIN(estimator, bin)->cost;
-        margin_cost += bin < margin_end ? ret->in_bin[bin] : 0;
-    }
+    for (size_t bin = first; bin < estimator->end_kept;)
+        bin = price_together(estimator, bin, enough, scale, ret->in_bin);
+    for (size_t bin = first; bin < margin_end; bin++)
+        margin_cost += ret->in_bin[bin];
 
     /* Going down, memory gets no cheaper: a guest gives up its coldest pages first. */
     double per_byte = margin_cost / fmax((double)(grid_edge(margin_end) - grid_edge(first)), 1);

@@ -254,6 +254,30 @@ static void test_a_curve_never_rises_with_size(void **state)
     }
 }
 
+/* Two sizes have as many reloads, and all the sampled waits are at the smaller. */
+static double share_of_cost_at_smaller(uint64_t waits)
+{
+    AUTO_FREE(memory) struct ghost_estimator *estimator = calloc(1, sizeof *estimator);
+    struct report report = {.epoch_ns = 1000000000,
+                            .stall_ns = 500000000,
+                            .held_bytes = 300 * MIB,
+                            .reloaded_bytes = 10 * MIB,
+                            .sampled_waits = waits,
+                            .n_points = 2,
+                            .points = {{320 * MIB, 1000000, 500}, {400 * MIB, 1, 500}}};
+    struct stall_costs costs;
+
+    ghost_estimator_add(estimator, &report);
+    ghost_estimator_costs(estimator, &GHOSTS_IN_FULL, &costs);
+    return costs.in_bin[grid_bin(320 * MIB - 1)];
+}
+
+static void test_reloads_divide_the_stall_until_there_are_enough_waits(void **state)
+{
+    assert_near(share_of_cost_at_smaller(2), 0.5, 0.01);
+    assert_near(share_of_cost_at_smaller(200), 1, 0.01);
+}
+
 static void test_a_stall_with_no_samples_still_counts_as_a_loss(void **state)
 {
     static struct evidence evidence;
@@ -297,6 +321,7 @@ int main(void)
         cmocka_unit_test(test_a_new_phase_replaces_the_old_within_seconds),
         cmocka_unit_test(test_a_guest_that_has_grown_remembers_why),
         cmocka_unit_test(test_a_curve_never_rises_with_size),
+        cmocka_unit_test(test_reloads_divide_the_stall_until_there_are_enough_waits),
         cmocka_unit_test(test_a_stall_with_no_samples_still_counts_as_a_loss),
         cmocka_unit_test(test_only_present_swapping_keeps_the_floor_at_the_size),
     };
