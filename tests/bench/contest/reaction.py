@@ -14,8 +14,9 @@ from . import hindsight
 from .arena import Arena
 from .match import Match
 
-HEADINGS = ["Its neighbour", "Controller", "First reloads, s after the jump", "Starts to grow, s after those",
-            "Has 90% of its grant, s after those", "Grant, MiB", "Full speed, s after the jump"]
+HEADINGS = ["Its neighbour", "Controller", "First reloads, s after the jump",
+            "Starts to grow, s after those", "Has 90% of its grant, s after those", "Grant, MiB",
+            "Full speed, s after the jump"]
 
 BEFORE_S = 40
 AFTER_S = 90
