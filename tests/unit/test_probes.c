@@ -2,13 +2,19 @@
 #include "tests/unit/trio.h"
 #include "tests/unit/unit.h"
 
+/* Returns the guest with the loop. Each has half of 800 MiB. */
+static struct modelled_guest *loop_beside_starved(struct modelled_host *host, uint64_t loop_bytes,
+                                                  uint64_t starved_bytes)
+{
+    modelled_host_init(host, 800 * MIB);
+    modelled_host_add(host, 400 * MIB, READS_AT_RANDOM, starved_bytes);
+    return modelled_host_add(host, 400 * MIB, READS_IN_A_LOOP, loop_bytes);
+}
+
 static void test_a_probe_that_hurts_is_undone(void **state)
 {
     struct modelled_host host;
-
-    modelled_host_init(&host, 800 * MIB);
-    modelled_host_add(&host, 400 * MIB, READS_AT_RANDOM, 500 * MIB);
-    struct modelled_guest *fits = modelled_host_add(&host, 400 * MIB, READS_IN_A_LOOP, 295 * MIB);
+    struct modelled_guest *fits = loop_beside_starved(&host, 295 * MIB, 500 * MIB);
 
     modelled_host_run(&host, 600);
     assert_between(fits->smallest_bytes, 340 * MIB, 394 * MIB);
@@ -30,10 +36,7 @@ static void test_donors_with_a_curve_give_in_one_step(void **state)
 static void test_a_guest_whose_curve_shows_a_cliff_is_not_probed(void **state)
 {
     struct modelled_host host;
-
-    modelled_host_init(&host, 800 * MIB);
-    modelled_host_add(&host, 400 * MIB, READS_AT_RANDOM, 500 * MIB);
-    struct modelled_guest *fits = modelled_host_add(&host, 400 * MIB, READS_IN_A_LOOP, 295 * MIB);
+    struct modelled_guest *fits = loop_beside_starved(&host, 295 * MIB, 500 * MIB);
 
     fits->surveyed_share = 1;
     modelled_host_run(&host, 600);
@@ -44,10 +47,7 @@ static void test_a_guest_whose_curve_shows_a_cliff_is_not_probed(void **state)
 static void test_a_curve_that_proved_wrong_is_not_followed_again(void **state)
 {
     struct modelled_host host;
-
-    modelled_host_init(&host, 800 * MIB);
-    modelled_host_add(&host, 400 * MIB, READS_AT_RANDOM, 650 * MIB);
-    struct modelled_guest *fits = modelled_host_add(&host, 400 * MIB, READS_IN_A_LOOP, 260 * MIB);
+    struct modelled_guest *fits = loop_beside_starved(&host, 260 * MIB, 650 * MIB);
 
     fits->surveyed_share = 0.1;
     modelled_host_run(&host, 15);
@@ -61,11 +61,7 @@ static void test_a_step_past_a_cliff_is_undone_only_as_far_as_enough_reloads_sho
 {
     for (uint64_t samples = 1; samples <= 100; samples *= 100) {
         struct modelled_host host;
-
-        modelled_host_init(&host, 800 * MIB);
-        modelled_host_add(&host, 400 * MIB, READS_AT_RANDOM, 650 * MIB);
-        struct modelled_guest *fits =
-            modelled_host_add(&host, 400 * MIB, READS_IN_A_LOOP, 200 * MIB);
+        struct modelled_guest *fits = loop_beside_starved(&host, 200 * MIB, 650 * MIB);
 
         fits->surveyed_share = 0.1;
         fits->samples_at_each_size = samples;
@@ -114,10 +110,7 @@ static void test_cache_that_is_called_free_is_given_back(void **state)
 static void test_a_probe_is_undone_on_its_way_if_it_hurts_badly(void **state)
 {
     struct modelled_host host;
-
-    modelled_host_init(&host, 800 * MIB);
-    modelled_host_add(&host, 400 * MIB, READS_AT_RANDOM, 500 * MIB);
-    struct modelled_guest *fits = modelled_host_add(&host, 400 * MIB, READS_IN_A_LOOP, 299 * MIB);
+    struct modelled_guest *fits = loop_beside_starved(&host, 299 * MIB, 500 * MIB);
 
     fits->balloon_bytes_per_s = MIB;
     modelled_host_run(&host, 30);
