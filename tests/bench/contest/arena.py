@@ -5,6 +5,7 @@ import statistics
 import threading
 import time
 from dataclasses import dataclass, field
+from typing import Sequence
 
 from lab import MIB
 from lab.controllers import Aerostat, Controller
@@ -15,6 +16,7 @@ from lab.scenario import Scenario
 
 SETTLE_S = 5
 LOOK_EVERY_S = 0.25
+MOST_SPANS = 4
 
 
 @dataclass
@@ -65,9 +67,13 @@ class Arena:
             machine.wait_until_warm()
         time.sleep(SETTLE_S)
 
-    def throughputs(self, span_s: float) -> list[float]:
+    def throughputs(self, span_s: float, awaited: Sequence[int] = ()) -> list[float]:
+        """For longer where one of the awaited guests has yet to finish a piece of work."""
         watch = Stopwatch(self.machines)
-        time.sleep(span_s)
+        for _ in range(MOST_SPANS):
+            time.sleep(span_s)
+            if all(watch.throughputs()[guest] for guest in awaited):
+                break
         return watch.throughputs()
 
     def _oom_kills(self) -> int:

@@ -47,7 +47,7 @@ def measure_profiles(arena: Arena, phase: int) -> list[Profile]:
         for guest in trying:
             arena.machines[guest].resize(size_at(step))
         time.sleep(SETTLE_S)
-        rates = arena.throughputs(MEASURE_S)
+        rates = arena.throughputs(MEASURE_S, trying)
         for guest in trying:
             profiles[guest][step] = rates[guest]
     return profiles
