@@ -98,6 +98,9 @@ build/sanitized/tests/unit/test_%: build/sanitized/tests/unit/test_%.o $(UNIT_HE
 build/sanitized/tests/unit/test_clients: $(call objects,sanitized,guest-agent/lib) \
 	$(patsubst %,build/sanitized/guest-agent/%.o,board clients nices process)
 
+build/sanitized/tests/unit/test_open_files: \
+	$(patsubst %,build/sanitized/guest-agent/%.o,open_files process)
+
 build/fuzz/%: build/fuzzed/tests/fuzz/%.o build/fuzzed/tests/sim/modelled_guest.o \
 		$(filter-out %/main.o,$(call objects,fuzzed,$(DAEMON_FOLDERS)))
 	@mkdir -p $(@D)

@@ -5,7 +5,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-enum { REPORT_MAX_POINTS = 400 };
+enum { REPORT_MAX_POINTS = 384 };
 
 enum report_method {
     /* From /proc: how much time reloads cost, but not what size would avoid them. */
@@ -43,6 +43,8 @@ struct report {
     /* What the guest can neither reclaim nor swap. */
     uint64_t pinned_bytes;
     uint64_t reloaded_bytes;
+    /* What the agent has itself read, to fill a grant. That is in no other figure. */
+    uint64_t read_back_bytes;
     /* As in an alarm, or 0. */
     uint64_t allocated_bytes;
     /* 1 if some program would release memory on a notice, and what can go without that. */

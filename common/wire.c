@@ -53,6 +53,7 @@ static const struct field REPORT_FIELDS[] = {
     {14, NUMBER_IN(report, allocated_bytes)},
     {15, NUMBER_IN(report, takes_notice)},
     {16, NUMBER_IN(report, ready_bytes)},
+    {17, NUMBER_IN(report, read_back_bytes)},
     {0},
 };
 

@@ -8,21 +8,6 @@
 
 char LICENSE[] SEC("license") = "GPL";
 
-struct super_block {
-    __u32 s_dev;
-    unsigned long s_magic;
-} KERNEL_TYPE;
-
-struct inode {
-    struct super_block *i_sb;
-    unsigned long i_ino;
-    __s64 i_size;
-} KERNEL_TYPE;
-
-struct address_space {
-    struct inode *host;
-} KERNEL_TYPE;
-
 struct file_ra_state {
     unsigned ra_pages;
     __s64 prev_pos;

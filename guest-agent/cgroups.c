@@ -15,7 +15,7 @@
 #define CGROUPS "/sys/fs/cgroup"
 
 /* Gives "/" for the root, and NULL without cgroup v2. */
-static const char *find_cgroup(uint32_t pid, char text[static PATH_MAX])
+static char *find_cgroup(uint32_t pid, char text[static PATH_MAX])
 {
     if (procfile_read(process_path(pid, "cgroup").text, text, PATH_MAX) < 0 ||
         strncmp(text, "0::/", 4) != 0)
@@ -72,6 +72,35 @@ int64_t cgroups_reclaim(uint32_t pid, int nice, const struct nices *nices, uint6
     if (write(fd, text, (size_t)length) > 0)
         return (int64_t)bytes;
     return (int64_t)excess_u64(before, read_number(folder_fd, "memory.current", ""));
+}
+
+static bool has_memory_terms(int root_fd, const char *cgroup)
+{
+    static const char *const TERMS[] = {"memory.max", "memory.high", "memory.low", "memory.min"};
+    AUTO_CLOSE int folder_fd = openat(root_fd, cgroup, O_PATH | O_CLOEXEC);
+
+    /* The word "max" reads as 0. */
+    for (size_t i = 0; i < ARRAY_SIZE(TERMS); i++) {
+        uint64_t bytes = read_number(folder_fd, TERMS[i], "");
+        if (bytes != 0 && bytes != UINT64_MAX)
+            return true;
+    }
+    return folder_fd < 0;
+}
+
+bool cgroups_govern_memory(uint32_t pid)
+{
+    char text[PATH_MAX] = "";
+    char *cgroup = find_cgroup(pid, text);
+    if (!cgroup)
+        return strstr(text, "memory:/") && !strstr(text, "memory:/\n");
+
+    AUTO_CLOSE int root_fd = open(CGROUPS, O_PATH | O_CLOEXEC);
+
+    for (; strlen(cgroup) > 1; *strrchr(cgroup, '/') = '\0')
+        if (has_memory_terms(root_fd, cgroup + 1))
+            return true;
+    return false;
 }
 
 static bool put(const char *path, const char *text)

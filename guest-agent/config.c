@@ -11,9 +11,14 @@
 #include "common/quantity.h"
 #include "common/spelling.h"
 #include "common/text.h"
+#include "common/units.h"
 #include "guest-agent/users.h"
 
 static const char *const TYPES[N_ACTION_TYPES] = {"command", "redis", "jvm"};
+
+/* Each of the agent's own keys has a section to itself. */
+static const char *const SECTIONS[] = {
+    [KEY_RECLAIM] = "memnice", [KEY_READ_BACK] = "cache", [KEY_TYPE] = "action"};
 
 struct key;
 
@@ -135,6 +140,7 @@ static const char *read_command(const struct key *key, struct agent_value *value
 
 static const struct key KEYS[N_AGENT_KEYS] = {
     [KEY_RECLAIM] = {"reclaim", read_truth, {NULL}, 0, 0, NULL},
+    [KEY_READ_BACK] = {"read_back", read_truth, {NULL}, 0, 0, NULL},
     [KEY_TYPE] = {"type", read_type, {"command", "", ""}, 0, 0, NULL},
     [KEY_USER] = {"user", read_user, {"", "", ""}, 0, 0, NULL},
     [KEY_BELOW] =
@@ -156,6 +162,8 @@ struct reading {
     struct config_reader reader;
     struct agent_config *config;
     struct agent_section *section;
+    /* In SECTIONS. */
+    size_t kind;
     unsigned title_line;
     char path[PATH_MAX];
 };
@@ -196,26 +204,29 @@ static int begin_action(struct reading *reading, const char *name)
 
 static int begin_section(struct config_reader *reader, const char *kind, char *name)
 {
-    static const char *const KINDS[] = {"memnice", "action"};
     struct reading *reading = (struct reading *)reader;
     char hint[64];
 
     reading->title_line = reader->line;
-    if (strcasecmp(kind, "action") == 0)
-        return begin_action(reading, name ? config_text_unquote(name) : "");
     if (strcasecmp(kind, "host") == 0 || strcasecmp(kind, "guest") == 0)
         return config_fail(reader, "[%s] belongs in aerostat.conf, on the host", kind);
-    if (strcasecmp(kind, "memnice") != 0)
-        return config_fail(reader, "there is no section '%.60s': %s", kind,
-                           spelling_suggest(hint, sizeof hint, kind, KINDS, ARRAY_SIZE(KINDS)));
 
-    reading->section = &reading->config->memnice;
-    return name ? config_fail(reader, "[memnice] takes no name") : 0;
+    for (reading->kind = 0; reading->kind < ARRAY_SIZE(SECTIONS); reading->kind++)
+        if (strcasecmp(kind, SECTIONS[reading->kind]) == 0)
+            break;
+    if (reading->kind == ARRAY_SIZE(SECTIONS))
+        return config_fail(
+            reader, "there is no section '%.60s': %s", kind,
+            spelling_suggest(hint, sizeof hint, kind, SECTIONS, ARRAY_SIZE(SECTIONS)));
+    if (reading->kind == KEY_TYPE)
+        return begin_action(reading, name ? config_text_unquote(name) : "");
+
+    reading->section = &reading->config->own;
+    return name ? config_fail(reader, "[%s] takes no name", SECTIONS[reading->kind]) : 0;
 }
 
 static int find_key(struct reading *reading, const char *name)
 {
-    bool is_action = reading->section != &reading->config->memnice;
     const char *names[N_AGENT_KEYS];
     size_t n = 0;
     char typed[64];
@@ -223,12 +234,14 @@ static int find_key(struct reading *reading, const char *name)
 
     spelling_join_words(typed, sizeof typed, name, '_');
     for (int key = 0; key < N_AGENT_KEYS; key++) {
-        bool belongs = is_action == (key != KEY_RECLAIM);
+        size_t kind = min_u64((size_t)key, KEY_TYPE);
+        bool belongs = kind == reading->kind;
 
         if (strcasecmp(typed, KEYS[key].name) == 0)
-            return belongs ? key
-                           : config_fail(&reading->reader, "%s belongs under %s", KEYS[key].name,
-                                         is_action ? "[memnice]" : "[action NAME]");
+            return belongs
+                       ? key
+                       : config_fail(&reading->reader, "%s belongs under [%s%s]", KEYS[key].name,
+                                     SECTIONS[kind], kind == KEY_TYPE ? " NAME" : "");
         if (belongs)
             names[n++] = KEYS[key].name;
     }
@@ -263,7 +276,7 @@ static int end_section(struct config_reader *reader)
 {
     struct reading *reading = (struct reading *)reader;
     const struct agent_section *action = STEAL(reading->section);
-    if (!action || action == &reading->config->memnice)
+    if (!action || action == &reading->config->own)
         return 0;
 
     size_t type = (size_t)action->of[KEY_TYPE].number;
@@ -302,10 +315,12 @@ int agent_config_load(const char *path, bool must_exist, struct agent_config *re
                       struct config_error *error)
 {
     struct reading reading = {
-        {begin_section, take_key, end_section, begin_file, "[memnice] or [action NAME]",
+        {begin_section, take_key, end_section, begin_file, "[memnice], [cache] or [action NAME]",
          .error = error},
         .config = ret,
     };
+
+    ret->own.of[KEY_READ_BACK].number = 1;
 
     int r = config_files_read(&reading.reader, path, must_exist);
     for (size_t i = 0; i < ret->n_actions && r == 0; i++)
@@ -333,7 +348,9 @@ static void print_value(const struct key *key, struct agent_value value)
 
 void agent_config_print(const struct agent_config *config)
 {
-    printf("[memnice]\nreclaim = %s\n", config->memnice.of[KEY_RECLAIM].number ? "yes" : "no");
+    for (size_t key = 0; key < KEY_TYPE; key++)
+        printf("%s[%s]\n%s = %s\n", key ? "\n" : "", SECTIONS[key], KEYS[key].name,
+               config->own.of[key].number ? "yes" : "no");
     for (size_t i = 0; i < config->n_actions; i++) {
         printf("\n[action %s]\n", config->actions[i].name);
         for (size_t key = 0; key < N_AGENT_KEYS; key++)

@@ -7,6 +7,7 @@
 
 enum agent_key {
     KEY_RECLAIM,
+    KEY_READ_BACK,
 
     KEY_TYPE,
     KEY_USER,
@@ -45,7 +46,8 @@ struct agent_section {
 
 struct agent_config {
     unsigned n_files;
-    struct agent_section memnice;
+    /* The keys before KEY_TYPE, from all the sections that are not actions. */
+    struct agent_section own;
     size_t n_actions;
     /* With the defaults of each one's type. */
     struct agent_section actions[MOST_ACTIONS];

@@ -120,15 +120,16 @@ static int flush(void)
     return EXIT_SUCCESS;
 }
 
-static int measure(const struct options *options, bool reclaims)
+static int measure(const struct options *options, const struct duties *duties)
 {
-    struct meter meter = {0};
+    /* Threads have a part of it until the end. */
+    static struct meter meter;
 
     int r = meter_start(&meter);
-    drop_privileges(reclaims);
+    drop_privileges(duties->reclaims);
     if (r == 0)
         r = options->role == ASKS_WHAT_IF ? alone_print_what_if(&meter, options->watch_s)
-                                          : reporter_run(&meter, reclaims);
+                                          : reporter_run(&meter, duties);
     if (r < 0)
         return log_error(EXIT_FAILURE, "cannot measure this guest's memory (is /proc mounted?): %s",
                          strerror(-r));
@@ -159,10 +160,13 @@ static int run_configured(const struct options *options)
     if (need_root() || (!options->leaves_actions && workers_start(config) < 0))
         return EXIT_FAILURE;
 
-    bool reclaims = config->memnice.of[KEY_RECLAIM].number > 0;
+    struct duties duties = {
+        .reclaims = config->own.of[KEY_RECLAIM].number > 0,
+        .reads_back = config->own.of[KEY_READ_BACK].number > 0,
+    };
     free(STEAL(config));
     signal(SIGCHLD, SIG_IGN);
-    return measure(options, reclaims);
+    return measure(options, &duties);
 }
 
 static bool asks_for_help(const char *word)
@@ -186,5 +190,5 @@ int main(int argc, char **argv)
         return run_configured(&options);
     if (options.role == RECORDS)
         return need_root() ?: record_trace(options.watch_s) < 0 ? EXIT_FAILURE : flush();
-    return need_root() ?: measure(&options, false);
+    return need_root() ?: measure(&options, &(struct duties){0});
 }

@@ -136,6 +136,7 @@ int meter_run_epoch(struct meter *meter, struct epoch *ret)
         .held_bytes = min_u64(memory->held_bytes, memory->size_bytes),
         .pinned_bytes = memory_pinned_bytes(memory),
         .allocated_bytes = memory_allocated_bytes(memory),
+        .read_back_bytes = refill_end_epoch(&meter->refill),
     };
     alarm_reset(&meter->watch, memory);
 

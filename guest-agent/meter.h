@@ -4,6 +4,7 @@
 #include "guest-agent/alarm.h"
 #include "guest-agent/counters.h"
 #include "guest-agent/probes.h"
+#include "guest-agent/refill.h"
 #include "guest-agent/survey.h"
 
 enum { METER_LISTENED_FDS = 2 };
@@ -25,6 +26,8 @@ struct meter {
     struct probes *probes;
     struct counters counters;
     struct survey survey;
+    /* The listener's to start and to tend. */
+    struct refill refill;
 
     /* NULL where nobody listens. */
     const struct meter_listener *listener;

@@ -4,10 +4,12 @@
 #include "guest-agent/probes_abi.h"
 #include "guest-agent/sampling.bpf.h"
 
+#include <linux/stat.h>
+
 char LICENSE[] SEC("license") = "GPL";
 
 struct folio {
-    void *mapping;
+    struct address_space *mapping;
     unsigned long index;
     void *private;
     /* The order of a large folio moved from the first of these to the second in 6.6. */
@@ -49,6 +51,8 @@ enum {
     RELOADING_SLOTS = 16384,
     MAX_BLOCKED_THREADS = 2048,
     CENSUS_TRIES = 8,
+    REGION_RING_BYTES = 8192,
+    REGION_SLOTS = 1024,
 };
 
 __u32 online_cpus;
@@ -57,6 +61,19 @@ __u64 census;
 
 /* Time lost to reloads in this epoch, by thread id. The agent zeroes it. */
 __u32 waited_us[WAITED_SLOTS];
+
+/* The agent's thread that reads pages back, which is no part of the guest's work. */
+__u32 refiller;
+__u64 read_back_pages;
+
+/* While the agent wants regions, it is told of each once. It zeroes these keys. */
+bool wants_regions;
+__u32 told_regions[REGION_SLOTS];
+
+struct {
+    __uint(type, BPF_MAP_TYPE_RINGBUF);
+    __uint(max_entries, REGION_RING_BYTES);
+} regions SEC(".maps");
 
 struct {
     __uint(type, BPF_MAP_TYPE_RINGBUF);
@@ -160,6 +177,11 @@ static __always_inline void emit_samples(const struct extent *extent, enum probe
 static __always_inline struct probe_totals *my_totals(void)
 {
     return bpf_map_lookup_elem(&totals, &(__u32){0});
+}
+
+static __always_inline bool is_refiller(__u32 thread)
+{
+    return thread != 0 && thread == refiller;
 }
 
 static __always_inline struct probe_miss *miss_of(__u32 thread)
@@ -269,19 +291,47 @@ int BPF_PROG(on_eviction, struct folio *folio)
     return 0;
 }
 
+static __always_inline void tell_region(struct folio *folio, const struct extent *extent)
+{
+    __u32 key = hash(extent->space, extent->first >> REGION_SHIFT);
+    if (extent->space == 0 || told_regions[key % REGION_SLOTS] == key)
+        return;
+
+    struct inode *inode = folio->mapping->host;
+    bool is_device = S_ISBLK(inode->i_mode);
+    struct reloading_region region = {
+        .index = extent->first >> REGION_SHIFT,
+        .inode = is_device ? 0 : inode->i_ino,
+        .device = is_device ? BPF_CORE_READ(inode, i_rdev) : inode->i_sb->s_dev,
+        .pid = bpf_get_current_pid_tgid() >> 32,
+    };
+
+    if (bpf_ringbuf_output(&regions, &region, sizeof region, 0) == 0)
+        told_regions[key % REGION_SLOTS] = key;
+}
+
 SEC("fentry/workingset_refault")
 int BPF_PROG(on_reload, struct folio *folio)
 {
     struct extent extent = extent_of(folio, true);
     struct probe_totals *total = my_totals();
-    struct probe_miss *miss = miss_of(bpf_get_current_pid_tgid());
+    __u32 thread = bpf_get_current_pid_tgid();
+    struct probe_miss *miss = miss_of(thread);
     __u32 key = hash(extent.space, extent.first);
+
+    reloading[key % RELOADING_SLOTS] = key;
+    if (is_refiller(thread)) {
+        read_back_pages += extent.pages;
+        emit_samples(&extent, PROBE_READ_BACK, 0);
+        return 0;
+    }
 
     if (miss)
         miss->is_reload = true;
     if (total)
         total->reloaded_pages += extent.pages;
-    reloading[key % RELOADING_SLOTS] = key;
+    if (wants_regions)
+        tell_region(folio, &extent);
     emit_samples(&extent, PROBE_RELOAD, 0);
     return 0;
 }
@@ -334,7 +384,7 @@ static __always_inline __s64 leave_cpu(struct task_struct *task, __u64 now_ns)
 {
     __u32 thread = task->pid;
 
-    if (!miss_of(thread) && !is_user_waiting_for_io(task))
+    if ((!miss_of(thread) && !is_user_waiting_for_io(task)) || is_refiller(thread))
         return 0;
     return bpf_map_update_elem(&sleeps, &thread, &(struct sleep){.since_ns = now_ns}, BPF_NOEXIST)
                ? 0

@@ -6,6 +6,7 @@
 
 #include <bpf/libbpf.h>
 
+#include "common/log.h"
 #include "common/units.h"
 #include "common/util.h"
 #include "guest-agent/probes_abi.h"
@@ -74,6 +75,8 @@ static int on_event(void *context, void *data, size_t size)
         reload_profile_evict(probes->profile, event->key);
     else if (event->kind == PROBE_RELOAD)
         reload_profile_reload(probes->profile, event->key, held_bytes_at(probes, event->time_ns));
+    else if (event->kind == PROBE_READ_BACK)
+        reload_profile_forget(probes->profile, event->key);
     else
         reload_profile_wait(probes->profile, event->key, event->wait_us * UINT64_C(1000));
     return 0;
@@ -149,6 +152,33 @@ void probes_drain(struct probes *probes, const struct memory *memory)
     probes->previous_drain = probes->this_drain;
     probes->this_drain = (struct held_at){memory->read_s, (double)memory->held_bytes};
     ring_buffer__consume(probes->ring);
+}
+
+void probes_serve_regions(struct probes *probes, int (*serve)(void *, void *, size_t),
+                          void *context)
+{
+    struct ring_buffer *ring =
+        ring_buffer__new(bpf_map__fd(probes->bpf->maps.regions), serve, context, NULL);
+
+    probes->bpf->bss->refiller = (__u32)gettid();
+    for (int r = 0; ring && (r >= 0 || r == -EINTR);)
+        r = ring_buffer__poll(ring, -1);
+    log_line("cannot read pages back after a grant: %m");
+    ring_buffer__free(ring);
+}
+
+void probes_want_regions(struct probes *probes, bool wants)
+{
+    struct probes_bpf__bss *shared = probes->bpf->bss;
+
+    if (wants && !shared->wants_regions)
+        memset(shared->told_regions, 0, sizeof shared->told_regions);
+    shared->wants_regions = wants;
+}
+
+uint64_t probes_read_back_bytes(const struct probes *probes)
+{
+    return probes->bpf->bss->read_back_pages * (uint64_t)sysconf(_SC_PAGESIZE);
 }
 
 static int read_totals(struct probes *probes, struct probe_totals *ret)

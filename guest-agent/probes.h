@@ -22,6 +22,13 @@ bool probes_see_paging(const struct probes *probes);
 /* Takes in the events since the last call. @memory has just been read. */
 void probes_drain(struct probes *probes, const struct memory *memory);
 
+/* Calls @serve with each struct reloading_region, on the calling thread and for good. What that
+ * thread reloads is counted apart. */
+void probes_serve_regions(struct probes *probes, int (*serve)(void *, void *, size_t),
+                          void *context);
+void probes_want_regions(struct probes *probes, bool wants);
+uint64_t probes_read_back_bytes(const struct probes *probes);
+
 /* Ends the epoch: gives its waits, and fills the report's points. -EAGAIN means that the guest
  * pages but its waits cannot be watched, so that the report would show too little. */
 int probes_end_epoch(struct probes *probes, const struct memory *memory, struct waits *ret_waits,

@@ -4,7 +4,7 @@
 
 #include <linux/types.h>
 
-enum probe_event_kind { PROBE_EVICT, PROBE_RELOAD, PROBE_WAIT };
+enum probe_event_kind { PROBE_EVICT, PROBE_RELOAD, PROBE_WAIT, PROBE_READ_BACK };
 
 /* Something happened to a sampled page. */
 struct probe_event {
@@ -13,6 +13,18 @@ struct probe_event {
     __u32 key;
     __u32 kind : 2;
     __u32 wait_us : 30;
+};
+
+/* A region is an aligned run of a file's pages. The kernel's device numbers differ from stat()'s.
+ */
+enum { REGION_SHIFT = 11, DEVICE_MINOR_BITS = 20 };
+
+/* A process has reloaded a page of this region. A block device has no inode. */
+struct reloading_region {
+    __u64 index;
+    __u64 inode;
+    __u32 device;
+    __u32 pid;
 };
 
 /* Threads share a slot when their ids are a multiple of this apart. */

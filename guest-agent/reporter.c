@@ -2,15 +2,22 @@
 
 #include <errno.h>
 #include <signal.h>
+#include <string.h>
 
 #include "common/clock.h"
+#include "common/log.h"
+#include "common/units.h"
 #include "common/util.h"
 #include "common/wire.h"
 #include "guest-agent/elastic.h"
 #include "guest-agent/port.h"
 #include "guest-agent/service.h"
+#include "model/severity.h"
 
 enum { FROM_HOST, FROM_CLIENTS };
+
+/* Of its size. Reading pages back must not start reclaim, nor make programs give memory up. */
+static const double LEFT_FREE = 0.01;
 
 struct reporter {
     struct meter *meter;
@@ -29,8 +36,11 @@ static void on_alarm(void *context, const struct alarm *alarm)
 static void on_memory(void *context)
 {
     struct reporter *reporter = context;
+    struct meter *meter = reporter->meter;
+    double kept = reporter->elastic.is_heeded ? SEVERITY_CUSHION : LEFT_FREE;
 
-    elastic_update(&reporter->elastic, reporter->meter);
+    elastic_update(&reporter->elastic, meter);
+    refill_tend(&meter->refill, &meter->memory, scale_u64(meter->memory.size_bytes, kept));
 }
 
 static int fd_of(void *context, size_t index)
@@ -79,7 +89,7 @@ static int report_an_epoch(struct reporter *reporter)
     return 0;
 }
 
-int reporter_run(struct meter *meter, bool reclaims)
+int reporter_run(struct meter *meter, const struct duties *duties)
 {
     static const struct meter_listener LISTENER = {on_alarm, on_memory, fd_of, on_readable};
 
@@ -91,12 +101,15 @@ int reporter_run(struct meter *meter, bool reclaims)
     meter->listener = &LISTENER;
     meter->context = &reporter;
     signal(SIGPIPE, SIG_IGN);
-    elastic_open(&reporter.elastic, reclaims);
+    elastic_open(&reporter.elastic, duties->reclaims);
+
+    int r = duties->reads_back && meter->probes ? refill_start(&meter->refill, meter->probes) : 0;
+    if (r < 0)
+        log_line("cannot read pages back after a grant: %s", strerror(-r));
     on_memory(&reporter);
     service_notify("READY=1");
 
-    int r = 0;
-    for (; r == 0 || r == -EAGAIN; service_notify("WATCHDOG=1"))
+    for (r = 0; r == 0 || r == -EAGAIN; service_notify("WATCHDOG=1"))
         r = report_an_epoch(&reporter);
     return r;
 }

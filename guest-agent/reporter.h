@@ -3,5 +3,11 @@
 
 #include "guest-agent/meter.h"
 
+/* What it does besides, as configured. */
+struct duties {
+    bool reclaims;
+    bool reads_back;
+};
+
 /* Returns only if the guest's memory cannot be read. */
-int reporter_run(struct meter *meter, bool reclaims);
+int reporter_run(struct meter *meter, const struct duties *duties);

@@ -12,6 +12,23 @@
 /* The kernel's types are declared as far as we read them. libbpf relocates offsets and values. */
 #define KERNEL_TYPE __attribute__((preserve_access_index))
 
+struct super_block {
+    __u32 s_dev;
+    unsigned long s_magic;
+} KERNEL_TYPE;
+
+struct inode {
+    unsigned short i_mode;
+    struct super_block *i_sb;
+    unsigned long i_ino;
+    __u32 i_rdev;
+    __s64 i_size;
+} KERNEL_TYPE;
+
+struct address_space {
+    struct inode *host;
+} KERNEL_TYPE;
+
 /* A 2 MiB folio at the densest sampling. */
 enum { MAX_SAMPLES_PER_EXTENT = 64 };
 

@@ -81,7 +81,8 @@ static void count_epoch(struct survey *survey, const struct memory *now,
     survey->period.work_s += watched * (epoch_s - stall_s);
     survey->period.stall_s += watched * stall_s;
     survey->period.first_read_bytes +=
-        watched * (double)excess_u64(now->read_bytes - then.read_bytes, report->reloaded_bytes);
+        watched * (double)excess_u64(now->read_bytes - then.read_bytes,
+                                     report->reloaded_bytes + report->read_back_bytes);
 
     average(&survey->stall, stall_s, epoch_s);
     average(&survey->reloaded_bytes, (double)report->reloaded_bytes, epoch_s);

@@ -35,7 +35,8 @@ static void add_up(struct recent_reloads *recent, const struct report *report, d
         .stall_s = keep * sums->stall_s + stall_s,
         .work_s = keep * sums->work_s + epoch_s - stall_s,
         .reloaded_bytes = keep * sums->reloaded_bytes + (double)report->reloaded_bytes,
-        .read_bytes = keep * sums->read_bytes + epoch_s * recent->read_bytes_per_s,
+        .read_bytes = keep * sums->read_bytes + (double)report->reloaded_bytes +
+                      epoch_s * recent->other_bytes_per_s,
         .samples = keep * sums->samples,
         .depths_bytes = keep * sums->depths_bytes,
     };
@@ -77,6 +78,12 @@ void recent_reloads_add_report(struct recent_reloads *recent, const struct repor
 {
     double epoch_s = (double)report->epoch_ns / 1e9;
 
+    /* The host's count can be an epoch behind, so the agent's reads cannot be taken out of it. */
+    bool is_reading_back = report->read_back_bytes > 0;
+    if (!EXCHANGE(recent->was_reading_back, is_reading_back) && !is_reading_back)
+        recent->other_bytes_per_s =
+            recent->read_bytes_per_s - (double)report->reloaded_bytes / epoch_s;
+
     add_up(recent, report, epoch_s);
     recent->unseen.age_s += epoch_s;
     if (recent->sums.samples >= FEWEST_SAMPLES && recent->sums.reloaded_bytes >= 1)
@@ -88,7 +95,7 @@ void recent_reloads_add_report(struct recent_reloads *recent, const struct repor
         recent->began_at_bytes = (double)recent->held_bytes;
         recent->read_since_bytes = 0;
     }
-    recent->read_since_bytes += epoch_s * recent->read_bytes_per_s - (double)report->reloaded_bytes;
+    recent->read_since_bytes += epoch_s * recent->other_bytes_per_s;
 }
 
 static double per_work_s(const struct recent_sums *sums, double amount)

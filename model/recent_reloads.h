@@ -5,6 +5,8 @@
  * the unseen part of the set is to the part in the ghost queue. */
 #pragma once
 
+#include <stdbool.h>
+
 #include "common/report.h"
 #include "model/stall_curve.h"
 
@@ -22,6 +24,9 @@ struct recent_reloads {
     } sums;
     /* The caller keeps this up to date. */
     double read_bytes_per_s;
+    /* The part that is not reloads, as it was before the agent began to read pages back. */
+    double other_bytes_per_s;
+    bool was_reading_back;
     uint64_t held_bytes;
 
     /* A guest that has been given room loses nothing more, so it soon has no reloads to go by. The

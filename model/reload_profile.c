@@ -58,6 +58,11 @@ void reload_profile_reload(struct reload_profile *profile, uint32_t key, uint64_
     profile->reloads[bin]++;
 }
 
+void reload_profile_forget(struct reload_profile *profile, uint32_t key)
+{
+    ghost_queue_reload(profile->ghosts, key);
+}
+
 void reload_profile_wait(struct reload_profile *profile, uint32_t key, uint64_t wait_ns)
 {
     const struct recent_reload *reload = &profile->recent[key % RECENT_SLOTS];

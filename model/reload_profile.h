@@ -21,6 +21,9 @@ void reload_profile_evict(struct reload_profile *profile, uint32_t key);
  * stays true while the balloon moves. */
 void reload_profile_reload(struct reload_profile *profile, uint32_t key, uint64_t held_bytes);
 
+/* The page is back, though nobody asked for it. */
+void reload_profile_forget(struct reload_profile *profile, uint32_t key);
+
 /* A thread was blocked on a key that was reloaded just before. Readahead has no such call. */
 void reload_profile_wait(struct reload_profile *profile, uint32_t key, uint64_t wait_ns);
 

@@ -2,7 +2,7 @@ aerostat-agent.conf(5)
 
 # NAME
 
-aerostat-agent.conf - what the agent does for a guest's programs under pressure
+aerostat-agent.conf - what the agent does for a guest's programs
 
 # SYNOPSIS
 
@@ -19,6 +19,13 @@ they say. Nothing in them can come from the host.
 
 *reclaim*
 	*yes* has the agent take memory first from the processes that are niced down. Default: *no*.
+
+# [cache]
+
+*read_back*
+	*yes* has the agent fill memory that the guest has just been granted with the evicted parts of
+	the files that programs are reloading. It opens those files for reading, and their cache is
+	charged to the agent's cgroup. Default: *yes*.
 
 # [action NAME]
 

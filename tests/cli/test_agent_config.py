@@ -45,9 +45,10 @@ def test_a_later_file_changes_a_key(tmp_path):
     assert "below = 30 s\n" in understood(tmp_path / "conf", PLAIN)
 
 
-def test_the_shipped_file_does_nothing_and_its_examples_are_sound(tmp_path):
+def test_the_shipped_file_changes_nothing_and_its_examples_are_sound(tmp_path):
     text = (ROOT / "conf/aerostat-agent.conf").read_text()
-    assert understood(tmp_path / "shipped", text) == "[memnice]\nreclaim = no\n"
+    assert understood(tmp_path / "shipped", text) == (
+        "[memnice]\nreclaim = no\n\n[cache]\nread_back = yes\n")
     examples = re.sub(r"^user = .*", "user = root", re.sub(r"^#(?=\S)", "", text, flags=re.M),
                       flags=re.M)
     assert understood(tmp_path / "examples", examples).count("[action ") == 3
@@ -56,6 +57,8 @@ def test_the_shipped_file_does_nothing_and_its_examples_are_sound(tmp_path):
 @pytest.mark.parametrize("old, new, words", [
     ("reclaim", "reclam", ":2: there is no key 'reclam': did you mean reclaim?"),
     ("= yes", "= maybe", ":2: reclaim: 'maybe' is neither yes nor no"),
+    ("reclaim", "read-back", ":2: read_back belongs under [cache]"),
+    ("[memnice]", "[cache x]", ":1: [cache] takes no name"),
     ("[memnice]", "[host]", ":1: [host] belongs in aerostat.conf"),
     ("action purge", "action ../x", ":3: [action] needs a name"),
     ("user = root\n", "", ":3: [action purge] needs a user"),

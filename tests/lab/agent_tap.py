@@ -24,6 +24,7 @@ class Report:
     reach: int
     beyond_cost_ns: int
     sampled_waits: int
+    read_back: int
     points: list[tuple[int, int]]
 
 
@@ -61,7 +62,7 @@ def frames(machine: Machine, wanted: int) -> Iterator[dict[int, bytes]]:
 
 
 def read_reports(machine: Machine, count: int) -> list[Report]:
-    return [Report(*struct.unpack("<10Q", b"".join(fields[tag] for tag in range(1, 11))),
+    return [Report(*struct.unpack("<11Q", b"".join(fields[tag] for tag in (*range(1, 11), 17))),
                    list(struct.iter_unpack("<QQ", fields[11])))  # type: ignore
             for fields in islice(frames(machine, REPORT), count)]
 

@@ -50,6 +50,22 @@ static void test_nothing_is_added_to_a_set_that_has_been_read(void **state)
     assert_int_equal(foreseen_mib(&recent), 0);
 }
 
+static void test_what_the_agent_reads_back_is_no_new_set(void **state)
+{
+    struct recent_reloads recent = {0};
+
+    run_for(&recent, 5, 200, 20, 2);
+    recent.read_bytes_per_s = 120 * MIB;
+    recent_reloads_add_report(&recent, &(struct report){.epoch_ns = 1000000000,
+                                                        .held_bytes = HELD_MIB * MIB,
+                                                        .reloaded_bytes = 20 * MIB,
+                                                        .read_back_bytes = 100 * MIB});
+    run_for(&recent, 1, 200, 20, 100);
+    assert_int_equal(foreseen_mib(&recent), 0);
+    run_for(&recent, 1, 200, 20, 100);
+    assert_between(foreseen_mib(&recent), HELD_MIB + 200, HELD_MIB + 17 * 200);
+}
+
 static void test_a_stream_with_stray_reloads_needs_nothing(void **state)
 {
     struct recent_reloads recent = {0};
@@ -84,6 +100,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(test_first_reads_tell_the_size_of_a_new_set),
         cmocka_unit_test(test_nothing_is_added_to_a_set_that_has_been_read),
+        cmocka_unit_test(test_what_the_agent_reads_back_is_no_new_set),
         cmocka_unit_test(test_a_stream_with_stray_reloads_needs_nothing),
         cmocka_unit_test(test_a_stream_beside_a_small_need_is_soon_found_out),
         cmocka_unit_test(test_an_estimate_stands_for_a_while_without_reloads),

@@ -229,8 +229,8 @@ static void test_too_many_points_are_garbage(void **state)
     struct frame frame = smallest_report();
 
     put(&frame, 11, 2);
-    put(&frame, 401 * UINT64_C(16), 2);
-    for (int i = 0; i < 2 * 401; i++)
+    put(&frame, (REPORT_MAX_POINTS + 1) * UINT64_C(16), 2);
+    for (int i = 0; i < 2 * (REPORT_MAX_POINTS + 1); i++)
         put(&frame, 1, 8);
     assert_garbage(&frame, "wrong length");
 }

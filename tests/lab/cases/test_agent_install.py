@@ -246,6 +246,26 @@ def test_a_daemon_hears_a_stock_debian_guest_through_upgrade_and_reboot(lab, sto
 
 
 @pytest.mark.slow
+def test_from_its_sandbox_it_reads_back_the_file_of_another_users_service(stock, installer):
+    def read_by_agent():
+        return int(stock.run("awk '/^read_bytes/ { print $2 }' /proc/$(pidof aerostat-agent)/io"))
+
+    installer.ask("install", "stock")
+    stock.run("dd if=/dev/vda of=/var/tmp/set bs=1M count=128 conv=fsync && "
+              "chown nobody /var/tmp/set && chmod 400 /var/tmp/set")
+    stock.resize(224 * MIB)
+    stock.run("systemd-run -u reader --uid nobody python3 -c 'import os, random, time; "
+              'fd = os.open("/var/tmp/set", 0); '
+              "[(os.pread(fd, 1, random.randrange(1 << 27)), time.sleep(0.1)) "
+              "for _ in range(9999)]'")
+    before = read_by_agent()
+    stock.resize(512 * MIB)
+    wait_for("the refill", lambda: read_by_agent() > before + 32 * MIB)
+    stock.run("systemctl stop reader; rm /var/tmp/set")
+    installer.ask("uninstall", "stock")
+
+
+@pytest.mark.slow
 def test_where_commands_are_blocked_the_steps_and_cloud_init_work(stock, installer):
     stock.run("mountpoint -q /mnt || mount /dev/vdc /mnt; cp /mnt/aerostat* /opt; "
               "printf '[general]\\nblock-rpcs=guest-exec,guest-exec-status,guest-file-open\\n' "

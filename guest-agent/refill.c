@@ -1,0 +1,133 @@
+#include "guest-agent/refill.h"
+
+#include <fcntl.h>
+#include <sys/resource.h>
+#include <sys/sysmacros.h>
+
+#include "common/units.h"
+#include "common/util.h"
+#include "guest-agent/cgroups.h"
+#include "guest-agent/lib/thread.h"
+#include "guest-agent/open_files.h"
+#include "guest-agent/probes_abi.h"
+
+/* Programs' own reads queue behind one piece at most. The kernel cuts advice off at the disk's
+ * readahead, which is usually one part. */
+enum { PIECE_BYTES = 1024 * 1024, PART_BYTES = 128 * 1024 };
+
+/* How far what had never been evicted may run ahead of what had. */
+static const int64_t MOST_WASTED_BYTES = 8 * MIB;
+
+static const double GRANT_LASTS_S = 60;
+
+static bool has_room(const struct refill *refill)
+{
+    return !refill->has_given_up && refill->read_bytes < refill->until_bytes;
+}
+
+static uint64_t read_by_this_thread(void)
+{
+    struct rusage usage = {0};
+
+    getrusage(RUSAGE_THREAD, &usage);
+    return (uint64_t)usage.ru_inblock * 512;
+}
+
+/* Advice neither waits nor makes a page look used. Reading a byte does both, so few are read. */
+static bool fetch_piece(int fd, off_t start)
+{
+    bool is_in_file = true;
+
+    for (off_t at = start; at < start + PIECE_BYTES; at += PART_BYTES)
+        posix_fadvise(fd, at, PART_BYTES, POSIX_FADV_WILLNEED);
+    for (off_t at = start; at < start + PIECE_BYTES && is_in_file; at += PART_BYTES)
+        is_in_file = pread(fd, &(char){0}, 1, at + PART_BYTES - 1) == 1;
+    return is_in_file;
+}
+
+static bool read_piece(struct refill *refill, int fd, off_t start)
+{
+    uint64_t were_read = read_by_this_thread();
+    uint64_t were_back = probes_read_back_bytes(refill->probes);
+    bool is_in_file = fetch_piece(fd, start);
+    uint64_t back = probes_read_back_bytes(refill->probes) - were_back;
+    uint64_t read = max_u64(read_by_this_thread() - were_read, back);
+
+    refill->read_bytes += read;
+    refill->wasted_bytes += (int64_t)(read - back) - (int64_t)back;
+    if (refill->wasted_bytes > MOST_WASTED_BYTES)
+        refill->has_given_up = true;
+    if (refill->wasted_bytes < 0 || refill->has_given_up)
+        refill->wasted_bytes = 0;
+    return is_in_file;
+}
+
+/* A file with no disk of its own may be on a server that never answers. And the pages are charged
+ * to our cgroup, so they would escape any terms that the program's has. */
+static int read_region(void *context, void *data, size_t size)
+{
+    struct refill *refill = context;
+    const struct reloading_region *region = data;
+    unsigned major = region->device >> DEVICE_MINOR_BITS;
+    if (!has_room(refill) || major == 0 || cgroups_govern_memory(region->pid))
+        return 0;
+
+    struct file_id file = {
+        makedev(major, region->device % (1U << DEVICE_MINOR_BITS)),
+        region->inode,
+    };
+    AUTO_CLOSE int fd = open_files_share(region->pid, &file, &refill->last_fd);
+    if (fd < 0 || posix_fadvise(fd, 0, 0, POSIX_FADV_RANDOM) != 0)
+        return 0;
+
+    off_t bytes = sysconf(_SC_PAGESIZE) << REGION_SHIFT;
+    off_t at = (off_t)region->index * bytes;
+
+    for (off_t end = at + bytes; at < end && has_room(refill) && read_piece(refill, fd, at);)
+        at += PIECE_BYTES;
+    return 0;
+}
+
+static void *work(void *context)
+{
+    struct refill *refill = context;
+
+    probes_serve_regions(refill->probes, read_region, refill);
+    return NULL;
+}
+
+int refill_start(struct refill *refill, struct probes *probes)
+{
+    refill->probes = probes;
+    return -thread_start(work, refill, &(pthread_t){0});
+}
+
+void refill_tend(struct refill *refill, const struct memory *memory, uint64_t kept_bytes)
+{
+    if (!refill->probes)
+        return;
+
+    uint64_t was_bytes = EXCHANGE(refill->size_bytes, memory->size_bytes) ?: memory->size_bytes;
+    uint64_t read = refill->read_bytes;
+    uint64_t left = excess_u64(refill->granted_until_bytes, read);
+
+    if (refill->has_given_up || memory->read_s > refill->granted_s + GRANT_LASTS_S)
+        left = 0;
+    left = excess_u64(left + memory->size_bytes, was_bytes);
+
+    refill->granted_until_bytes = read + left;
+    refill->until_bytes =
+        read + min_u64(left, excess_u64(memory->size_bytes, memory->held_bytes + kept_bytes));
+    if (memory->size_bytes > was_bytes) {
+        refill->granted_s = memory->read_s;
+        refill->has_given_up = false;
+    }
+    probes_want_regions(refill->probes, has_room(refill));
+}
+
+uint64_t refill_end_epoch(struct refill *refill)
+{
+    uint64_t read = refill->read_bytes;
+
+    return read - EXCHANGE(refill->reported_bytes, read);
+}

@@ -1,0 +1,39 @@
+/* Reads evicted pages back into memory that the guest has just been granted. Left to its own misses
+ * it takes a minute or more to fill that, and the last pages come slowest.
+ *
+ * This is the spatial prefetching of "PATH: Page Access Tracking to Improve Memory Management",
+ * set off by reloads alone, and only into free memory. */
+#pragma once
+
+#include <stdatomic.h>
+
+#include "guest-agent/memory.h"
+#include "guest-agent/probes.h"
+
+struct refill {
+    /* NULL unless it has started. */
+    struct probes *probes;
+
+    /* Bytes are counted since the start. The thread reads until the first reaches the second. */
+    atomic_uint_fast64_t read_bytes;
+    atomic_uint_fast64_t until_bytes;
+    /* Most of what it has lately read had never been evicted, so it waits for another grant. */
+    atomic_bool has_given_up;
+
+    uint64_t size_bytes;
+    uint64_t granted_until_bytes;
+    double granted_s;
+    uint64_t reported_bytes;
+
+    /* The thread's own. */
+    int64_t wasted_bytes;
+    unsigned last_fd;
+};
+
+int refill_start(struct refill *refill, struct probes *probes);
+
+/* @memory has just been read. @kept_bytes are left free. */
+void refill_tend(struct refill *refill, const struct memory *memory, uint64_t kept_bytes);
+
+/* Gives what it has read since the last call. */
+uint64_t refill_end_epoch(struct refill *refill);

@@ -1,0 +1,107 @@
+"""The agent reads evicted pages back after a grant, on each kernel."""
+
+import pytest
+
+from lab import MIB, images
+from lab.agent_tap import read_reports
+from lab.host import Host
+from lab.machine import boot
+from lab.scenario import GuestSpec
+from lab.waiting import wait_for
+
+SMALL, LARGE = 224 * MIB, 384 * MIB
+SET = 192 * MIB
+
+# Slow enough that its own misses refill next to nothing.
+STARVED = f"random set={SET}B think=400"
+
+
+@pytest.fixture(scope="module", params=images.KERNELS)
+def booted(request):
+    with Host() as host:
+        machine, = boot(host, [GuestSpec("guest", max=LARGE)], request.param)
+        machine.run("mount -t cgroup2 none /sys/fs/cgroup")
+        yield machine
+
+
+@pytest.fixture
+def guest(booted):
+    booted.stop("workload")
+    booted.run("echo 3 >/proc/sys/vm/drop_caches")
+    booted.resize(SMALL)
+    read_reports(booted, 1)
+    return booted
+
+
+def cached(guest):
+    return guest.vmstat("nr_file_pages") * 4096
+
+
+def grant(guest, size, reloaded=3 * MIB):
+    """The reports from then until the workload has reloaded this much, or has all but ceased to."""
+    guest.wait_until_warm()
+    guest.resize(size)
+    reports = read_reports(guest, 2)
+
+    def is_over():
+        reports.extend(read_reports(guest, 2))
+        return not any(report.read_back for report in reports[-2:]) and (
+            sum(report.reloaded for report in reports) >= reloaded or not reports[-1].reloaded)
+
+    wait_for("the refill's end", is_over)
+    return reports
+
+
+def read_back(reports):
+    return sum(report.read_back for report in reports)
+
+
+def test_a_grant_is_filled_and_that_counts_as_no_reload(guest):
+    guest.start_workload(STARVED)
+    reports = grant(guest, LARGE)
+    assert cached(guest) > 0.9 * SET
+    assert sum(report.reloaded for report in reports) < read_back(reports) / 4
+
+
+@pytest.mark.slow
+def test_no_more_than_the_grant_is_read(guest):
+    guest.start_workload(STARVED)
+    assert 8 * MIB < read_back(grant(guest, SMALL + 32 * MIB)) <= 34 * MIB
+
+
+@pytest.mark.slow
+def test_nothing_is_read_for_a_stream(guest):
+    guest.start_workload("stream stale=192M think=100")
+    assert read_back(grant(guest, LARGE)) == 0
+
+
+@pytest.mark.slow
+def test_it_gives_up_where_the_pages_had_never_been_evicted(guest):
+    """The same seed reads the same few blocks of a large set again."""
+    sparse = "random set=64G cold"
+    guest.start_workload(f"{sparse} think=0")
+    wait_for("its first blocks to go", lambda: guest.wait_until_warm()[1] * 65536 > 160 * MIB)
+    guest.start_workload(f"{sparse} think=400")
+    assert 0 < read_back(grant(guest, LARGE)) < 48 * MIB
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("limit", ["max", "1G"])
+def test_only_a_program_with_no_memory_limit_is_helped(guest, limit):
+    guest.run("(cd /sys/fs/cgroup; echo +memory >cgroup.subtree_control; mkdir -p outer/inner; "
+              f"echo {limit} >outer/memory.max)")
+    guest.start_workload(STARVED)
+    guest.run("pidof workload >/sys/fs/cgroup/outer/inner/cgroup.procs")
+    assert (read_back(grant(guest, LARGE)) > 0) == (limit == "max")
+
+
+@pytest.mark.slow
+def test_it_can_be_turned_off(guest):
+    guest.stop("aerostat-agent")
+    guest.start_agent("[cache]\nread_back = no\n")
+    guest.start_workload(STARVED)
+    reports = grant(guest, LARGE)
+    guest.stop("aerostat-agent")
+    guest.run("rm /etc/aerostat-agent.conf")
+    guest.start_agent()
+    assert read_back(reports) == 0 < reports[-1].reloaded
