@@ -74,12 +74,13 @@ int64_t cgroups_reclaim(uint32_t pid, int nice, const struct nices *nices, uint6
     return (int64_t)excess_u64(before, read_number(folder_fd, "memory.current", ""));
 }
 
-static bool has_memory_terms(int root_fd, const char *cgroup)
+static bool has_terms(int root_fd, const char *cgroup)
 {
-    static const char *const TERMS[] = {"memory.max", "memory.high", "memory.low", "memory.min"};
+    static const char *const TERMS[] = {"memory.max", "memory.high", "memory.low", "memory.min",
+                                        "io.max"};
     AUTO_CLOSE int folder_fd = openat(root_fd, cgroup, O_PATH | O_CLOEXEC);
 
-    /* The word "max" reads as 0. */
+    /* The word "max" reads as 0, and a limit on I/O as its disk's number. */
     for (size_t i = 0; i < ARRAY_SIZE(TERMS); i++) {
         uint64_t bytes = read_number(folder_fd, TERMS[i], "");
         if (bytes != 0 && bytes != UINT64_MAX)
@@ -88,7 +89,7 @@ static bool has_memory_terms(int root_fd, const char *cgroup)
     return folder_fd < 0;
 }
 
-bool cgroups_govern_memory(uint32_t pid)
+bool cgroups_govern(uint32_t pid)
 {
     char text[PATH_MAX] = "";
     char *cgroup = find_cgroup(pid, text);
@@ -98,7 +99,7 @@ bool cgroups_govern_memory(uint32_t pid)
     AUTO_CLOSE int root_fd = open(CGROUPS, O_PATH | O_CLOEXEC);
 
     for (; strlen(cgroup) > 1; *strrchr(cgroup, '/') = '\0')
-        if (has_memory_terms(root_fd, cgroup + 1))
+        if (has_terms(root_fd, cgroup + 1))
             return true;
     return false;
 }

@@ -8,8 +8,9 @@
  * unless all that is in that cgroup has at least this @nice. Blocks. */
 int64_t cgroups_reclaim(uint32_t pid, int nice, const struct nices *nices, uint64_t bytes);
 
-/* Whether its cgroup, or one above, limits or protects its memory. With cgroup v1, any may. */
-bool cgroups_govern_memory(uint32_t pid);
+/* Whether its cgroup, or one above, limits its I/O, or limits or protects its memory. With cgroup
+ * v1, any may. */
+bool cgroups_govern(uint32_t pid);
 
 /* Moves the caller to a cgroup for this @nice, if it is in none and nobody manages them. */
 void cgroups_enter(int nice);

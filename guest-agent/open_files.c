@@ -36,8 +36,7 @@ static bool may_have_lease(uint32_t pid, unsigned number)
     return !text[0] || strstr(text, "LEASE");
 }
 
-/* The process can put anything under that number at any time, so what is checked is what is opened.
- */
+/* The process can put anything under that number at any time, so it is pinned before the check. */
 static int share(uint32_t pid, unsigned number, const struct file_id *file)
 {
     char path[64];

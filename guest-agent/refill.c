@@ -4,6 +4,7 @@
 #include <sys/resource.h>
 #include <sys/sysmacros.h>
 
+#include "common/clock.h"
 #include "common/units.h"
 #include "common/util.h"
 #include "guest-agent/cgroups.h"
@@ -19,6 +20,10 @@ enum { PIECE_BYTES = 1024 * 1024, PART_BYTES = 128 * 1024 };
 static const int64_t MOST_WASTED_BYTES = 8 * MIB;
 
 static const double GRANT_LASTS_S = 60;
+
+/* For files that are not found, as when they are mapped and closed. */
+static const double SEARCH_SHARE = 0.01;
+static const double SEARCH_SAVED_S = 0.25;
 
 static bool has_room(const struct refill *refill)
 {
@@ -64,19 +69,30 @@ static bool read_piece(struct refill *refill, int fd, off_t start)
 
 /* A file with no disk of its own may be on a server that never answers. And the pages are charged
  * to our cgroup, so they would escape any terms that the program's has. */
+static int open_file(struct refill *refill, const struct reloading_region *region)
+{
+    struct file_id file = {
+        makedev(region->device >> DEVICE_MINOR_BITS, region->device % (1U << DEVICE_MINOR_BITS)),
+        region->inode,
+    };
+    double cpu_s = clock_cpu_s();
+
+    budget_spend(&refill->search_budget, 0, clock_now_s());
+    if (major(file.device) == 0 || refill->search_budget.saved_s <= 0)
+        return -1;
+
+    int fd =
+        cgroups_govern(region->pid) ? -1 : open_files_share(region->pid, &file, &refill->last_fd);
+    budget_spend(&refill->search_budget, fd < 0 ? clock_cpu_s() - cpu_s : 0, clock_now_s());
+    return fd;
+}
+
 static int read_region(void *context, void *data, size_t size)
 {
     struct refill *refill = context;
     const struct reloading_region *region = data;
-    unsigned major = region->device >> DEVICE_MINOR_BITS;
-    if (!has_room(refill) || major == 0 || cgroups_govern_memory(region->pid))
-        return 0;
 
-    struct file_id file = {
-        makedev(major, region->device % (1U << DEVICE_MINOR_BITS)),
-        region->inode,
-    };
-    AUTO_CLOSE int fd = open_files_share(region->pid, &file, &refill->last_fd);
+    AUTO_CLOSE int fd = has_room(refill) ? open_file(refill, region) : -1;
     if (fd < 0 || posix_fadvise(fd, 0, 0, POSIX_FADV_RANDOM) != 0)
         return 0;
 
@@ -99,6 +115,7 @@ static void *work(void *context)
 int refill_start(struct refill *refill, struct probes *probes)
 {
     refill->probes = probes;
+    refill->search_budget = budget_make(SEARCH_SHARE, SEARCH_SAVED_S, clock_now_s());
     return -thread_start(work, refill, &(pthread_t){0});
 }
 

@@ -7,6 +7,7 @@
 
 #include <stdatomic.h>
 
+#include "guest-agent/budget.h"
 #include "guest-agent/memory.h"
 #include "guest-agent/probes.h"
 
@@ -28,6 +29,7 @@ struct refill {
     /* The thread's own. */
     int64_t wasted_bytes;
     unsigned last_fd;
+    struct budget search_budget;
 };
 
 int refill_start(struct refill *refill, struct probes *probes);

@@ -16,7 +16,8 @@
 
 enum { FROM_HOST, FROM_CLIENTS };
 
-/* Of its size. Reading pages back must not start reclaim, nor make programs give memory up. */
+/* Of its size, so that reading pages back starts no reclaim. Programs that heed severity would give
+ * memory up sooner than that. */
 static const double LEFT_FREE = 0.01;
 
 struct reporter {
