@@ -7,9 +7,9 @@ import random
 
 import pytest
 
-from bench.contest import hindsight, match, pages, pools, reaction
+from bench.contest import hindsight, match, pages, pools, reaction, suite
 from bench.contest.arena import Run
-from bench.contest.standing import standing
+from bench.contest.standing import Result, standing
 from bench.contest.store import Store
 from lab import MIB, LabError
 from lab.scenario import GuestSpec, Scenario
@@ -84,6 +84,22 @@ def test_a_lawful_controller_that_beats_the_plan_is_hindsight_and_a_loss_is_mark
     text, is_met = pages.scores([result], ["peer", "greedy"])
     assert "| 0.50 | 0.80 | 1.00 † | **0.60** | 0.80 (`peer`) | **0.75** | 1.00 |" in text
     assert not is_met
+
+
+def test_a_loss_in_each_repeat_is_a_loss_however_the_repeats_differ():
+    def result(*scores):
+        return Result(list(scores), 1, 1, 0)
+
+    assert result(0.6, 0.8).is_below(result(0.7, 0.9))
+    assert not result(0.6, 0.8).is_below(result(0.8, 0.7))
+
+
+def test_every_other_repeat_goes_backwards(game, monkeypatch):
+    order = []
+    monkeypatch.setattr(game, "run", lambda entrant, _: order.append(entrant.name))
+    for repeat in range(2):
+        suite.play(game, match.OURS[:1], repeat)
+    assert order[0] == "ample" and order[len(order) // 2] == "utility" and order == order[::-1]
 
 
 def test_the_least_pool_lies_between_the_nearest_runs(game):

@@ -1,5 +1,6 @@
 """What a match's runs add up to."""
 
+import math
 import statistics
 from dataclasses import dataclass
 
@@ -12,7 +13,7 @@ from .match import AMPLE, EQUAL, Entrant, Match
 # A mean of sizes above the pool by less than this is the sampling of a move.
 OVERDRAFT = 1.01
 
-# What two runs of the same controller differ by, where there are no repeats to tell.
+# What two runs of the same controller differ by.
 NOISE = 0.03
 
 
@@ -38,8 +39,10 @@ class Result:
         return self.worst_share >= GUARANTEE and self.used <= OVERDRAFT and not self.oom_kills
 
     def is_below(self, other: "Result") -> bool:
-        has_repeats = min(len(self.scores), len(other.scores)) > 1
-        return other.score - self.score > (self.spread + other.spread if has_repeats else NOISE)
+        """Repeat by repeat, since both scores move with that repeat's ample run."""
+        gaps = [theirs - ours for ours, theirs in zip(self.scores, other.scores)]
+        noise = max((max(gaps) - min(gaps)) / 2, NOISE / math.sqrt(len(gaps)))
+        return statistics.mean(gaps) > noise
 
 
 def judge(match: Match, entrant: Entrant, repeats: int) -> Result | None:

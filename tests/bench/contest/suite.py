@@ -6,7 +6,7 @@ from pathlib import Path
 from lab import BUILD, LabError, images
 
 from . import pages
-from .match import OURS, SCENARIOS, Entrant, Match, find_peers
+from .match import AMPLE, EQUAL, OURS, SCENARIOS, Entrant, Match, find_peers
 from .pools import least_pool
 from .standing import standing
 
@@ -48,6 +48,13 @@ def write_up(peers: list[Entrant]) -> bool:
     return are_scores_met and are_pools_met
 
 
+def play(match: Match, entrants: list[Entrant], repeat: int) -> None:
+    """Every other repeat goes backwards, so that no entrant always has the freshest guests."""
+    order = [AMPLE, EQUAL, *match.schedules(), *entrants]
+    for entrant in order[::-1] if repeat % 2 else order:
+        match.run(entrant, repeat)
+
+
 def run(name: str, options: argparse.Namespace) -> bool:
     """Whether the targets are met. Each repeat goes through every match, so that an early end
     leaves a whole table."""
@@ -60,7 +67,7 @@ def run(name: str, options: argparse.Namespace) -> bool:
         for match in matches:
             with match.playing():
                 if name == "contest":
-                    standing(match, entrants, repeat + 1)
+                    play(match, entrants, repeat)
                 else:
                     for entrant in entrants:
                         least_pool(match, entrant)
