@@ -72,9 +72,10 @@ class Arena:
         watch = Stopwatch(self.machines)
         for _ in range(MOST_SPANS):
             time.sleep(span_s)
-            if all(watch.throughputs()[guest] for guest in awaited):
+            rates = watch.throughputs()
+            if all(rates[guest] for guest in awaited):
                 break
-        return watch.throughputs()
+        return rates
 
     def _oom_kills(self) -> int:
         return sum(machine.oom_kills() for machine in self.machines)

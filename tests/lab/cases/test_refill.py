@@ -37,8 +37,8 @@ def cached(guest):
     return guest.vmstat("nr_file_pages") * 4096
 
 
-def grant(guest, size, reloaded=3 * MIB):
-    """The reports from then until the workload has reloaded this much, or has all but ceased to."""
+def grant(guest, size):
+    """The reports from then until the workload has reloaded 3 MiB, or has all but ceased to."""
     guest.wait_until_warm()
     guest.resize(size)
     reports = read_reports(guest, 2)
@@ -46,7 +46,7 @@ def grant(guest, size, reloaded=3 * MIB):
     def is_over():
         reports.extend(read_reports(guest, 2))
         return not any(report.read_back for report in reports[-2:]) and (
-            sum(report.reloaded for report in reports) >= reloaded or not reports[-1].reloaded)
+            sum(report.reloaded for report in reports) >= 3 * MIB or not reports[-1].reloaded)
 
     wait_for("the refill's end", is_over)
     return reports
