@@ -1,4 +1,4 @@
-/* Opens a file that a process has open, in a way that the process cannot notice. */
+/* Opens a file that a process has open, leaving its offset, locks and lease as they are. */
 #pragma once
 
 #include <stdint.h>
