@@ -15,13 +15,14 @@ public class Sessions {
     public static void main(String[] arguments) throws InterruptedException {
         byte[][] sessions = new byte[Integer.parseInt(arguments[0]) * 16][];
         Random random = new Random(1);
+        int thinkMs = arguments.length > 1 ? Integer.parseInt(arguments[1]) : 2;
         long ticked = System.nanoTime();
 
         for (int i = 0; i < sessions.length; i++)
             sessions[i] = make();
         for (long done = 0;; done++) {
             sessions[random.nextInt(sessions.length)] = make();
-            Thread.sleep(2);
+            Thread.sleep(thinkMs);
             if (System.nanoTime() - ticked > 1e9) {
                 ticked = System.nanoTime();
                 System.out.println(new StringBuilder("tick ").append(ticked / 1000000 / 1e3)

@@ -21,7 +21,7 @@
 #include "guest-agent/lib/aerostat.h"
 
 /* With its header, a value just fills 64 KiB in Redis. */
-enum { SLOT_BYTES = 65536, VALUE_BYTES = SLOT_BYTES - 16, BATCH = 4, THINK_US = 5000 };
+enum { SLOT_BYTES = 65536, VALUE_BYTES = SLOT_BYTES - 16, BATCH = 4, THINK_MS = 5 };
 
 struct entry {
     TAILQ_ENTRY(entry) by_use;
@@ -157,13 +157,14 @@ static void tick(struct cache *cache, bool offers, double elapsed_s, uint64_t do
 
 int main(int argc, char **argv)
 {
-    if (argc != 4)
-        errx(2, "usage: cache own|plain|SOCKET MIB MISS_MS");
+    if (argc != 4 && (argc != 5 || strncmp(argv[4], "think=", 6) != 0))
+        errx(2, "usage: cache own|plain|SOCKET MIB MISS_MS [think=MS]");
 
     static struct cache cache;
     bool heeds = strcmp(argv[1], "own") == 0;
     bool (*use)(struct cache *, size_t) = argv[1][0] == '/' ? use_redis : use_own;
     int news_fd = heeds ? aerostat_open() : -1;
+    unsigned think_ms = argc == 5 ? (unsigned)strtoul(argv[4] + 6, NULL, 10) : THINK_MS;
     unsigned seed = 1;
 
     cache.n_keys = strtoul(argv[2], NULL, 10) * MIB / SLOT_BYTES;
@@ -179,7 +180,7 @@ int main(int argc, char **argv)
     cache.miss_s = strtod(argv[3], NULL) / 1e3;
     cache.making_s += cache.miss_s;
     double ticked_s = clock_now_s();
-    for (uint64_t done = 0, news;; done += BATCH, usleep(THINK_US)) {
+    for (uint64_t done = 0, news;; done += BATCH, usleep(think_ms * 1000)) {
         for (int i = 0; i < BATCH && cache.n_keys > 0; i++)
             ++*(use(&cache, (size_t)rand_r(&seed) % cache.n_keys) ? &cache.hits : &cache.misses);
         if (heeds && read(news_fd, &news, sizeof news) > 0)
