@@ -261,9 +261,11 @@ void guest_add_sample(struct guest *guest, const struct sample *reported)
         note_resize(guest, was_target_bytes, sample.taken_s);
     if (guest->is_settling && !sample.paused)
         settle(guest, was_bytes, sample.taken_s);
+
+    bool has_emptied =
+        sample.size_bytes == guest->max_bytes && was_target_bytes < guest->max_bytes && !boots;
     if (pulse_observe(&guest->pulse, &sample,
-                      sample.size_bytes == guest->max_bytes &&
-                          max_u64(was_bytes, was_target_bytes) < guest->max_bytes && !boots))
+                      has_emptied ? excess_u64(guest->max_bytes, was_bytes) : 0))
         note_unloading(guest, sample.taken_s);
     check_release(guest, &sample);
 

@@ -13,5 +13,6 @@ struct pulse {
     bool is_unloaded;
 };
 
-/* Returns whether this sample is the first to show that the driver is unloaded. */
-bool pulse_observe(struct pulse *pulse, const struct sample *sample, bool has_emptied);
+/* @emptied_bytes is what the balloon held, if it has just emptied unasked. Returns whether this
+ * sample is the first to show that the driver is unloaded. */
+bool pulse_observe(struct pulse *pulse, const struct sample *sample, uint64_t emptied_bytes);

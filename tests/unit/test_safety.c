@@ -111,7 +111,7 @@ static void test_a_guest_that_never_speaks_goes_back_to_its_defined_size(void **
     assert_int_equal(p.odd->size_bytes, 300 * MIB);
 }
 
-static void test_an_unloaded_driver_is_no_resize_by_hand(void **state)
+static void unload_driver(int emptying_s)
 {
     struct pair p;
 
@@ -120,8 +120,9 @@ static void test_an_unloaded_driver_is_no_resize_by_hand(void **state)
     modelled_host_run(&p.host, 30);
 
     uint64_t speed = EXCHANGE(p.odd->balloon_bytes_per_s, 0);
-    p.odd->actual_bytes = p.odd->size_bytes = p.odd->max_bytes;
     p.odd->has_frozen_statistics = true;
+    modelled_host_run(&p.host, emptying_s);
+    p.odd->actual_bytes = p.odd->size_bytes = p.odd->max_bytes;
     modelled_host_run(&p.host, 8);
     assert_explained(&p.host, p.odd, "stuck", "unloaded");
     assert_between(modelled_host_total_bytes(&p.host), 0, GIB);
@@ -130,6 +131,13 @@ static void test_an_unloaded_driver_is_no_resize_by_hand(void **state)
     p.odd->has_frozen_statistics = false;
     modelled_host_run(&p.host, 8);
     assert_between(p.odd->size_bytes, 0, 600 * MIB);
+}
+
+static void test_an_unloaded_driver_is_no_resize_by_hand(void **state)
+{
+    unload_driver(0);
+    unload_driver(3);
+    unload_driver(20);
 }
 
 static void test_a_guest_that_has_grown_keeps_headroom_for_hours(void **state)
