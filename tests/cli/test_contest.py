@@ -7,10 +7,9 @@ import random
 
 import pytest
 
-from bench.contest import hindsight, match, pages, pools, reaction, suite
+from bench.contest import hindsight, match, pages, pools, reaction, record, suite
 from bench.contest.arena import Run
-from bench.contest.standing import Result, standing
-from bench.contest.store import Store
+from bench.contest.standing import Result, Standing, standing
 from lab import MIB, LabError
 from lab.scenario import GuestSpec, Scenario
 
@@ -48,16 +47,23 @@ def test_staying_put_is_tried_only_where_needs_change():
     assert plans == {"following": [[most, least], [least, most]], "staying": [[share, share]] * 2}
 
 
-def test_a_measurement_is_kept_until_what_it_rests_on_changes(tmp_path):
+def test_a_measurement_is_kept_until_what_it_rests_on_changes(tmp_path, monkeypatch):
     scenario, program = tmp_path / "scenario", tmp_path / "program"
+    text = match.SCENARIOS["stream"].read_text()
     for file in scenario, program:
-        file.write_text("one")
-    Store(tmp_path, scenario).put("run", [program], [1])
-    assert Store(tmp_path, scenario).get("run", [program]) == [1]
+        file.write_text(text)
+    monkeypatch.setattr(match, "STORE", tmp_path)
+    monkeypatch.setitem(match.SCENARIOS, "stream", scenario)
+
+    def store():
+        return match.Match("stream", "6.1")._store
+
+    store().put("run", [program], [1])
+    assert store().get("run", [program]) == [1]
     for file in scenario, program:
-        file.write_text("two")
-        assert Store(tmp_path, scenario).get("run", [program]) is None
-        file.write_text("one")
+        file.write_text(text + "\n")
+        assert store().get("run", [program]) is None
+        file.write_text(text)
 
 
 @pytest.fixture
@@ -86,9 +92,25 @@ def test_a_lawful_controller_that_beats_the_plan_is_hindsight_and_a_loss_is_mark
     assert not is_met
 
 
+def test_a_part_of_the_suite_replaces_only_what_it_has_measured(game, tmp_path):
+    def update(commit, pools=(), **scores):
+        results = {name: Result([score], 1, True) for name, score in scores.items()}
+        return record.update([Standing(game, results, dict(pools))], commit, tmp_path / "record")
+
+    update("old", {"peer": 1000, "utility": 900}, equal=0.5, peer=0.6, hindsight=0.9, utility=0.7)
+    update("new", {"utility": 600}, equal=0.51, utility=0.81)
+    standings = update("newer", equal=0.51)
+    assert ("| 0.51 | _0.60_ | 0.81 | _0.90_ | 0.90 | 1.00 | `new` |"
+            in pages.scores(standings, ["peer"])[0])
+    assert "| 1000 | 600 | 40% |" in pages.pools(standings, ["peer"])[0]
+
+    game.inputs = "edited"
+    assert update("newest")[0].results == {}
+
+
 def test_a_loss_in_each_repeat_is_a_loss_however_the_repeats_differ():
     def result(*scores):
-        return Result(list(scores), 1, 1, 0)
+        return Result(list(scores), 1, True)
 
     assert result(0.6, 0.8).is_below(result(0.7, 0.9))
     assert not result(0.6, 0.8).is_below(result(0.8, 0.7))

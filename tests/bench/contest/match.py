@@ -16,12 +16,13 @@ from lab.host import Host
 
 from . import hindsight
 from .arena import Arena, Run
-from .store import Store
+from .store import Store, digest
 
 SCENARIOS = {file.stem: file for pattern in ("*.ini", "held-out/*.ini")
              for file in sorted((Path(__file__).parents[1] / "scenarios").glob(pattern))}
 POLICIES = ["utility", "fair", "age", "idle-tax", "static"]
 WORKLOAD = SOURCE / "guest/workload.c"
+PLANNED = "hindsight"
 STORE = BUILD / "contest"
 
 
@@ -36,6 +37,7 @@ class Entrant:
 AMPLE, EQUAL = Entrant("ample"), Entrant("equal")
 OURS = [Entrant(policy, functools.partial(Aerostat, "--policy", policy),
                 [BUILD / "aerostatd", BUILD / "aerostat-agent"]) for policy in POLICIES]
+OWN_NAMES = [*POLICIES, AMPLE.name, EQUAL.name, PLANNED]
 
 
 def find_peers(folder: Path | None) -> list[Entrant]:
@@ -46,7 +48,7 @@ def find_peers(folder: Path | None) -> list[Entrant]:
     if not files:
         raise LabError(f"PEERS: {folder} has no executable file")
     for file in files:
-        if file.name in (*POLICIES, AMPLE.name, EQUAL.name, "hindsight"):
+        if file.name in OWN_NAMES:
             raise LabError(f"PEERS: {file} has the name of one of the suite's own entrants")
     return [Entrant(file.name, functools.partial(Command, f"exec {shlex.quote(str(file))}"), [file])
             for file in files]
@@ -58,7 +60,8 @@ class Match:
         self.kernel = kernel
         self.is_held_out = SCENARIOS[name].parent.name == "held-out"
         self.scenario = scenario.load(SCENARIOS[name])
-        self._store = Store(STORE / f"{name}-{kernel}", SCENARIOS[name], WORKLOAD)
+        self.inputs = digest(SCENARIOS[name], WORKLOAD)
+        self._store = Store(STORE / f"{name}-{kernel}" / self.inputs)
         self._guests: contextlib.ExitStack | None = None
         self._arena: Arena | None = None
 
@@ -110,5 +113,5 @@ class Match:
     def schedules(self) -> list[Entrant]:
         phases = [self.profiles(phase) or [] for phase in range(self.scenario.n_phases)]
         plans = hindsight.schedules(phases, self.scenario) if all(phases) else {}
-        return [Entrant(f"hindsight-{name}", functools.partial(hindsight.Schedule, sizes))
+        return [Entrant(f"{PLANNED}-{name}", functools.partial(hindsight.Schedule, sizes))
                 for name, sizes in plans.items()]

@@ -5,10 +5,8 @@ import statistics
 from pathlib import Path
 from xml.sax.saxutils import escape
 
-from lab import MIB
-
-from .match import EQUAL, POLICIES, Match
-from .standing import Result, Standing
+from .match import EQUAL, PLANNED, POLICIES, Match
+from .standing import Standing
 
 MEAN_TARGET, LEAST_TARGET, POOL_TARGET = 0.95, 0.90, 0.35
 DEFAULT = POLICIES[0]
@@ -33,11 +31,13 @@ def title(match: Match) -> str:
     return match.name + ", held out" * match.is_held_out
 
 
-def cell(result: Result | None) -> str:
-    if not result:
+def cell(standing: Standing, name: str) -> str:
+    """In italics if it is from another sitting than the default policy's."""
+    if not (result := standing.results.get(name)):
         return ""
-    return (f"{result.score:.2f}" + f" ± {result.spread:.2f}" * (len(result.scores) > 1)
+    text = (f"{result.score:.2f}" + f" ± {result.spread:.2f}" * (len(result.scores) > 1)
             + " †" * (not result.is_lawful))
+    return text if result.commit == standing.results.get(DEFAULT, result).commit else f"_{text}_"
 
 
 def losses(standing: Standing, peers: list[str]) -> list[str]:
@@ -50,41 +50,46 @@ def scores(standings: list[Standing], peers: list[str]) -> tuple[str, bool]:
     """And whether every target is met."""
     rows, ratios, is_met = [], [], True
     for standing in standings:
-        results, best = standing.results, standing.hindsight()
-        ratio = standing.of_hindsight(DEFAULT)
-        if ratio is None or not best:
+        if not (ours := standing.results.get(DEFAULT)):
             continue
-        ratios.append(ratio)
-        is_met &= ratio >= LEAST_TARGET and not losses(standing, peers)
+        best, ratio = standing.hindsight(), standing.of_hindsight(DEFAULT)
+        is_lost = bool(losses(standing, peers))
+        against_hindsight = ["", ""]
+        is_met &= not is_lost
+        if best and ratio is not None:
+            ratios.append(ratio)
+            is_met &= ratio >= LEAST_TARGET
+            against_hindsight = [cell(standing, best) + f" (`{best}`)" * (best != PLANNED),
+                                 marked(f"{ratio:.2f}", ratio < LEAST_TARGET)]
         rows.append([title(standing.match), standing.match.kernel,
-                     *(cell(results.get(name)) for name in (EQUAL.name, *peers)),
-                     marked(cell(results[DEFAULT]), bool(losses(standing, peers))),
-                     cell(results[best]) + f" (`{best}`)" * (best not in standing.planned),
-                     marked(f"{ratio:.2f}", ratio < LEAST_TARGET),
-                     f"{results[DEFAULT].worst_share:.2f}"])
+                     *(cell(standing, name) for name in (EQUAL.name, *peers)),
+                     marked(cell(standing, DEFAULT), is_lost), *against_hindsight,
+                     f"{ours.worst_share:.2f}", f"`{ours.commit}`"])
     if ratios:
         mean = statistics.mean(ratios)
         is_met &= mean >= MEAN_TARGET
         rows.append(["Mean", *[""] * (len(peers) + 4), marked(f"{mean:.2f}", mean < MEAN_TARGET),
-                     ""])
+                     "", ""])
     return table(["Scenario", "Kernel", "Equal", *peers, "Aerostat", "Hindsight",
-                  "Aerostat over hindsight", "Its worst guest, over equal shares"], rows), is_met
+                  "Aerostat over hindsight", "Its worst guest, over equal shares", "Commit"],
+                 rows), is_met
 
 
 def policies(standings: list[Standing]) -> str:
     return table(["Scenario", "Kernel", *(f"`{name}`" for name in POLICIES[1:])],
                  [[title(standing.match), standing.match.kernel,
-                   *(cell(standing.results.get(name)) for name in POLICIES[1:])]
+                   *(cell(standing, name) for name in POLICIES[1:])]
                   for standing in standings if set(POLICIES[1:]) & set(standing.results)])
 
 
-def pools(found: list[tuple[Match, dict[str, int]]], peers: list[str]) -> tuple[str, bool]:
+def pools(standings: list[Standing], peers: list[str]) -> tuple[str, bool]:
     rows, savings = [], []
-    for match, least in found:
+    for standing in standings:
+        match, least = standing.match, standing.pools_mib
         if peers and set(least) >= {DEFAULT, *peers}:
             savings.append(1 - least[DEFAULT] / min(least[name] for name in peers))
             rows.append([title(match), match.kernel,
-                         *(str(least[name] // MIB) for name in (*peers, DEFAULT)),
+                         *(str(least[name]) for name in (*peers, DEFAULT)),
                          f"{savings[-1]:.0%}"])
     is_met = not savings or statistics.mean(savings) >= POOL_TARGET
     if savings:

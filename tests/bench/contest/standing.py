@@ -8,7 +8,8 @@ from lab import MIB
 
 from .arena import Run
 from .hindsight import GUARANTEE
-from .match import AMPLE, EQUAL, Entrant, Match
+from .match import AMPLE, EQUAL, PLANNED, Entrant, Match
+from .pools import least_pool
 
 # A mean of sizes above the pool by less than this is the sampling of a move.
 OVERDRAFT = 1.01
@@ -21,10 +22,10 @@ NOISE = 0.03
 class Result:
     scores: list[float]
     # The least of any guest's throughput over its own under equal shares.
-    worst_share: float
-    # The mean of the sum of the sizes, over the pool.
-    used: float
-    oom_kills: int
+    worst_share: float | None
+    # It kept the guarantee and the pool, and had no process killed.
+    is_lawful: bool
+    commit: str = ""
 
     @property
     def score(self) -> float:
@@ -33,10 +34,6 @@ class Result:
     @property
     def spread(self) -> float:
         return (max(self.scores) - min(self.scores)) / 2
-
-    @property
-    def is_lawful(self) -> bool:
-        return self.worst_share >= GUARANTEE and self.used <= OVERDRAFT and not self.oom_kills
 
     def is_below(self, other: "Result") -> bool:
         """Repeat by repeat, since both scores move with that repeat's ample run."""
@@ -53,25 +50,25 @@ def judge(match: Match, entrant: Entrant, repeats: int) -> Result | None:
         and (run := match.run(entrant, n))]
     if not runs:
         return None
-    shares = zip(*(run.shares_of(equal) for run, _, equal in runs))
-    return Result([run.score(ample) for run, ample, _ in runs],
-                  min(statistics.fmean(guest) for guest in shares),
-                  statistics.mean(run.mean_mib() for run, _, _ in runs) * MIB
-                  / match.scenario.pool, sum(run.oom_kills for run, _, _ in runs))
+    worst = min(map(statistics.fmean, zip(*(run.shares_of(equal) for run, _, equal in runs))))
+    used = statistics.mean(run.mean_mib() for run, _, _ in runs) * MIB / match.scenario.pool
+    return Result([round(run.score(ample), 3) for run, ample, _ in runs], round(worst, 3),
+                  worst >= GUARANTEE and used <= OVERDRAFT
+                  and not any(run.oom_kills for run, _, _ in runs))
 
 
 @dataclass
 class Standing:
     match: Match
     results: dict[str, Result]
-    planned: list[str]
+    pools_mib: dict[str, int]
 
     def hindsight(self) -> str | None:
-        """Whose schedule was best: a planned one, or any controller's that kept the rules."""
-        if not self.planned:
+        """Whose schedule was best: the planned one, or any controller's that kept the rules."""
+        if PLANNED not in self.results:
             return None
         return max((name for name, result in self.results.items()
-                    if name in self.planned or result.is_lawful),
+                    if name == PLANNED or result.is_lawful),
                    key=lambda name: self.results[name].score)
 
     def of_hindsight(self, name: str) -> float | None:
@@ -82,7 +79,9 @@ class Standing:
 
 
 def standing(match: Match, entrants: list[Entrant], repeats: int) -> Standing:
-    planned = match.schedules()
-    results = {entrant.name: result for entrant in [EQUAL, *planned, *entrants]
+    results = {entrant.name: result for entrant in [EQUAL, *entrants]
                if (result := judge(match, entrant, repeats))}
-    return Standing(match, results, [plan.name for plan in planned if plan.name in results])
+    if plans := [result for plan in match.schedules() if (result := judge(match, plan, repeats))]:
+        results[PLANNED] = max(plans, key=lambda result: result.score)
+    return Standing(match, results, {entrant.name: pool // MIB for entrant in entrants
+                                     if (pool := least_pool(match, entrant))})

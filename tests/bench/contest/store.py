@@ -13,8 +13,8 @@ def digest(*files: Path) -> str:
 class Store:
     """A file for each. One that was measured with other files than today's is not found."""
 
-    def __init__(self, folder: Path, *inputs: Path) -> None:
-        self.folder = folder / digest(*inputs)
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
 
     def _file(self, name: str, inputs: list[Path]) -> Path:
         return self.folder / f"{name}.{digest(*inputs)}.json"

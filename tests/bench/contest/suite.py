@@ -1,12 +1,12 @@
-"""Plays the matches that are asked for, and writes up all that the store has."""
+"""Plays the matches that are asked for, and writes up all that has been measured."""
 
 import argparse
 from pathlib import Path
 
 from lab import BUILD, LabError, images
 
-from . import pages
-from .match import AMPLE, EQUAL, OURS, SCENARIOS, Entrant, Match, find_peers
+from . import pages, record
+from .match import AMPLE, EQUAL, OURS, OWN_NAMES, SCENARIOS, Entrant, Match, find_peers
 from .pools import least_pool
 from .standing import standing
 
@@ -34,12 +34,11 @@ def choose(entrants: list[Entrant], names: list[str] | None) -> list[Entrant]:
 
 def write_up(peers: list[Entrant]) -> bool:
     matches = [Match(name, kernel) for name in SCENARIOS for kernel in images.KERNELS]
-    standings = [standing(match, OURS + peers, MOST_REPEATS) for match in matches]
-    names = [peer.name for peer in peers]
+    standings = record.update([standing(match, OURS + peers, MOST_REPEATS) for match in matches],
+                              record.present_commit())
+    names = sorted({name for row in standings for name in row.results} - set(OWN_NAMES))
     scores, are_scores_met = pages.scores(standings, names)
-    pools, are_pools_met = pages.pools(
-        [(match, {entrant.name: pool for entrant in [OURS[0], *peers]
-                  if (pool := least_pool(match, entrant))}) for match in matches], names)
+    pools, are_pools_met = pages.pools(standings, names)
 
     for name, text in ("scores", scores), ("policies", pages.policies(standings)), ("pools", pools):
         pages.fill_in(PAGE, name, text)
