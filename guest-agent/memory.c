@@ -165,9 +165,16 @@ static uint64_t unlisted_bytes(const struct memory *memory, const struct vmstat 
     return excess_u64(memory->installed_bytes, listed * memory->page_bytes);
 }
 
-static uint64_t reloaded_pages(const struct vmstat *pages)
+/* The agent's own count is a moment behind the kernel's, and the difference must not fall. */
+static uint64_t less_our_own(uint64_t count, uint64_t own, uint64_t before)
 {
-    return pages->reloaded + pages->reloaded_file + pages->swapped_in;
+    return max_u64(excess_u64(count, own), before);
+}
+
+static uint64_t reloaded_pages(const struct memory *memory, const struct vmstat *pages)
+{
+    return less_our_own(pages->reloaded + pages->reloaded_file + pages->swapped_in,
+                        memory->own_reloaded_bytes / memory->page_bytes, memory->reloaded_pages);
 }
 
 /* Pages on the per-CPU lists are free but not counted so. After the balloon deflates they can be an
@@ -181,7 +188,7 @@ static bool needs_lists(const struct memory *memory, const struct vmstat *pages)
                    memory->read_s - memory->zones_read_s > LONG_LISTS_EVERY_S;
 
     return memory->is_exact || have_changed || are_old ||
-           reloaded_pages(pages) != memory->reloaded_pages;
+           reloaded_pages(memory, pages) != memory->reloaded_pages;
 }
 
 /* Gives what is on the per-CPU lists, erring low. */
@@ -236,10 +243,11 @@ int memory_read(struct memory *memory)
                 pages.swap_cache * page);
     memory->writing_bytes = pages.writing * page;
     memory->swapped_out_bytes = pages.swapped_out * page;
-    memory->reloaded_pages = reloaded_pages(&pages);
+    memory->reloaded_pages = reloaded_pages(memory, &pages);
     memory->evicted_pages = pages.by_kswapd + pages.by_threads;
     memory->swapped_in_bytes = pages.swapped_in * page;
-    memory->read_bytes = pages.read_kib * KIB;
+    memory->read_bytes =
+        less_our_own(pages.read_kib * KIB, memory->own_read_bytes, memory->read_bytes);
     return r;
 }
 

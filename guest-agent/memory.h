@@ -42,7 +42,9 @@ struct memory {
     uint64_t writing_bytes;
     uint64_t swap_room_bytes;
 
-    /* Since boot. */
+    /* Since boot. The caller sets the first two, which the others leave out. */
+    uint64_t own_read_bytes;
+    uint64_t own_reloaded_bytes;
     uint64_t reloaded_pages;
     uint64_t evicted_pages;
     uint64_t swapped_in_bytes;

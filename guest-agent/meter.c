@@ -105,6 +105,7 @@ static int watch_until(struct meter *meter, double end_s)
         if (!serve_listener(meter, fds + 2) && !fds[0].revents && clock_now_s() < drain_s)
             continue;
 
+        refill_own_up(&meter->refill, &meter->memory);
         int r = memory_read(&meter->memory);
         if (r < 0)
             return r;
@@ -136,7 +137,6 @@ int meter_run_epoch(struct meter *meter, struct epoch *ret)
         .held_bytes = min_u64(memory->held_bytes, memory->size_bytes),
         .pinned_bytes = memory_pinned_bytes(memory),
         .allocated_bytes = memory_allocated_bytes(memory),
-        .read_back_bytes = refill_end_epoch(&meter->refill),
     };
     alarm_reset(&meter->watch, memory);
 
@@ -147,6 +147,7 @@ int meter_run_epoch(struct meter *meter, struct epoch *ret)
 
     report->stall_ns = (uint64_t)(wait_model_stall_s(&waits, epoch_s) * 1e9);
     report->reloaded_bytes = waits.reloaded_pages * memory->page_bytes;
+    report->read_back_bytes = refill_end_epoch(&meter->refill, memory, report->reloaded_bytes);
     ret->has_working_set = survey_end_epoch(&meter->survey, memory, report, &ret->working_set);
     return 0;
 }

@@ -1,6 +1,7 @@
 #include "guest-agent/refill.h"
 
 #include <fcntl.h>
+#include <math.h>
 #include <sys/resource.h>
 #include <sys/sysmacros.h>
 
@@ -16,8 +17,13 @@
  * readahead, which is usually one part. */
 enum { PIECE_BYTES = 1024 * 1024, PART_BYTES = 128 * 1024 };
 
-/* How far what had never been evicted may run ahead of what had. */
+/* How far what had never been evicted may run ahead of its allowance. */
 static const int64_t MOST_WASTED_BYTES = 8 * MIB;
+
+/* A guest that turns to new data has read only a part of it, so its own misses are mostly first
+ * reads. Ours may be in the same proportion. A stream can pass for that, so there is a limit. */
+static const double MOST_NEW_PER_RELOADED = 16;
+static const double KEPT_EACH_EPOCH = 0.6;
 
 static const double GRANT_LASTS_S = 60;
 
@@ -59,7 +65,7 @@ static bool read_piece(struct refill *refill, int fd, off_t start)
     uint64_t read = max_u64(read_by_this_thread() - were_read, back);
 
     refill->read_bytes += read;
-    refill->wasted_bytes += (int64_t)(read - back) - (int64_t)back;
+    refill->wasted_bytes += (int64_t)(read - back) - (int64_t)(back * refill->new_per_reloaded);
     if (refill->wasted_bytes > MOST_WASTED_BYTES)
         refill->has_given_up = true;
     if (refill->wasted_bytes < 0 || refill->has_given_up)
@@ -115,6 +121,7 @@ static void *work(void *context)
 int refill_start(struct refill *refill, struct probes *probes)
 {
     refill->probes = probes;
+    refill->new_per_reloaded = 1;
     refill->search_budget = budget_make(SEARCH_SHARE, SEARCH_SAVED_S, clock_now_s());
     return -thread_start(work, refill, &(pthread_t){0});
 }
@@ -142,9 +149,24 @@ void refill_tend(struct refill *refill, const struct memory *memory, uint64_t ke
     probes_want_regions(refill->probes, has_room(refill));
 }
 
-uint64_t refill_end_epoch(struct refill *refill)
+void refill_own_up(const struct refill *refill, struct memory *memory)
 {
+    memory->own_read_bytes = refill->read_bytes;
+    memory->own_reloaded_bytes = refill->probes ? probes_read_back_bytes(refill->probes) : 0;
+}
+
+uint64_t refill_end_epoch(struct refill *refill, const struct memory *memory,
+                          uint64_t reloaded_bytes)
+{
+    uint64_t before = EXCHANGE(refill->guest_read_bytes, memory->read_bytes) ?: memory->read_bytes;
     uint64_t read = refill->read_bytes;
 
+    refill->recent_read_bytes =
+        KEPT_EACH_EPOCH * refill->recent_read_bytes + (double)(memory->read_bytes - before);
+    refill->recent_reloaded_bytes =
+        KEPT_EACH_EPOCH * refill->recent_reloaded_bytes + (double)reloaded_bytes;
+
+    double times = refill->recent_read_bytes / fmax(refill->recent_reloaded_bytes, 1);
+    refill->new_per_reloaded = (unsigned)fmin(fmax(round(times), 1), MOST_NEW_PER_RELOADED);
     return read - EXCHANGE(refill->reported_bytes, read);
 }

@@ -18,13 +18,20 @@ struct refill {
     /* Bytes are counted since the start. The thread reads until the first reaches the second. */
     atomic_uint_fast64_t read_bytes;
     atomic_uint_fast64_t until_bytes;
-    /* Most of what it has lately read had never been evicted, so it waits for another grant. */
+    /* Too much of what it has lately read had never been evicted, so it waits for another grant. */
     atomic_bool has_given_up;
+    /* How many such pages it may read for each that had. */
+    atomic_uint new_per_reloaded;
 
     uint64_t size_bytes;
     uint64_t granted_until_bytes;
     double granted_s;
     uint64_t reported_bytes;
+
+    /* The guest's own reads until the last epoch, and fading sums of its latest. */
+    uint64_t guest_read_bytes;
+    double recent_read_bytes;
+    double recent_reloaded_bytes;
 
     /* The thread's own. */
     int64_t wasted_bytes;
@@ -37,5 +44,9 @@ int refill_start(struct refill *refill, struct probes *probes);
 /* @memory has just been read. @kept_bytes are left free. */
 void refill_tend(struct refill *refill, const struct memory *memory, uint64_t kept_bytes);
 
-/* Gives what it has read since the last call. */
-uint64_t refill_end_epoch(struct refill *refill);
+/* Before @memory is read, so that it can leave these reads out. */
+void refill_own_up(const struct refill *refill, struct memory *memory);
+
+/* @reloaded_bytes are the guest's own, in that epoch. Gives what was read back in it. */
+uint64_t refill_end_epoch(struct refill *refill, const struct memory *memory,
+                          uint64_t reloaded_bytes);

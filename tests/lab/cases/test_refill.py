@@ -86,6 +86,19 @@ def test_it_gives_up_where_the_pages_had_never_been_evicted(guest):
 
 
 @pytest.mark.slow
+def test_the_unread_part_of_a_new_set_is_read_too(guest):
+    """It has read under a third of the set, so most of its misses are still first reads."""
+    guest.resize(SMALL - 48 * MIB)
+    guest.start_workload("random set=448M cold think=40")
+    wait_for("its first blocks to go", lambda: guest.wait_until_warm()[1] * 65536 > 128 * MIB)
+    guest.resize(LARGE)
+    reports = []
+    wait_for("it to fill",
+             lambda: reports.extend(read_reports(guest, 1)) or cached(guest) > 0.9 * SET)
+    assert read_back(reports) > 48 * MIB
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("limit", ["max", "1G"])
 def test_only_a_program_with_no_memory_limit_is_helped(guest, limit):
     guest.run("(cd /sys/fs/cgroup; echo +memory >cgroup.subtree_control; mkdir -p outer/inner; "
