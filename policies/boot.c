@@ -20,6 +20,7 @@ void boot_note_reset(struct guest *guest, double now_s)
     guest->evidence = (struct evidence){0};
     guest->probe = (struct probe){0};
     guest->arrears = (struct arrears){0};
+    guest->setback = (struct setback){0};
     guest->pulse = (struct pulse){0};
     guest->arrived_s = now_s;
     guest->booting = true;

@@ -175,14 +175,20 @@ static void make_dense(const struct guest *guest, struct claim *claim)
     claim->share_bytes = min_u64(claim->share_bytes, claim->high_bytes);
 }
 
+/* What it has needed before counts only as far as the host may have seen it in use. */
+static uint64_t if_in_use(const struct guest *guest, uint64_t bytes)
+{
+    const struct evidence *evidence = &guest->evidence;
+
+    return bytes && evidence_is_capped(evidence) ? min_u64(bytes, evidence_in_use_bytes(evidence))
+                                                 : bytes;
+}
+
 /* A curve blurs a cliff that a probe has found exactly, and forgets a burst. */
 static uint64_t proven_bytes(const struct guest *guest)
 {
-    const struct evidence *evidence = &guest->evidence;
-    uint64_t most = evidence_is_capped(evidence) ? evidence_in_use_bytes(evidence) : UINT64_MAX;
-
     return max_u64(probe_needed_bytes(&guest->probe, guest->assessed_s),
-                   min_u64(guest->arrears.kept_bytes, most));
+                   if_in_use(guest, guest->arrears.kept_bytes));
 }
 
 static double allowed_loss(const struct guest *guest, double guarantee)
@@ -209,6 +215,10 @@ static void work_out_guarantee(const struct guest *guest, struct claim *claim, d
 
     claim->guaranteed_bytes =
         clamp_u64(proven_bytes(guest), claim->guaranteed_bytes, claim->share_bytes);
+    claim->risky_below_bytes =
+        min_u64(balloon_round_up(&guest->balloon, if_in_use(guest, guest->setback.needed_bytes)),
+                claim->share_bytes);
+    claim->risk = setback_risk(&guest->setback, guest->assessed_s);
 }
 
 /* The room that is kept for new guests gives way to floors. */
@@ -290,17 +300,27 @@ int controller_plan(struct controller *controller, struct guest *const *guests, 
     return 0;
 }
 
+static void review_losses(const struct controller *controller, struct guest *guest, double now_s)
+{
+    double allowed = allowed_loss(guest, controller->share_guarantee);
+    double elapsed_s = now_s - guest->assessed_s;
+    uint64_t guaranteed = guest->mode == GUEST_SCHEDULED ? guest->claim.guaranteed_bytes : 0;
+
+    if (!controller->policy->keeps_guarantee) {
+        guest->arrears = (struct arrears){0};
+        guest->setback = (struct setback){0};
+    }
+    arrears_settle(&guest->arrears, elapsed_s, GUARANTEE_LOST * allowed, guaranteed);
+    setback_review(&guest->setback, allowed, guaranteed, elapsed_s, now_s);
+}
+
 static void assess(const struct controller *controller, struct guest *guest, double now_s)
 {
     if (now_s > hold_until_s(&guest->hold, controller->manual_hold_s))
         guest->hold.reason = HOLD_NONE;
     if (controller->is_paused)
         guest_undo_probe(guest, now_s);
-    if (!controller->policy->keeps_guarantee)
-        guest->arrears = (struct arrears){0};
-    arrears_settle(&guest->arrears, now_s - guest->assessed_s,
-                   GUARANTEE_LOST * allowed_loss(guest, controller->share_guarantee),
-                   guest->mode == GUEST_SCHEDULED ? guest->claim.guaranteed_bytes : 0);
+    review_losses(controller, guest, now_s);
     guest_assess(guest, now_s);
     holders_check_limit(guest, now_s);
 }

@@ -128,6 +128,14 @@ static void judge_probe(struct guest *guest, const struct report *report, double
     }
 }
 
+static void book_loss(struct guest *guest, const struct report *report, double now_s)
+{
+    double lost_s = evidence_lost_below_s(&guest->evidence, report, guest->claim.share_bytes);
+
+    guest->arrears.lost_s += lost_s;
+    setback_add_epoch(&guest->setback, lost_s, (double)report->epoch_ns / 1e9, now_s);
+}
+
 static void end_epoch(struct guest *guest, const struct report *report, double now_s)
 {
     guest->epoch_s = now_s;
@@ -136,8 +144,7 @@ static void end_epoch(struct guest *guest, const struct report *report, double n
     if (guest->warm_s > 0 && guest->recalled_slope > 0)
         counter_estimator_learn(&guest->evidence.counters, EXCHANGE(guest->recalled_slope, 0));
     if (report && guest->claim.share_bytes && !guest->booting)
-        guest->arrears.lost_s +=
-            evidence_lost_below_s(&guest->evidence, report, guest->claim.share_bytes);
+        book_loss(guest, report, now_s);
     if (guest->probe.from_bytes)
         judge_probe(guest, report, now_s);
 }

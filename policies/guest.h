@@ -11,6 +11,7 @@
 #include "policies/probe.h"
 #include "policies/pulse.h"
 #include "policies/residency.h"
+#include "policies/setback.h"
 
 /* An exempt guest is not touched. */
 enum guest_mode {
@@ -61,6 +62,7 @@ struct guest {
     struct notice_period notice;
     struct probe probe;
     struct arrears arrears;
+    struct setback setback;
     struct growth growth;
     struct residency residency;
     struct pulse pulse;

@@ -42,6 +42,9 @@ struct claim {
      * plan, and with none for when the guest falls short. */
     uint64_t guaranteed_bytes;
     uint64_t owed_bytes;
+    /* Below this size it stands to lose this share of its time, beside what its curve shows. */
+    uint64_t risky_below_bytes;
+    double risk;
 
     /* For the controller: the size that the guest asks for on its own word, and whether it can be
      * limited to less. See holders.h. */

@@ -2,6 +2,7 @@
  * every guest's share guarantee. */
 #include <errno.h>
 #include <math.h>
+#include <string.h>
 
 #include "common/units.h"
 #include "common/util.h"
@@ -23,6 +24,21 @@ static const double SAME_RUNTIME = 1.001;
 /* However little a curve is trusted, a loss on it counts at most double. */
 static const double MOST_CAUTION = 2;
 
+/* A risk sets in over this share of the size below which it lies. */
+static const double RISK_WIDTH = 0.04;
+
+/* Its two bounds, and the two ends of that. */
+enum { MOST_POINTS_OFF_THE_CURVE = 4 };
+
+static double risk_at(const struct claim *claim, uint64_t size_bytes)
+{
+    uint64_t below = excess_u64(claim->risky_below_bytes, size_bytes);
+
+    return below == 0 ? 0
+                      : claim->risk *
+                            fmin((double)below / (double)claim->risky_below_bytes / RISK_WIDTH, 1);
+}
+
 /* Doubt makes a loss count for more and a gain for less, and a gain counts only for the part of
  * the horizon that is left after moving and refilling. So noise alone moves nothing. */
 static double utility(const void *context, size_t index, uint64_t size_bytes)
@@ -39,10 +55,24 @@ static double utility(const void *context, size_t index, uint64_t size_bytes)
     } else {
         gain /= fmax(claim->curve->trust, 1 / MOST_CAUTION);
     }
-    return claim->weight * gain;
+    return claim->weight * (gain - risk_at(claim, size_bytes));
 }
 
-/* Fills at most two more points than the curve has. */
+/* Keeps the amounts in order, and adds none past the last. Returns how many there are. */
+static size_t insert(uint64_t *amounts, size_t n, uint64_t amount)
+{
+    size_t at = 0;
+
+    while (at < n && amounts[at] < amount)
+        at++;
+    if (at == 0 || at == n || amounts[at] == amount)
+        return n;
+
+    memmove(&amounts[at + 1], &amounts[at], (n - at) * sizeof *amounts);
+    amounts[at] = amount;
+    return n + 1;
+}
+
 static size_t tabulate(const struct claim *claims, size_t index, uint64_t *amounts, double *values)
 {
     const struct claim *claim = &claims[index];
@@ -59,10 +89,12 @@ static size_t tabulate(const struct claim *claims, size_t index, uint64_t *amoun
         if (point->size_bytes > low && point->size_bytes < high)
             amounts[n++] = point->size_bytes;
         if (point->size_bytes >= claim->size_bytes && point->runtime <= fastest * SAME_RUNTIME)
-            high = min_u64(high, point->size_bytes);
+            high = min_u64(high, max_u64(point->size_bytes, claim->risky_below_bytes));
     }
     if (high > amounts[n - 1])
         amounts[n++] = high;
+    n = insert(amounts, n, claim->risky_below_bytes);
+    n = insert(amounts, n, scale_u64(claim->risky_below_bytes, 1 - RISK_WIDTH));
 
     for (size_t i = 0; i < n; i++)
         values[i] = utility(claims, index, amounts[i]);
@@ -75,7 +107,7 @@ static int plan(const struct terms *terms, struct claim *claims, size_t n_claims
     double weights = 0;
 
     for (size_t i = 0; i < n_claims; i++) {
-        n_points += claims[i].curve->n_points + 2;
+        n_points += claims[i].curve->n_points + MOST_POINTS_OFF_THE_CURVE;
         weights += claims[i].weight;
     }
 

@@ -279,6 +279,38 @@ static void test_a_guest_with_bursts_keeps_its_guarantee_over_time(void **state)
     assert_between(throughput, 0.9, 1);
 }
 
+/* Its pauses outlast a probe, and each burst alone costs too little to put it in arrears. Returns
+ * how many of 30 bursts found it short of memory. */
+static int bursts_hurt_beside(uint64_t set_bytes, double read_ahead)
+{
+    struct modelled_host host;
+    int n_hurt = 0;
+
+    modelled_host_init(&host, 800 * MIB);
+    struct modelled_guest *other = modelled_host_add(&host, 400 * MIB, READS_AT_RANDOM, set_bytes);
+    struct modelled_guest *bursty = modelled_host_add(&host, 400 * MIB, READS_AT_RANDOM, 160 * MIB);
+
+    other->read_ahead = read_ahead;
+    other->surveyed_share = bursty->surveyed_share = 1;
+    for (int burst = 0; burst < 30; burst++) {
+        bursty->stale_bytes += excess_u64(bursty->resident_bytes, 160 * MIB);
+        bursty->set_bytes = 160 * MIB;
+        modelled_host_run(&host, 37);
+
+        bursty->set_bytes = 200 * MIB;
+        bursty->resident_bytes += EXCHANGE(bursty->stale_bytes, 0);
+        modelled_host_run(&host, 3);
+        n_hurt += bursty->throughput < 0.95;
+    }
+    return n_hurt;
+}
+
+static void test_what_hurt_is_taken_again_only_for_a_large_gain(void **state)
+{
+    assert_between(bursts_hurt_beside(650 * MIB, 0.97), 1, 8);
+    assert_between(bursts_hurt_beside(450 * MIB, 0), 12, 30);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -300,6 +332,7 @@ int main(void)
         cmocka_unit_test(test_on_random_hosts_every_guest_keeps_its_guarantee),
         cmocka_unit_test(test_a_guest_that_turns_to_new_data_grows_before_it_has_read_it),
         cmocka_unit_test(test_a_guest_with_bursts_keeps_its_guarantee_over_time),
+        cmocka_unit_test(test_what_hurt_is_taken_again_only_for_a_large_gain),
     };
 
     return cmocka_run_group_tests_name("controller", tests, NULL, NULL);
