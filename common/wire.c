@@ -71,6 +71,7 @@ static const struct field WORKING_SET_FIELDS[] = {
     {9, NUMBER_IN(working_set, offer.saved_ns)},
     {10, NUMBER_IN(working_set, offer.wanted_bytes)},
     {11, NUMBER_IN(working_set, offer.lost_ns)},
+    {12, NUMBER_IN(working_set, mapped_bytes)},
     {0},
 };
 

@@ -45,6 +45,8 @@ struct working_set {
 
     /* How long the agent has been at it. */
     uint64_t watched_ms;
+    /* Of the memory above from_bytes, what programs map or have allocated. The rest is cache. */
+    uint64_t mapped_bytes;
 };
 
 /* As its programs know it. Older agents tell them nothing. */

@@ -81,8 +81,7 @@ static void count_epoch(struct survey *survey, const struct memory *now,
     survey->period.work_s += watched * (epoch_s - stall_s);
     survey->period.stall_s += watched * stall_s;
     survey->period.first_read_bytes +=
-        watched * (double)excess_u64(now->read_bytes - then.read_bytes,
-                                     report->reloaded_bytes + report->read_back_bytes);
+        watched * (double)excess_u64(now->read_bytes - then.read_bytes, report->reloaded_bytes);
 
     average(&survey->stall, stall_s, epoch_s);
     average(&survey->reloaded_bytes, (double)report->reloaded_bytes, epoch_s);
@@ -135,8 +134,8 @@ static void find_points(const struct survey *survey, const struct memory *memory
     footprint_misses(footprint, survey->swapped_in_bytes / working, PAGES_PER_FAULT * page,
                      &tables[1]);
 
-    set->from_bytes =
-        excess_u64(memory->held_bytes, surveyed->cache_bytes + (uint64_t)footprint->resident_bytes);
+    set->mapped_bytes = (uint64_t)footprint->resident_bytes;
+    set->from_bytes = excess_u64(memory->held_bytes, surveyed->cache_bytes + set->mapped_bytes);
     miss_tables_merge(tables, &(struct miss_prices){survey->disk_wait_s, RELOAD_CPU_S / page}, set);
 }
 

@@ -20,9 +20,6 @@ enum evidence_source {
     EVIDENCE_AGENT_PROBES,
 };
 
-/* A guest whose pages only just fit still reloads some. */
-static const double RECLAIM_OVERSHOOT = 0.04;
-
 /* Starts zeroed. Sizes are as the host counts them. */
 struct evidence {
     enum evidence_source source;

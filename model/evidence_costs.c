@@ -84,8 +84,7 @@ void evidence_cautious_costs(const struct evidence *evidence, double patience_s,
     if (evidence_working_set(evidence)) {
         float foreseen[GRID_BINS];
 
-        shrink_estimator_costs(&evidence->shrinks, bins_below(evidence), 1 + RECLAIM_OVERSHOOT,
-                               foreseen);
+        shrink_estimator_costs(&evidence->shrinks, bins_below(evidence), true, foreseen);
         keep_the_worse(ret->in_bin, foreseen, grid_bin(low_bytes), bins_below(evidence));
         offer_costs_add(ret, evidence_working_set(evidence), evidence->held_bytes);
     }
@@ -104,7 +103,7 @@ static void foresee_costs(const struct evidence *evidence, float in_bin[static G
 
     for (size_t bin = 0; bin < end_bin; bin++)
         sloping[bin] = (float)(slope * (double)grid_width(bin));
-    shrink_estimator_costs(&evidence->shrinks, end_bin, 1, in_bin);
+    shrink_estimator_costs(&evidence->shrinks, end_bin, false, in_bin);
     keep_the_worse(in_bin, sloping, 0, end_bin);
 }
 
@@ -141,6 +140,11 @@ struct evidence_reach evidence_reach(const struct evidence *evidence)
     return reach;
 }
 
+static uint64_t cache_from_bytes(const struct working_set *set)
+{
+    return scale_u64(set->from_bytes, 1 + ROOM_FOR_A_CACHE) + set->mapped_bytes;
+}
+
 uint64_t evidence_sure_from_bytes(const struct evidence *evidence)
 {
     const struct working_set *set = evidence_working_set(evidence);
@@ -149,11 +153,18 @@ uint64_t evidence_sure_from_bytes(const struct evidence *evidence)
     if (!set || evidence_is_doubted(evidence))
         return bytes;
 
-    uint64_t from_bytes = scale_u64(set->from_bytes, 1 + ROOM_FOR_A_CACHE);
+    uint64_t from_bytes = cache_from_bytes(set);
     double unsure = fmax(1 - (double)set->watched_ms / SURE_AFTER_MS, 0);
 
     return min_u64(bytes,
                    from_bytes + scale_u64(excess_u64(evidence->held_bytes, from_bytes), unsure));
+}
+
+bool evidence_reaches_programs(const struct evidence *evidence, uint64_t size_bytes)
+{
+    const struct working_set *set = evidence_working_set(evidence);
+
+    return set && size_bytes < cache_from_bytes(set);
 }
 
 double evidence_reloads_at(const struct evidence *evidence, uint64_t size_bytes)

@@ -65,11 +65,13 @@ double shrink_estimator_error(const struct shrink_estimator *estimator)
     return GUESSED_ERROR + learnt_share(estimator) * (MEASURED_ERROR - GUESSED_ERROR);
 }
 
-void shrink_estimator_costs(const struct shrink_estimator *estimator, size_t end_bin, double margin,
-                            float in_bin[static GRID_BINS])
+void shrink_estimator_costs(const struct shrink_estimator *estimator, size_t end_bin,
+                            bool is_cautious, float in_bin[static GRID_BINS])
 {
     const struct working_set *set = &estimator->set;
     double learnt = learnt_share(estimator);
+    double guessed = (1 - learnt) * (is_cautious ? GUESSED_ERROR : 1);
+    double margin = is_cautious ? 1 + RECLAIM_OVERSHOOT : 1;
     double price = estimator->stall_s / fmax(estimator->reloaded_bytes, 1);
 
     for (size_t bin = 0; bin < end_bin; bin++)
@@ -81,7 +83,7 @@ void shrink_estimator_costs(const struct shrink_estimator *estimator, size_t end
 
         in_bin[min_u64(bin, excess_u64(end_bin, 1))] +=
             (float)(learnt * price * (double)point->reloaded_bytes +
-                    (1 - learnt) * (double)point->guessed_cost_ns / 1e9);
+                    guessed * (double)point->guessed_cost_ns / 1e9);
     }
 }
 

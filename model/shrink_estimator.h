@@ -2,9 +2,14 @@
  * that its reloads have had so far. */
 #pragma once
 
+#include <stdbool.h>
+
 #include "common/report.h"
 #include "common/working_set.h"
 #include "model/stall_curve.h"
+
+/* A guest whose pages only just fit still reloads some. */
+static const double RECLAIM_OVERSHOOT = 0.04;
 
 /* Starts zeroed. */
 struct shrink_estimator {
@@ -26,9 +31,10 @@ void shrink_estimator_add_set(struct shrink_estimator *estimator, const struct w
 /* The factor by which a cost may be wrong, either way. */
 double shrink_estimator_error(const struct shrink_estimator *estimator);
 
-/* Fills the bins below @end_bin. Each cost is taken to begin at @margin times its size. */
-void shrink_estimator_costs(const struct shrink_estimator *estimator, size_t end_bin, double margin,
-                            float in_bin[static GRID_BINS]);
+/* Fills the bins below @end_bin. With caution, each cost begins at a slightly larger size, and a
+ * price that is only guessed is as high as it may be. */
+void shrink_estimator_costs(const struct shrink_estimator *estimator, size_t end_bin,
+                            bool is_cautious, float in_bin[static GRID_BINS]);
 
 /* The bytes that would be reloaded for each second of work, on top of those that are now. */
 double shrink_estimator_reloads_at(const struct shrink_estimator *estimator, uint64_t size_bytes);

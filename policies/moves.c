@@ -218,7 +218,8 @@ static void shrink(const struct round *round, struct guest *guest, bool is_await
         return;
 
     /* Where only the host gains, there is no hurry. */
-    bool is_wary = round->host_is_waiting || evidence_is_doubted(&guest->evidence);
+    bool is_wary = round->host_is_waiting || evidence_is_doubted(&guest->evidence) ||
+                   evidence_reaches_programs(&guest->evidence, lowest);
     uint64_t step = probe_step_bytes(&guest->probe, size, is_wary, round->now_s);
     uint64_t filled = balloon_round_up(&guest->balloon, evidence_filled_bytes(&guest->evidence));
     bool has_free = filled + smallest <= size;
@@ -330,7 +331,9 @@ void moves_make(const struct round *round)
         track_shortfall(round, guest);
         if (!round->only_grants)
             keep_below_max(round, guest);
-        is_awaited |= moves_guest_is_waiting(guest);
+
+        /* What is on trial is the first to go back, and costs nobody else anything. */
+        is_awaited |= !guest->probe.from_bytes && moves_guest_is_waiting(guest);
         has_recalled |= guest->recalled_bytes > 0;
     }
 

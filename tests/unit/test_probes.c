@@ -1,4 +1,5 @@
 /* Shrinks on trial, with modelled guests. */
+#include "policies/moves.h"
 #include "tests/unit/trio.h"
 #include "tests/unit/unit.h"
 
@@ -31,6 +32,42 @@ static void test_donors_with_a_curve_give_in_one_step(void **state)
     assert_between(t.starved->size_bytes, 590 * MIB, 768 * MIB);
     assert_between(t.stream->resizes + t.stale->resizes, 2, 3);
     assert_between(t.stale->throughput, 0.999, 1.001);
+}
+
+static void test_what_programs_map_is_taken_in_small_steps(void **state)
+{
+    struct trio t;
+
+    set_up(&t, 1200 * MIB, 400 * MIB);
+    t.starved->set_bytes = 650 * MIB;
+    t.stale->surveyed_share = 1;
+    t.stale->mapped_bytes = 280 * MIB;
+    for (int second = 0; second < 40; second++) {
+        uint64_t was_bytes = t.stale->target_bytes;
+
+        modelled_host_run(&t.host, 1);
+        assert_between(t.stale->target_bytes, scale_u64(was_bytes, 0.875), 400 * MIB);
+    }
+    assert_between(t.stale->size_bytes, 0, 240 * MIB);
+}
+
+static void test_no_neighbour_is_shrunk_for_a_guest_that_is_on_trial(void **state)
+{
+    for (int is_on_trial = 0; is_on_trial <= 1; is_on_trial++) {
+        struct modelled_host host;
+        struct guest *wanting = &loop_beside_starved(&host, 295 * MIB, 500 * MIB)->guest;
+        struct guest *guests[] = {&host.guests[0].guest, wanting};
+
+        host.controller.dry_run = true;
+        modelled_host_run(&host, 20);
+        if (is_on_trial)
+            guest_begin_probe(wanting, 390 * MIB, host.now_s);
+        guests[0]->claim.planned_bytes = 350 * MIB;
+        wanting->claim.planned_bytes = 450 * MIB;
+        moves_make(&(struct round){
+            .pool_bytes = 800 * MIB, .guests = guests, .n_guests = 2, .now_s = host.now_s});
+        assert_int_equal(guests[0]->balloon.target_bytes == 400 * MIB, is_on_trial);
+    }
 }
 
 static void test_a_guest_whose_curve_shows_a_cliff_is_not_probed(void **state)
@@ -170,6 +207,8 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(test_a_probe_that_hurts_is_undone),
         cmocka_unit_test(test_donors_with_a_curve_give_in_one_step),
+        cmocka_unit_test(test_what_programs_map_is_taken_in_small_steps),
+        cmocka_unit_test(test_no_neighbour_is_shrunk_for_a_guest_that_is_on_trial),
         cmocka_unit_test(test_a_guest_whose_curve_shows_a_cliff_is_not_probed),
         cmocka_unit_test(test_a_curve_that_proved_wrong_is_not_followed_again),
         cmocka_unit_test(test_a_step_past_a_cliff_is_undone_only_as_far_as_enough_reloads_show),

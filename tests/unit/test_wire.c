@@ -85,6 +85,7 @@ static void test_a_working_set_is_read_as_documented(void **state)
     put_field(&frame, 1, 8, 90 * MIB);
     put_field(&frame, 4, 8, 20 * MIB);
     put_field(&frame, 5, 8, 7);
+    put_field(&frame, 12, 8, 8);
     put(&frame, 2, 2);
     put(&frame, 48, 2);
     for (uint64_t value = 1; value <= 6; value++)
@@ -94,7 +95,7 @@ static void test_a_working_set_is_read_as_documented(void **state)
     assert_memory_equal(
         &got.working_set,
         (&(struct working_set){
-            1500, 0, {0}, 1, {20 * MIB}, 0, 90 * MIB, 2, {{1, 2, 3}, {4, 5, 6}}, 7}),
+            1500, 0, {0}, 1, {20 * MIB}, 0, 90 * MIB, 2, {{1, 2, 3}, {4, 5, 6}}, 7, 8}),
         sizeof got.working_set);
 
     put(&frame, 4, 2);

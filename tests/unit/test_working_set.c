@@ -322,7 +322,7 @@ static double cost_of_shrinking(const struct shrink_estimator *estimator)
 {
     float in_bin[GRID_BINS];
 
-    shrink_estimator_costs(estimator, grid_bin(GIB), 1, in_bin);
+    shrink_estimator_costs(estimator, grid_bin(GIB), false, in_bin);
     return in_bin[grid_bin(200 * MIB)];
 }
 
@@ -344,6 +344,24 @@ static void test_a_measured_price_replaces_the_guess_while_the_set_is_fresh(void
 
     shrink_estimator_add_report(&estimator, &paging);
     assert_near(cost_of_shrinking(&estimator), 0, 0);
+}
+
+static void test_a_plan_takes_a_guessed_price_at_the_top_of_its_range(void **state)
+{
+    static struct shrink_estimator estimator;
+    const struct report paging = {
+        .epoch_ns = 1000000000, .stall_ns = 500000000, .reloaded_bytes = 10 * MIB};
+    const struct working_set set = {.n_points = 1, .points = {{200 * MIB, 40 * MIB, 700000000}}};
+    float in_bin[GRID_BINS];
+
+    shrink_estimator_add_set(&estimator, &set, 0);
+    shrink_estimator_costs(&estimator, grid_bin(GIB), true, in_bin);
+    assert_near(in_bin[grid_bin(208 * MIB)], 0.7 * shrink_estimator_error(&estimator), 0.001);
+
+    for (int epoch = 0; epoch < 10; epoch++)
+        shrink_estimator_add_report(&estimator, &paging);
+    shrink_estimator_costs(&estimator, grid_bin(GIB), true, in_bin);
+    assert_near(in_bin[grid_bin(208 * MIB)], 40 * 0.05, 0.03);
 }
 
 static void test_a_quiet_spell_is_a_new_phase_only_when_in_doubt(void **state)
@@ -409,6 +427,7 @@ int main(void)
         cmocka_unit_test(test_a_slope_goes_on_below_the_present_size_and_a_cliff_does_not),
         cmocka_unit_test(test_two_kinds_of_memory_share_one_order_of_age),
         cmocka_unit_test(test_a_measured_price_replaces_the_guess_while_the_set_is_fresh),
+        cmocka_unit_test(test_a_plan_takes_a_guessed_price_at_the_top_of_its_range),
         cmocka_unit_test(test_a_quiet_spell_is_a_new_phase_only_when_in_doubt),
         cmocka_unit_test(test_a_doubt_that_is_unfounded_forgets_nothing),
         cmocka_unit_test(test_bursts_are_not_forgotten_at_every_doubt),
