@@ -165,16 +165,11 @@ static uint64_t unlisted_bytes(const struct memory *memory, const struct vmstat 
     return excess_u64(memory->installed_bytes, listed * memory->page_bytes);
 }
 
-/* The agent's own count is a moment behind the kernel's, and the difference must not fall. */
-static uint64_t less_our_own(uint64_t count, uint64_t own, uint64_t before)
+/* This can fall: the kernel does not count a page that comes back into another cgroup. */
+static int64_t reloads_not_ours(const struct memory *memory, const struct vmstat *pages)
 {
-    return max_u64(excess_u64(count, own), before);
-}
-
-static uint64_t reloaded_pages(const struct memory *memory, const struct vmstat *pages)
-{
-    return less_our_own(pages->reloaded + pages->reloaded_file + pages->swapped_in,
-                        memory->own_reloaded_bytes / memory->page_bytes, memory->reloaded_pages);
+    return (int64_t)(pages->reloaded + pages->reloaded_file + pages->swapped_in -
+                     memory->own_reloaded_bytes / memory->page_bytes);
 }
 
 /* Pages on the per-CPU lists are free but not counted so. After the balloon deflates they can be an
@@ -188,7 +183,7 @@ static bool needs_lists(const struct memory *memory, const struct vmstat *pages)
                    memory->read_s - memory->zones_read_s > LONG_LISTS_EVERY_S;
 
     return memory->is_exact || have_changed || are_old ||
-           reloaded_pages(memory, pages) != memory->reloaded_pages;
+           reloads_not_ours(memory, pages) != memory->reloads_not_ours;
 }
 
 /* Gives what is on the per-CPU lists, erring low. */
@@ -209,6 +204,18 @@ static int follow_zones(struct memory *memory, const struct vmstat *pages, uint6
     memory->unlisted_bytes = unlisted_bytes(memory, pages);
     *ret_bytes = memory->per_cpu_bytes;
     return r;
+}
+
+static void count_reads(struct memory *memory, const struct vmstat *pages)
+{
+    int64_t before = EXCHANGE(memory->reloads_not_ours, reloads_not_ours(memory, pages));
+
+    if (memory->reloads_not_ours > before)
+        memory->reloaded_pages += (uint64_t)(memory->reloads_not_ours - before);
+
+    /* Our own count is a moment behind the kernel's. */
+    memory->read_bytes =
+        max_u64(memory->read_bytes, excess_u64(pages->read_kib * KIB, memory->own_read_bytes));
 }
 
 int memory_read(struct memory *memory)
@@ -243,11 +250,9 @@ int memory_read(struct memory *memory)
                 pages.swap_cache * page);
     memory->writing_bytes = pages.writing * page;
     memory->swapped_out_bytes = pages.swapped_out * page;
-    memory->reloaded_pages = reloaded_pages(memory, &pages);
     memory->evicted_pages = pages.by_kswapd + pages.by_threads;
     memory->swapped_in_bytes = pages.swapped_in * page;
-    memory->read_bytes =
-        less_our_own(pages.read_kib * KIB, memory->own_read_bytes, memory->read_bytes);
+    count_reads(memory, &pages);
     return r;
 }
 

@@ -45,6 +45,7 @@ struct memory {
     /* Since boot. The caller sets the first two, which the others leave out. */
     uint64_t own_read_bytes;
     uint64_t own_reloaded_bytes;
+    int64_t reloads_not_ours;
     uint64_t reloaded_pages;
     uint64_t evicted_pages;
     uint64_t swapped_in_bytes;
