@@ -114,6 +114,7 @@ def test_a_loss_in_each_repeat_is_a_loss_however_the_repeats_differ():
 
     assert result(0.6, 0.8).is_below(result(0.7, 0.9))
     assert not result(0.6, 0.8).is_below(result(0.8, 0.7))
+    assert not result(0.6, 0.8).is_below(Result([0.7], 1, True, "another sitting"))
 
 
 def test_every_other_repeat_goes_backwards(game, monkeypatch):

@@ -22,6 +22,7 @@ SCENARIOS = {file.stem: file for pattern in ("*.ini", "held-out/*.ini")
              for file in sorted((Path(__file__).parents[1] / "scenarios").glob(pattern))}
 POLICIES = ["utility", "fair", "age", "idle-tax", "static"]
 WORKLOAD = SOURCE / "guest/workload.c"
+PROGRAMS = [SOURCE / "guest" / name for name in ("program", "cache.c", "Sessions.java")]
 PLANNED = "hindsight"
 STORE = BUILD / "contest"
 
@@ -60,7 +61,8 @@ class Match:
         self.kernel = kernel
         self.is_held_out = SCENARIOS[name].parent.name == "held-out"
         self.scenario = scenario.load(SCENARIOS[name])
-        self.inputs = digest(SCENARIOS[name], WORKLOAD)
+        has_programs = any(spec.programs or spec.elastic for spec in self.scenario.guests)
+        self.inputs = digest(SCENARIOS[name], WORKLOAD, *PROGRAMS * has_programs)
         self._store = Store(STORE / f"{name}-{kernel}" / self.inputs)
         self._guests: contextlib.ExitStack | None = None
         self._arena: Arena | None = None

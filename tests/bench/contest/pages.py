@@ -72,7 +72,7 @@ def scores(standings: list[Standing], peers: list[str]) -> tuple[str, bool]:
                      "", ""])
     return table(["Scenario", "Kernel", "Equal", *peers, "Aerostat", "Hindsight",
                   "Aerostat over hindsight", "Its worst guest, over equal shares", "Commit"],
-                 rows), is_met
+                 rows), is_met and bool(ratios)
 
 
 def policies(standings: list[Standing]) -> str:

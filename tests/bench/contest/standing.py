@@ -36,7 +36,9 @@ class Result:
         return (max(self.scores) - min(self.scores)) / 2
 
     def is_below(self, other: "Result") -> bool:
-        """Repeat by repeat, since both scores move with that repeat's ample run."""
+        """Repeat by repeat within a sitting, where both scores move with the same ample run."""
+        if self.commit != other.commit:
+            return other.score - self.score > max(self.spread, other.spread, NOISE)
         gaps = [theirs - ours for ours, theirs in zip(self.scores, other.scores)]
         noise = max((max(gaps) - min(gaps)) / 2, NOISE / math.sqrt(len(gaps)))
         return statistics.mean(gaps) > noise
