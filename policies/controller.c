@@ -303,15 +303,15 @@ int controller_plan(struct controller *controller, struct guest *const *guests, 
 static void review_losses(const struct controller *controller, struct guest *guest, double now_s)
 {
     double allowed = allowed_loss(guest, controller->share_guarantee);
-    double elapsed_s = now_s - guest->assessed_s;
     uint64_t guaranteed = guest->mode == GUEST_SCHEDULED ? guest->claim.guaranteed_bytes : 0;
 
     if (!controller->policy->keeps_guarantee) {
         guest->arrears = (struct arrears){0};
         guest->setback = (struct setback){0};
     }
-    arrears_settle(&guest->arrears, elapsed_s, GUARANTEE_LOST * allowed, guaranteed);
-    setback_review(&guest->setback, allowed, guaranteed, elapsed_s, now_s);
+    arrears_settle(&guest->arrears, now_s - guest->assessed_s, GUARANTEE_LOST * allowed,
+                   guaranteed);
+    setback_review(&guest->setback, allowed, guaranteed, now_s);
 }
 
 static void assess(const struct controller *controller, struct guest *guest, double now_s)

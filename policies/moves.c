@@ -333,7 +333,8 @@ void moves_make(const struct round *round)
             keep_below_max(round, guest);
 
         /* What is on trial is the first to go back, and costs nobody else anything. */
-        is_awaited |= !guest->probe.from_bytes && moves_guest_is_waiting(guest);
+        is_awaited |=
+            guest->claim.planned_bytes > guest->probe.from_bytes && moves_guest_is_waiting(guest);
         has_recalled |= guest->recalled_bytes > 0;
     }
 

@@ -21,7 +21,7 @@ bool pulse_observe(struct pulse *pulse, const struct sample *sample, uint64_t em
         pulse->is_unloaded = false;
         if (now_s > pulse->emptied_s + STOPPED_AFTER_S)
             pulse->emptied_s = 0;
-    } else if (sample->paused && pulse->emptied_s > 0) {
+    } else if (sample->paused && pulse->beat_s > 0) {
         pulse->beat_s = now_s;
     }
 

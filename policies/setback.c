@@ -18,26 +18,29 @@ static const double UNSEEN_COST = 2;
 /* At first the loss is expected to come again this often, and then as seldom as it has since. */
 static const double RECURS_IN_S = 30;
 
-static const double HALF_LIFE_S = 600;
 static const double NEGLIGIBLE_RISK = 0.001;
+
+static double still_expected(const struct setback *setback, double now_s)
+{
+    return RECURS_IN_S / (RECURS_IN_S + fmax(now_s - setback->hurt_s, 0));
+}
 
 void setback_add_epoch(struct setback *setback, double lost_s, double epoch_s, double now_s)
 {
     if (setback->expected == 0 || lost_s <= setback->expected * epoch_s)
         return;
 
-    setback->lost_s += lost_s;
+    setback->lost_s = lost_s + setback->lost_s * still_expected(setback, now_s);
     setback->hurt_s = now_s;
 }
 
 void setback_review(struct setback *setback, double allowed, uint64_t guaranteed_bytes,
-                    double elapsed_s, double now_s)
+                    double now_s)
 {
     setback->expected = fmax(SCATTER * allowed, LEAST_EXPECTED);
     if (setback->lost_s == 0)
         return;
 
-    setback->lost_s *= exp2(-elapsed_s / HALF_LIFE_S);
     if (now_s < setback->hurt_s + CURVE_FOLLOWS_IN_S)
         setback->needed_bytes =
             max_u64(setback->needed_bytes, scale_u64(guaranteed_bytes, 1 + RECLAIM_OVERSHOOT));
@@ -47,5 +50,5 @@ void setback_review(struct setback *setback, double allowed, uint64_t guaranteed
 
 double setback_risk(const struct setback *setback, double now_s)
 {
-    return UNSEEN_COST * setback->lost_s / (RECURS_IN_S + fmax(now_s - setback->hurt_s, 0));
+    return fmin(UNSEEN_COST * setback->lost_s / RECURS_IN_S * still_expected(setback, now_s), 1);
 }

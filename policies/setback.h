@@ -21,7 +21,7 @@ void setback_add_epoch(struct setback *setback, double lost_s, double epoch_s, d
 
 /* @allowed is a share of the guest's time. @guaranteed_bytes is from the latest plan. */
 void setback_review(struct setback *setback, double allowed, uint64_t guaranteed_bytes,
-                    double elapsed_s, double now_s);
+                    double now_s);
 
 /* The share of its time that it stands to lose below needed_bytes. */
 double setback_risk(const struct setback *setback, double now_s);

@@ -61,9 +61,9 @@ static void test_no_neighbour_is_shrunk_for_a_guest_that_is_on_trial(void **stat
         host.controller.dry_run = true;
         modelled_host_run(&host, 20);
         if (is_on_trial)
-            guest_begin_probe(wanting, 390 * MIB, host.now_s);
+            guest_begin_probe(wanting, 360 * MIB, host.now_s);
         guests[0]->claim.planned_bytes = 350 * MIB;
-        wanting->claim.planned_bytes = 450 * MIB;
+        wanting->claim.planned_bytes = (is_on_trial ? 400 : 450) * MIB;
         moves_make(&(struct round){
             .pool_bytes = 800 * MIB, .guests = guests, .n_guests = 2, .now_s = host.now_s});
         assert_int_equal(guests[0]->balloon.target_bytes == 400 * MIB, is_on_trial);
