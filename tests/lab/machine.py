@@ -158,7 +158,7 @@ class Machine:
             self.stop("cache")
             self.stop("fragments")
         if self.spec.programs:
-            self.run("program stop")
+            self.run("kill $started 2>/dev/null; started=; program stop")
 
     def start_workload(self, arguments: str) -> None:
         name = arguments.partition(" ")[0]
@@ -169,7 +169,7 @@ class Machine:
         """As the workload."""
         self.stop_workload()
         self._workloads += 1
-        self.run(f"echo 'lab: workload' >/dev/console; {command} >/dev/console 2>&1 &")
+        self.run(f"echo 'lab: workload' >/dev/console; {command} >/dev/console 2>&1 & started=$!")
 
     def progress(self) -> tuple[float, int] | None:
         """The present workload's latest (guest seconds, operations), or None while it warms up."""
