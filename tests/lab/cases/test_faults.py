@@ -112,3 +112,18 @@ def test_a_paused_guest_is_left_alone(lab, start_daemon):
     left.domain.resume()
     assert (guest["state"], guest["target_bytes"]) == ("paused", MAX)
     wait_for("the paused one to take its part", lambda: left.size() < MAX)
+
+
+@pytest.mark.slow
+def test_a_driver_that_is_slow_to_unload_is_no_resize_by_hand(lab, start_daemon):
+    """It gets next to no CPU time for the first seconds, in which its statistics have stopped."""
+    host, left, _ = lab
+    daemon = start_daemon(host, 600 * MIB)
+    wait_for_total(lab, 600 * MIB)
+    left.run("timeout 8 sh -c 'while :; do :; done' & "
+             "sh -c 'renice -n 19 -p $$ && exec rmmod virtio_balloon'")
+    try:
+        wait_for_field(daemon, "left", "state", "stuck")
+    finally:
+        left.run("insmod /modules/*virtio_balloon*")
+    wait_for("it to be scheduled", lambda: daemon.schedules("left"))

@@ -109,6 +109,16 @@ def test_only_a_program_with_no_memory_limit_is_helped(guest, limit):
 
 
 @pytest.mark.slow
+def test_a_program_with_a_limit_on_its_reads_is_not_helped(guest):
+    guest.run("(cd /sys/fs/cgroup; echo +io >cgroup.subtree_control; mkdir -p slow; "
+              'echo "$(cat /sys/block/vda/dev) rbps=1000000000" >slow/io.max)')
+    guest.start_workload(STARVED)
+    guest.run("pidof workload >/sys/fs/cgroup/slow/cgroup.procs")
+    reports = grant(guest, LARGE)
+    assert read_back(reports) == 0 < reports[-1].reloaded
+
+
+@pytest.mark.slow
 def test_it_can_be_turned_off(guest):
     guest.stop("aerostat-agent")
     guest.start_agent("[cache]\nread_back = no\n")
