@@ -93,28 +93,29 @@ def test_a_lawful_controller_that_beats_the_plan_is_hindsight_and_a_loss_is_mark
 
 
 def test_a_part_of_the_suite_replaces_only_what_it_has_measured(game, tmp_path):
-    def update(commit, pools=(), **scores):
-        results = {name: Result([score], 1, True) for name, score in scores.items()}
-        return record.update([Standing(game, results, dict(pools))], commit, tmp_path / "record")
+    def update(commit, boot, pools=(), **scores):
+        results = {name: Result([score], 1, True, commit, [boot]) for name, score in scores.items()}
+        return record.update([Standing(game, results, dict(pools))], tmp_path / "record")
 
-    update("old", {"peer": 1000, "utility": 900}, equal=0.5, peer=0.6, hindsight=0.9, utility=0.7)
-    update("new", {"utility": 600}, equal=0.51, utility=0.81)
-    standings = update("newer", equal=0.51)
+    update("old", "1", {"peer": 1000, "utility": 900}, equal=0.5, peer=0.6, utility=0.7)
+    update("new", "2", hindsight=0.9)
+    update("new", "3", {"utility": 600}, equal=0.51, utility=0.81)
+    standings = update("old", "1", {"utility": 900}, equal=0.5, utility=0.7)
     assert ("| 0.51 | _0.60_ | 0.81 | _0.90_ | 0.90 | 1.00 | `new` |"
             in pages.scores(standings, ["peer"])[0])
     assert "| 1000 | 600 | 40% |" in pages.pools(standings, ["peer"])[0]
 
     game.inputs = "edited"
-    assert update("newest")[0].results == {}
+    assert update("new", "4")[0].results == {}
 
 
 def test_a_loss_in_each_repeat_is_a_loss_however_the_repeats_differ():
-    def result(*scores):
-        return Result(list(scores), 1, True)
+    def result(*scores, boot="1"):
+        return Result(list(scores), 1, True, "", [boot] * len(scores))
 
     assert result(0.6, 0.8).is_below(result(0.7, 0.9))
     assert not result(0.6, 0.8).is_below(result(0.8, 0.7))
-    assert not result(0.6, 0.8).is_below(Result([0.7], 1, True, "another sitting"))
+    assert not result(0.6, 0.8).is_below(result(0.68, 0.88, boot="2"))
 
 
 def test_every_other_repeat_goes_backwards(game, monkeypatch):

@@ -2,12 +2,13 @@
 
 import dataclasses
 import statistics
+import subprocess
 import threading
 import time
 from dataclasses import dataclass, field
 from typing import Sequence
 
-from lab import MIB
+from lab import BUILD, MIB
 from lab.controllers import Aerostat, Controller
 from lab.experiment import Stopwatch, enter_phase
 from lab.host import Host
@@ -21,11 +22,14 @@ MOST_SPANS = 4
 
 @dataclass
 class Run:
-    """`rates` has each phase's throughputs, and `sizes` the second and the MiB of each change."""
+    """`rates` has each phase's throughputs, and `sizes` the second and the MiB of each change.
+    `booted` is when its guests did, since the machine's speed differs from one boot to the next."""
     rates: list[list[float]] = field(default_factory=list)
     sizes: list[tuple[float, list[int]]] = field(default_factory=list)
     length_s: float = 0
     oom_kills: int = 0
+    commit: str = ""
+    booted: str = ""
 
     def shares_of(self, other: "Run") -> list[float]:
         """Each guest's throughput over its own in `other`, with all phases counting alike."""
@@ -44,10 +48,19 @@ class Run:
                    in zip(self.sizes, ends)) / (self.length_s - self.sizes[0][0])
 
 
+def present_commit() -> str:
+    try:
+        return subprocess.run(["git", "log", "-1", "--format=%h"], cwd=BUILD.parent, text=True,
+                              capture_output=True, check=True).stdout.strip()
+    except (OSError, subprocess.CalledProcessError):
+        return "unknown"
+
+
 class Arena:
     def __init__(self, host: Host, scenario: Scenario, kernel: str) -> None:
         self.host = host
         self.scenario = scenario
+        self.booted = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime())
         self.machines = boot(host, [dataclasses.replace(spec, agent=False)
                                     for spec in scenario.guests], kernel)
 
@@ -91,7 +104,8 @@ class Arena:
     def run(self, controller: Controller, scenario: Scenario, sizes: list[int]) -> Run:
         """From these sizes. `scenario` is the arena's own, or that with another pool."""
         self.reset(sizes, with_agents=isinstance(controller, Aerostat))
-        run, kills, ended = Run(), self._oom_kills(), threading.Event()
+        run = Run(commit=present_commit(), booted=self.booted)
+        kills, ended = self._oom_kills(), threading.Event()
         began_s = time.monotonic()
         follower = threading.Thread(target=self._follow_sizes, args=(run, began_s, ended))
         follower.start()

@@ -32,12 +32,12 @@ def title(match: Match) -> str:
 
 
 def cell(standing: Standing, name: str) -> str:
-    """In italics if it is from another sitting than the default policy's."""
+    """In italics if it is from other boots of the guests than the default policy's."""
     if not (result := standing.results.get(name)):
         return ""
     text = (f"{result.score:.2f}" + f" ± {result.spread:.2f}" * (len(result.scores) > 1)
             + " †" * (not result.is_lawful))
-    return text if result.commit == standing.results.get(DEFAULT, result).commit else f"_{text}_"
+    return text if result.boots == standing.results.get(DEFAULT, result).boots else f"_{text}_"
 
 
 def losses(standing: Standing, peers: list[str]) -> list[str]:
@@ -52,11 +52,11 @@ def scores(standings: list[Standing], peers: list[str]) -> tuple[str, bool]:
     for standing in standings:
         if not (ours := standing.results.get(DEFAULT)):
             continue
-        best, ratio = standing.hindsight(), standing.of_hindsight(DEFAULT)
         is_lost = bool(losses(standing, peers))
         against_hindsight = ["", ""]
         is_met &= not is_lost
-        if best and ratio is not None:
+        if best := standing.hindsight():
+            ratio = ours.score / standing.results[best].score
             ratios.append(ratio)
             is_met &= ratio >= LEAST_TARGET
             against_hindsight = [cell(standing, best) + f" (`{best}`)" * (best != PLANNED),

@@ -3,7 +3,6 @@ only the figures that it has measured."""
 
 import dataclasses
 import json
-import subprocess
 from pathlib import Path
 
 from lab import BUILD
@@ -14,27 +13,19 @@ from .standing import Result, Standing
 RECORD = BUILD.parent / "docs/comparison.json"
 
 
-def present_commit() -> str:
-    try:
-        return subprocess.run(["git", "log", "-1", "--format=%h"], cwd=BUILD.parent, text=True,
-                              capture_output=True, check=True).stdout.strip()
-    except (OSError, subprocess.CalledProcessError):
-        return "unknown"
-
-
 def key_of(match: Match) -> str:
     return f"{match.name} {match.kernel}"
 
 
-def merged(then: Standing, now: Standing, commit: str) -> Standing:
-    """A result that is written up again keeps the commit that it was first written up at."""
-    fresh = {name: dataclasses.replace(result, commit=commit)
-             for name, result in now.results.items()
-             if name not in then.results or then.results[name].scores != result.scores}
-    return Standing(now.match, then.results | fresh, then.pools_mib | now.pools_mib)
+def merged(then: Standing, now: Standing) -> Standing:
+    """Runs that were kept here can be older than figures that came with the source."""
+    fresh = {name: result for name, result in now.results.items()
+             if max(result.boots) >= max(then.results.get(name, result).boots)}
+    return Standing(now.match, then.results | fresh, then.pools_mib | {
+        name: pool for name, pool in now.pools_mib.items() if name in fresh})
 
 
-def update(standings: list[Standing], commit: str, file: Path = RECORD) -> list[Standing]:
+def update(standings: list[Standing], file: Path = RECORD) -> list[Standing]:
     """What was recorded for a scenario that has since been edited is dropped."""
     kept = json.loads(file.read_text()) if file.exists() else {}
 
@@ -45,7 +36,7 @@ def update(standings: list[Standing], commit: str, file: Path = RECORD) -> list[
         return Standing(match, {name: Result(**fields)
                                 for name, fields in entry["results"].items()}, entry["pools_mib"])
 
-    standings = [merged(recorded(now.match), now, commit) for now in standings]
+    standings = [merged(recorded(now.match), now) for now in standings]
     file.write_text(json.dumps({key_of(standing.match): {
         "inputs": standing.match.inputs,
         "results": {name: dataclasses.asdict(result) for name, result in standing.results.items()},

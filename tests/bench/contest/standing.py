@@ -25,7 +25,9 @@ class Result:
     worst_share: float | None
     # It kept the guarantee and the pool, and had no process killed.
     is_lawful: bool
-    commit: str = ""
+    commit: str
+    # Of each run.
+    boots: list[str]
 
     @property
     def score(self) -> float:
@@ -36,8 +38,8 @@ class Result:
         return (max(self.scores) - min(self.scores)) / 2
 
     def is_below(self, other: "Result") -> bool:
-        """Repeat by repeat within a sitting, where both scores move with the same ample run."""
-        if self.commit != other.commit:
+        """Repeat by repeat in the same boots, where both scores move with the same ample run."""
+        if self.boots != other.boots:
             return other.score - self.score > max(self.spread, other.spread, NOISE)
         gaps = [theirs - ours for ours, theirs in zip(self.scores, other.scores)]
         noise = max((max(gaps) - min(gaps)) / 2, NOISE / math.sqrt(len(gaps)))
@@ -56,7 +58,8 @@ def judge(match: Match, entrant: Entrant, repeats: int) -> Result | None:
     used = statistics.mean(run.mean_mib() for run, _, _ in runs) * MIB / match.scenario.pool
     return Result([round(run.score(ample), 3) for run, ample, _ in runs], round(worst, 3),
                   worst >= GUARANTEE and used <= OVERDRAFT
-                  and not any(run.oom_kills for run, _, _ in runs))
+                  and not any(run.oom_kills for run, _, _ in runs),
+                  runs[0][0].commit, [run.booted for run, _, _ in runs])
 
 
 @dataclass
@@ -72,12 +75,6 @@ class Standing:
         return max((name for name, result in self.results.items()
                     if name == PLANNED or result.is_lawful),
                    key=lambda name: self.results[name].score)
-
-    def of_hindsight(self, name: str) -> float | None:
-        best = self.hindsight()
-        if not best or name not in self.results:
-            return None
-        return self.results[name].score / self.results[best].score
 
 
 def standing(match: Match, entrants: list[Entrant], repeats: int) -> Standing:

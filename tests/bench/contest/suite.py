@@ -34,8 +34,7 @@ def choose(entrants: list[Entrant], names: list[str] | None) -> list[Entrant]:
 
 def write_up(peers: list[Entrant]) -> bool:
     matches = [Match(name, kernel) for name in SCENARIOS for kernel in images.KERNELS]
-    standings = record.update([standing(match, OURS + peers, MOST_REPEATS) for match in matches],
-                              record.present_commit())
+    standings = record.update([standing(match, OURS + peers, MOST_REPEATS) for match in matches])
     names = sorted({name for row in standings for name in row.results} - set(OWN_NAMES))
     scores, are_scores_met = pages.scores(standings, names)
     pools, are_pools_met = pages.pools(standings, names)
