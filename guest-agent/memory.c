@@ -165,7 +165,7 @@ static uint64_t unlisted_bytes(const struct memory *memory, const struct vmstat 
     return excess_u64(memory->installed_bytes, listed * memory->page_bytes);
 }
 
-/* This can fall: the kernel does not count a page that comes back into another cgroup. */
+/* This can fall: lru_gen_refault() counts no page that comes back into another cgroup. */
 static int64_t reloads_not_ours(const struct memory *memory, const struct vmstat *pages)
 {
     return (int64_t)(pages->reloaded + pages->reloaded_file + pages->swapped_in -

@@ -160,7 +160,7 @@ uint64_t evidence_sure_from_bytes(const struct evidence *evidence)
                    from_bytes + scale_u64(excess_u64(evidence->held_bytes, from_bytes), unsure));
 }
 
-bool evidence_reaches_programs(const struct evidence *evidence, uint64_t size_bytes)
+bool evidence_nears_programs(const struct evidence *evidence, uint64_t size_bytes)
 {
     const struct working_set *set = evidence_working_set(evidence);
 

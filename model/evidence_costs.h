@@ -23,9 +23,9 @@ struct evidence_reach evidence_reach(const struct evidence *evidence);
 /* Down to this size the costs are known well enough to go there in one step. */
 uint64_t evidence_sure_from_bytes(const struct evidence *evidence);
 
-/* Whether a guest of this size would give up more than its cache. A kernel that has to swap in a
- * hurry takes hot pages too, and those come back one by one. */
-bool evidence_reaches_programs(const struct evidence *evidence, uint64_t size_bytes);
+/* Whether a guest of this size would have next to no cache left, or give up more than that. A
+ * kernel that has to swap in a hurry takes hot pages too, and those come back one by one. */
+bool evidence_nears_programs(const struct evidence *evidence, uint64_t size_bytes);
 
 /* The bytes that would be reloaded for each second of work. NAN without a ghost queue. */
 double evidence_reloads_at(const struct evidence *evidence, uint64_t size_bytes);

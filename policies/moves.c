@@ -219,7 +219,7 @@ static void shrink(const struct round *round, struct guest *guest, bool is_await
 
     /* Where only the host gains, there is no hurry. */
     bool is_wary = round->host_is_waiting || evidence_is_doubted(&guest->evidence) ||
-                   evidence_reaches_programs(&guest->evidence, lowest);
+                   evidence_nears_programs(&guest->evidence, lowest);
     uint64_t step = probe_step_bytes(&guest->probe, size, is_wary, round->now_s);
     uint64_t filled = balloon_round_up(&guest->balloon, evidence_filled_bytes(&guest->evidence));
     bool has_free = filled + smallest <= size;
