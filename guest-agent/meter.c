@@ -147,7 +147,7 @@ int meter_run_epoch(struct meter *meter, struct epoch *ret)
 
     report->stall_ns = (uint64_t)(wait_model_stall_s(&waits, epoch_s) * 1e9);
     report->reloaded_bytes = waits.reloaded_pages * memory->page_bytes;
-    report->read_back_bytes = refill_end_epoch(&meter->refill, memory, report->reloaded_bytes);
+    report->read_back_bytes = refill_end_epoch(&meter->refill, memory, report);
     ret->has_working_set = survey_end_epoch(&meter->survey, memory, report, &ret->working_set);
     return 0;
 }

@@ -1,5 +1,6 @@
 #include "guest-agent/pressure.h"
 
+#include "common/rate.h"
 #include "common/units.h"
 #include "common/util.h"
 #include "model/severity.h"
@@ -115,8 +116,7 @@ static void follow_rates(struct pressure *pressure, const struct memory *now)
     };
 
     for (size_t i = 0; i < ARRAY_SIZE(rates); i++)
-        *rates[i].average +=
-            ((double)rates[i].bytes - *rates[i].average * elapsed_s) / fmax(AVERAGE_S, elapsed_s);
+        rate_follow(rates[i].average, (double)rates[i].bytes, elapsed_s, AVERAGE_S);
 }
 
 void pressure_update(struct pressure *pressure, const struct memory *memory,

@@ -6,6 +6,7 @@
 #include <sys/sysmacros.h>
 
 #include "common/clock.h"
+#include "common/rate.h"
 #include "common/units.h"
 #include "common/util.h"
 #include "guest-agent/cgroups.h"
@@ -23,7 +24,7 @@ static const int64_t MOST_WASTED_BYTES = 8 * MIB;
 /* A guest that turns to new data has read only a part of it, so its own misses are mostly first
  * reads. Ours may be in the same proportion. A stream can pass for that, so there is a limit. */
 static const double MOST_NEW_PER_RELOADED = 16;
-static const double KEPT_EACH_EPOCH = 0.6;
+static const double AVERAGE_S = 2.5;
 
 static const double GRANT_LASTS_S = 60;
 
@@ -156,15 +157,15 @@ void refill_own_up(const struct refill *refill, struct memory *memory)
 }
 
 uint64_t refill_end_epoch(struct refill *refill, const struct memory *memory,
-                          uint64_t reloaded_bytes)
+                          const struct report *report)
 {
     uint64_t before = EXCHANGE(refill->guest_read_bytes, memory->read_bytes) ?: memory->read_bytes;
     uint64_t read = refill->read_bytes;
+    double epoch_s = (double)report->epoch_ns / 1e9;
 
-    refill->recent_read_bytes =
-        KEPT_EACH_EPOCH * refill->recent_read_bytes + (double)(memory->read_bytes - before);
-    refill->recent_reloaded_bytes =
-        KEPT_EACH_EPOCH * refill->recent_reloaded_bytes + (double)reloaded_bytes;
+    rate_follow(&refill->recent_read_bytes, (double)(memory->read_bytes - before), epoch_s,
+                AVERAGE_S);
+    rate_follow(&refill->recent_reloaded_bytes, (double)report->reloaded_bytes, epoch_s, AVERAGE_S);
 
     double times = refill->recent_read_bytes / fmax(refill->recent_reloaded_bytes, 1);
     refill->new_per_reloaded = (unsigned)fmin(fmax(round(times), 1), MOST_NEW_PER_RELOADED);

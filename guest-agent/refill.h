@@ -7,6 +7,7 @@
 
 #include <stdatomic.h>
 
+#include "common/report.h"
 #include "guest-agent/budget.h"
 #include "guest-agent/memory.h"
 #include "guest-agent/probes.h"
@@ -47,6 +48,6 @@ void refill_tend(struct refill *refill, const struct memory *memory, uint64_t ke
 /* Before @memory is read, so that it can leave these reads out. */
 void refill_own_up(const struct refill *refill, struct memory *memory);
 
-/* @reloaded_bytes are the guest's own, in that epoch. Gives what was read back in it. */
+/* Gives what was read back in the epoch of @report. */
 uint64_t refill_end_epoch(struct refill *refill, const struct memory *memory,
-                          uint64_t reloaded_bytes);
+                          const struct report *report);

@@ -3,6 +3,7 @@
 #include <assert.h>
 
 #include "common/clock.h"
+#include "common/rate.h"
 #include "common/units.h"
 #include "common/util.h"
 #include "guest-agent/disks.h"
@@ -61,11 +62,6 @@ void survey_look_again(struct survey *survey)
         accesses_look_again(survey->accesses);
 }
 
-static void average(double *value, double amount, double epoch_s)
-{
-    *value += (amount - *value * epoch_s) / fmax(AVERAGE_S, epoch_s);
-}
-
 static void count_epoch(struct survey *survey, const struct memory *now,
                         const struct report *report)
 {
@@ -83,10 +79,10 @@ static void count_epoch(struct survey *survey, const struct memory *now,
     survey->period.first_read_bytes +=
         watched * (double)excess_u64(now->read_bytes - then.read_bytes, report->reloaded_bytes);
 
-    average(&survey->stall, stall_s, epoch_s);
-    average(&survey->reloaded_bytes, (double)report->reloaded_bytes, epoch_s);
-    average(&survey->swapped_in_bytes, (double)(now->swapped_in_bytes - then.swapped_in_bytes),
-            epoch_s);
+    rate_follow(&survey->stall, stall_s, epoch_s, AVERAGE_S);
+    rate_follow(&survey->reloaded_bytes, (double)report->reloaded_bytes, epoch_s, AVERAGE_S);
+    rate_follow(&survey->swapped_in_bytes, (double)(now->swapped_in_bytes - then.swapped_in_bytes),
+                epoch_s, AVERAGE_S);
     if (now->evicted_pages != then.evicted_pages)
         survey->evicted_s = now->read_s;
 }
