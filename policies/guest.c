@@ -323,7 +323,7 @@ void guest_begin_probe(struct guest *guest, uint64_t target_bytes, double now_s)
 {
     double expected_loss = 1 - 1 / stall_curve_runtime_at(&guest->curve, target_bytes);
 
-    probe_begin(&guest->probe, guest->balloon.target_bytes, target_bytes,
+    probe_begin(&guest->probe, guest->probe.from_bytes ?: guest->balloon.target_bytes, target_bytes,
                 guest->evidence.usual_waiting, expected_loss);
     balloon_set_target(&guest->balloon, target_bytes, now_s);
 }

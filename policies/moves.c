@@ -202,6 +202,15 @@ static bool repay(const struct round *round)
     return true;
 }
 
+/* A trifle on trial would hold up a large move, so it becomes a part of that. */
+static void deepen_probe(const struct round *round, struct guest *guest, uint64_t lowest_bytes)
+{
+    uint64_t sure = max_u64(lowest_bytes, evidence_sure_from_bytes(&guest->evidence));
+
+    if (sure < target(guest) && probe_is_outgrown(&guest->probe, target(guest) - sure))
+        guest_begin_probe(guest, balloon_round_up(&guest->balloon, sure), round->now_s);
+}
+
 static void shrink(const struct round *round, struct guest *guest, bool is_awaited)
 {
     uint64_t size = target(guest);
@@ -209,13 +218,19 @@ static void shrink(const struct round *round, struct guest *guest, bool is_await
     uint64_t lowest =
         balloon_round_up(&guest->balloon, max_u64(goal, excess_u64(size, LARGEST_SHRINK_BYTES)));
     uint64_t smallest = scale_u64(size, is_awaited ? SMALLEST_MOVE : SMALLEST_LEVELLING);
-    if (guest->mode != GUEST_SCHEDULED || guest->balloon.moving || guest->probe.from_bytes ||
-        guest->limit_bytes || goal + smallest > size)
+    if (guest->mode != GUEST_SCHEDULED || guest->balloon.moving || guest->limit_bytes ||
+        goal + smallest > size)
         return;
 
     /* It has yet to show that it came through the last shrink. */
     if (guest->epoch_s <= guest->balloon.shrunk_s)
         return;
+
+    if (guest->probe.from_bytes) {
+        if (is_awaited)
+            deepen_probe(round, guest, lowest);
+        return;
+    }
 
     /* Where only the host gains, there is no hurry. */
     bool is_wary = round->host_is_waiting || evidence_is_doubted(&guest->evidence) ||

@@ -57,6 +57,12 @@ uint64_t probe_step_bytes(const struct probe *probe, uint64_t size_bytes, bool i
         fmin(FIRST_STEP * pow(pace->factor, recent_successes(probe, now_s)), pace->largest_step));
 }
 
+bool probe_is_outgrown(const struct probe *probe, uint64_t more_bytes)
+{
+    return probe->from_bytes && probe->failures == 0 && probe->lost <= HARMLESS_LOSS &&
+           (double)more_bytes >= BOLD.factor * (double)(probe->from_bytes - probe->to_bytes);
+}
+
 uint64_t probe_needed_bytes(const struct probe *probe, double now_s)
 {
     return probe->failures > 0 && now_s < probe->failed_s + 2 * probe_rest_s(probe)
