@@ -32,6 +32,10 @@ static const double SOME_FREE = 0.02;
 
 static const double DOUBT_LASTS_S = 600;
 
+/* From one working set to the next, foreseen reloads do not fall to this share by chance. */
+static const double PHASE_ENDS_BELOW = 0.5;
+static const double LOOK_TAKES_S = 8;
+
 /* The deepest of this many reloads is deeper than about 97% of all. */
 enum { SAMPLES_FOR_A_BOUND = 32 };
 
@@ -126,10 +130,25 @@ bool evidence_add_report(struct evidence *evidence, const struct report *report,
     return true;
 }
 
+/* What the working set foresees for the sizes whose costs the ghost queue remembers. */
+static double foreseen_where_remembered(const struct evidence *evidence)
+{
+    return shrink_estimator_reloads_at(&evidence->shrinks, grid_edge(evidence->ghosts.first_kept)) -
+           shrink_estimator_reloads_at(&evidence->shrinks, evidence->held_bytes);
+}
+
 void evidence_add_working_set(struct evidence *evidence, const struct working_set *set)
 {
-    if (evidence->source == EVIDENCE_AGENT_PROBES)
-        shrink_estimator_add_set(&evidence->shrinks, set, evidence->hidden_bytes);
+    if (evidence->source != EVIDENCE_AGENT_PROBES)
+        return;
+
+    double before = foreseen_where_remembered(evidence);
+    shrink_estimator_add_set(&evidence->shrinks, set, evidence->hidden_bytes);
+    double after = foreseen_where_remembered(evidence);
+
+    /* Both saw the same reuse, and it is over. */
+    if (evidence->heard_s < evidence->asked_until_s && after < PHASE_ENDS_BELOW * before)
+        ghost_estimator_doubt(&evidence->ghosts, after / before);
 }
 
 void evidence_add_alarm(struct evidence *evidence, const struct alarm *alarm, double now_s)
@@ -268,6 +287,11 @@ bool evidence_hides_losses(const struct evidence *evidence)
 void evidence_doubt(struct evidence *evidence)
 {
     evidence->doubted_until_s = evidence->heard_s + DOUBT_LASTS_S;
+}
+
+void evidence_expect_a_change(struct evidence *evidence)
+{
+    evidence->asked_until_s = evidence->heard_s + LOOK_TAKES_S;
 }
 
 void evidence_shrink_hurt(struct evidence *evidence, uint64_t size_bytes, double waiting)

@@ -56,6 +56,8 @@ struct evidence {
     bool free_is_cache;
     /* Until when it is held against the agent's curve that a shrink hurt. */
     double doubted_until_s;
+    /* Until when a fall in its working set is taken for a new phase, rather than a pause. */
+    double asked_until_s;
 
     struct host_view host;
     struct cross_check check;
@@ -95,6 +97,9 @@ void evidence_shrink_hurt(struct evidence *evidence, uint64_t size_bytes, double
 
 /* To be called when a shrink cannot be judged, as when the guest falls silent. */
 void evidence_doubt(struct evidence *evidence);
+
+/* To be called when its agent is asked to look again. */
+void evidence_expect_a_change(struct evidence *evidence);
 
 static inline bool evidence_is_doubted(const struct evidence *evidence)
 {

@@ -221,11 +221,18 @@ void ghost_estimator_add(struct ghost_estimator *estimator, const struct report 
     estimator->stall = stall;
 }
 
-void ghost_estimator_doubt(struct ghost_estimator *estimator)
+void ghost_estimator_doubt(struct ghost_estimator *estimator, double kept)
 {
     for (size_t bin = estimator->first_kept;
          bin < min_u64(estimator->first_seen, estimator->end_kept); bin++)
-        BIN(estimator, bin)->cost /= 2;
+        BIN(estimator, bin)->cost *= (float)kept;
+}
+
+void ghost_estimator_forget_up_to(struct ghost_estimator *estimator, uint64_t size_bytes)
+{
+    for (size_t bin = max_u64(estimator->first_seen, estimator->first_kept);
+         bin < min_u64(grid_bin(size_bytes) + 1, estimator->end_kept); bin++)
+        BIN(estimator, bin)->cost = BIN(estimator, bin)->reloads = 0;
 }
 
 double ghost_estimator_reloads_at(const struct ghost_estimator *estimator, uint64_t size_bytes)

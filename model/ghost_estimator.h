@@ -40,8 +40,11 @@ struct ghost_estimator {
 
 void ghost_estimator_add(struct ghost_estimator *estimator, const struct report *report);
 
-/* Halves what is remembered below the present size, which has just proved too gloomy. */
-void ghost_estimator_doubt(struct ghost_estimator *estimator);
+/* Keeps only this share of what is remembered below the present size, which is too gloomy. */
+void ghost_estimator_doubt(struct ghost_estimator *estimator, double kept);
+
+/* The reloads that @size_bytes would have avoided are over. */
+void ghost_estimator_forget_up_to(struct ghost_estimator *estimator, uint64_t size_bytes);
 
 struct ghost_view {
     /* A cost that was last seen this long ago counts half. */

@@ -48,6 +48,9 @@ void looks_ask(struct looks *looks, struct guest *const *guests, size_t n_guests
 
     looks->left--;
     looks->next_s = now_s + LOOKS_APART_S;
-    for (size_t i = 0; i < n_guests; i++)
+    for (size_t i = 0; i < n_guests; i++) {
         guests[i]->needs_look = could_give(guests[i]);
+        if (guests[i]->needs_look)
+            evidence_expect_a_change(&guests[i]->evidence);
+    }
 }

@@ -20,6 +20,8 @@ struct probe {
     double earlier_loss;
     /* No guest is waiting for the memory, so the verdict can wait for a loop to come round. */
     bool is_patient;
+    /* The agent has read back hot pages that the probe evicted. */
+    bool was_mended;
     /* What the latest probe has cost the guest, in epochs. */
     double lost;
 
@@ -53,6 +55,9 @@ uint64_t probe_unrepaid_bytes(const struct probe *probe, double share, double no
 /* Losses are shares of the guest's time. */
 void probe_begin(struct probe *probe, uint64_t from_bytes, uint64_t to_bytes, double waiting,
                  double expected_loss);
+
+/* To be called before an epoch in which the agent read pages back, which can hide a loss. */
+void probe_note_mending(struct probe *probe);
 
 /* Takes one epoch at the smaller size. Any verdict but PROBE_UNDECIDED ends the probe. */
 enum probe_verdict probe_observe(struct probe *probe, double loss, double now_s);

@@ -231,6 +231,33 @@ static void test_a_guest_that_has_grown_remembers_why(void **state)
     assert_between(stall_curve_runtime_at(&curve, 300 * MIB), 2, 1 + 0.55 * MISS_S / HIT_S);
 }
 
+/* What going back would cost, after a working set with reuse there and then one with this much. */
+static double remembered_after(uint64_t reloaded_bytes, bool is_asked)
+{
+    struct cache cache = {UNIFORM, .pages = 300};
+    struct evidence evidence = {0};
+    struct working_set set = {.n_points = 1, .points = {{450 * MIB, MIB}}};
+
+    run(&cache, &evidence, 20);
+    cache.pages = 620;
+    run(&cache, &evidence, 5);
+    evidence_add_working_set(&evidence, &set);
+    if (is_asked)
+        evidence_expect_a_change(&evidence);
+    set.points[0].reloaded_bytes = reloaded_bytes;
+    evidence_add_working_set(&evidence, &set);
+
+    struct stall_curve curve = curve_of(&evidence, 620 * MIB);
+    return stall_curve_runtime_at(&curve, 300 * MIB);
+}
+
+static void test_it_forgets_why_when_its_working_set_has_moved_on(void **state)
+{
+    assert_between(remembered_after(MIB * 3 / 4, true), 2, 6);
+    assert_between(remembered_after(MIB / 100, false), 2, 6);
+    assert_between(remembered_after(MIB / 100, true), 1, 1.1);
+}
+
 static void test_a_curve_never_rises_with_size(void **state)
 {
     uint64_t seed = 3;
@@ -320,6 +347,7 @@ int main(void)
         cmocka_unit_test(test_counters_are_trusted_less_than_probes),
         cmocka_unit_test(test_a_new_phase_replaces_the_old_within_seconds),
         cmocka_unit_test(test_a_guest_that_has_grown_remembers_why),
+        cmocka_unit_test(test_it_forgets_why_when_its_working_set_has_moved_on),
         cmocka_unit_test(test_a_curve_never_rises_with_size),
         cmocka_unit_test(test_reloads_divide_the_stall_until_there_are_enough_waits),
         cmocka_unit_test(test_a_stall_with_no_samples_still_counts_as_a_loss),
