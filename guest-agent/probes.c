@@ -163,7 +163,7 @@ void probes_serve_regions(struct probes *probes, int (*serve)(void *, void *, si
     probes->bpf->bss->refiller = (__u32)gettid();
     for (int r = 0; ring && (r >= 0 || r == -EINTR);)
         r = ring_buffer__poll(ring, -1);
-    log_line("cannot read pages back after a grant: %m");
+    log_line("cannot read pages back: %m");
     ring_buffer__free(ring);
 }
 

@@ -28,6 +28,10 @@ static const double AVERAGE_S = 2.5;
 
 static const double GRANT_LASTS_S = 60;
 
+/* A shrink has taken hot pages if this share of them is reloaded this soon after it. */
+static const double HOT_SHARE_RELOADED = 1.0 / 16;
+static const double SHRINK_LASTS_S = 4;
+
 /* For files that are not found, as when they are mapped and closed. */
 static const double SEARCH_SHARE = 0.01;
 static const double SEARCH_SAVED_S = 0.25;
@@ -127,7 +131,34 @@ int refill_start(struct refill *refill, struct probes *probes)
     return -thread_start(work, refill, &(pthread_t){0});
 }
 
-void refill_tend(struct refill *refill, const struct memory *memory, uint64_t kept_bytes)
+/* How far to read into a full cache. A kernel may evict the hot pages and keep those of a phase
+ * that is over. If they fit, they will all come back, so they may as well come at once. */
+static uint64_t follow_shrink(struct refill *refill, const struct memory *memory,
+                              uint64_t was_bytes, double hot_bytes)
+{
+    struct refill_shrink *shrink = &refill->shrink;
+
+    if (memory->read_s > shrink->ended_s + SHRINK_LASTS_S)
+        *shrink = (struct refill_shrink){.reloaded_pages_before = memory->reloaded_pages};
+
+    uint64_t reloaded =
+        (memory->reloaded_pages - shrink->reloaded_pages_before) * memory->page_bytes;
+
+    if (memory->size_bytes < was_bytes) {
+        shrink->bytes += was_bytes - memory->size_bytes;
+        shrink->ended_s = memory->read_s;
+        shrink->until_bytes = 0;
+    } else if (shrink->bytes > 0 && hot_bytes < (double)memory->cache_bytes &&
+               (double)reloaded > HOT_SHARE_RELOADED * hot_bytes) {
+        shrink->until_bytes =
+            refill->read_bytes + min_u64(EXCHANGE(shrink->bytes, 0), (uint64_t)hot_bytes);
+        refill->has_given_up = false;
+    }
+    return shrink->until_bytes;
+}
+
+void refill_tend(struct refill *refill, const struct memory *memory, uint64_t kept_bytes,
+                 double hot_bytes)
 {
     if (!refill->probes)
         return;
@@ -135,14 +166,15 @@ void refill_tend(struct refill *refill, const struct memory *memory, uint64_t ke
     uint64_t was_bytes = EXCHANGE(refill->size_bytes, memory->size_bytes) ?: memory->size_bytes;
     uint64_t read = refill->read_bytes;
     uint64_t left = excess_u64(refill->granted_until_bytes, read);
+    uint64_t free_bytes = excess_u64(memory->size_bytes, memory->held_bytes + kept_bytes);
 
     if (refill->has_given_up || memory->read_s > refill->granted_s + GRANT_LASTS_S)
         left = 0;
     left = excess_u64(left + memory->size_bytes, was_bytes);
 
     refill->granted_until_bytes = read + left;
-    refill->until_bytes =
-        read + min_u64(left, excess_u64(memory->size_bytes, memory->held_bytes + kept_bytes));
+    refill->until_bytes = max_u64(read + min_u64(left, free_bytes),
+                                  follow_shrink(refill, memory, was_bytes, hot_bytes));
     if (memory->size_bytes > was_bytes) {
         refill->granted_s = memory->read_s;
         refill->has_given_up = false;

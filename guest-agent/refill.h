@@ -2,7 +2,8 @@
  * it takes a minute or more to fill that, and the last pages come slowest.
  *
  * This is the spatial prefetching of "PATH: Page Access Tracking to Improve Memory Management",
- * set off by reloads alone, and only into free memory. */
+ * set off by reloads alone, and only into free memory. It also mends a shrink that has evicted the
+ * hot pages. */
 #pragma once
 
 #include <stdatomic.h>
@@ -29,7 +30,15 @@ struct refill {
     double granted_s;
     uint64_t reported_bytes;
 
-    /* The guest's own reads until the last epoch, and fading sums of its latest. */
+    struct refill_shrink {
+        /* As far as nothing has been read back for it. */
+        uint64_t bytes;
+        double ended_s;
+        uint64_t reloaded_pages_before;
+        uint64_t until_bytes;
+    } shrink;
+
+    /* The guest's own reads until the last epoch, and its latest for each second. */
     uint64_t guest_read_bytes;
     double recent_read_bytes;
     double recent_reloaded_bytes;
@@ -42,8 +51,9 @@ struct refill {
 
 int refill_start(struct refill *refill, struct probes *probes);
 
-/* @memory has just been read. @kept_bytes are left free. */
-void refill_tend(struct refill *refill, const struct memory *memory, uint64_t kept_bytes);
+/* @memory has just been read. @kept_bytes are left free. @hot_bytes is the survey's hot cache. */
+void refill_tend(struct refill *refill, const struct memory *memory, uint64_t kept_bytes,
+                 double hot_bytes);
 
 /* Before @memory is read, so that it can leave these reads out. */
 void refill_own_up(const struct refill *refill, struct memory *memory);

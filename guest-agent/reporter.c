@@ -41,7 +41,8 @@ static void on_memory(void *context)
     double kept = reporter->elastic.is_heeded ? SEVERITY_CUSHION : LEFT_FREE;
 
     elastic_update(&reporter->elastic, meter);
-    refill_tend(&meter->refill, &meter->memory, scale_u64(meter->memory.size_bytes, kept));
+    refill_tend(&meter->refill, &meter->memory, scale_u64(meter->memory.size_bytes, kept),
+                meter->survey.hot_cache_bytes);
 }
 
 static int fd_of(void *context, size_t index)

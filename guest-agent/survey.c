@@ -31,6 +31,7 @@ int survey_start(struct survey *survey, const struct memory *memory)
         .began_s = memory->read_s,
         .disks_read_s = -INFINITY,
         .evicted_s = -INFINITY,
+        .hot_cache_bytes = INFINITY,
         .unwatched_file_bytes = INFINITY,
     };
     mappings_init(&survey->mappings, memory->read_s);
@@ -116,7 +117,7 @@ static void divide_memory(struct survey *survey, const struct memory *memory, st
                        (uint64_t)watched_anonymous;
 }
 
-static void find_points(const struct survey *survey, const struct memory *memory,
+static void find_points(struct survey *survey, const struct memory *memory,
                         const struct surveyed *surveyed, struct working_set *set)
 {
     const struct footprint *footprint = &surveyed->mapped.footprint;
@@ -130,6 +131,7 @@ static void find_points(const struct survey *survey, const struct memory *memory
     footprint_misses(footprint, survey->swapped_in_bytes / working, PAGES_PER_FAULT * page,
                      &tables[1]);
 
+    survey->hot_cache_bytes = miss_table_hot_bytes(&tables[0]);
     set->mapped_bytes = (uint64_t)footprint->resident_bytes;
     set->from_bytes = excess_u64(memory->held_bytes, surveyed->cache_bytes + set->mapped_bytes);
     miss_tables_merge(tables, &(struct miss_prices){survey->disk_wait_s, RELOAD_CPU_S / page}, set);

@@ -24,6 +24,8 @@ struct survey {
     double stall;
     double evicted_s;
 
+    /* The cache that nearly all reads would hit, or INFINITY. */
+    double hot_cache_bytes;
     /* The least, lately, of the files that unwatched processes map. */
     double unwatched_file_bytes;
     double disk_wait_s;

@@ -2,6 +2,18 @@
 
 #include <math.h>
 
+/* Of all reads. */
+static const double FEW_RELOADS = 1.0 / 32;
+
+double miss_table_hot_bytes(const struct miss_table *table)
+{
+    /* The last step has the reloads that were measured, which lag behind a shrink. */
+    for (size_t step = 1; step < MISS_STEPS; step++)
+        if (table->at[step].reloaded_bytes < FEW_RELOADS * table->at[0].reloaded_bytes)
+            return table->resident_bytes * (double)step / MISS_STEPS;
+    return INFINITY;
+}
+
 /* How far down a table the merge is, and the age of the pages there. */
 struct cursor {
     const struct miss_table *table;

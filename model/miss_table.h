@@ -24,6 +24,9 @@ struct miss_table {
     struct miss_rates at[MISS_STEPS + 1];
 };
 
+/* The least room in which next to no read would be a reload, or INFINITY if there is none. */
+double miss_table_hot_bytes(const struct miss_table *table);
+
 struct miss_prices {
     double wait_s;
     double cpu_s_per_byte;

@@ -116,6 +116,10 @@ static void judge_probe(struct guest *guest, const struct report *report, double
     struct probe *probe = &guest->probe;
     uint64_t from_bytes = probe->from_bytes;
     double loss = evidence_loss_since(&guest->evidence, report, from_bytes, probe->waiting_before);
+
+    if (report && report->read_back_bytes > 0)
+        probe_note_mending(probe);
+
     enum probe_verdict verdict = guest->balloon.moving ? probe_observe_early(probe, loss, now_s)
                                                        : probe_observe(probe, loss, now_s);
 

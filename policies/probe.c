@@ -86,6 +86,7 @@ void probe_begin(struct probe *probe, uint64_t from_bytes, uint64_t to_bytes, do
     probe->to_bytes = to_bytes;
     probe->waiting_before = waiting;
     probe->expected_loss = expected_loss;
+    probe->was_mended = false;
     probe->epochs = 0;
     probe->calm_epochs = probe->quiet_epochs = 0;
     probe->last_loss = probe->earlier_loss = probe->lost = 0;
@@ -118,6 +119,12 @@ static void pass(struct probe *probe, double loss, double now_s)
     probe->successes = was_free ? recent_successes(probe, now_s) + 1 : 0;
     probe->passed_s = now_s;
     probe->failures = was_free && is_past ? 0 : probe->failures;
+}
+
+void probe_note_mending(struct probe *probe)
+{
+    probe->was_mended = true;
+    probe->calm_epochs = 0;
 }
 
 enum probe_verdict probe_observe(struct probe *probe, double loss, double now_s)

@@ -179,6 +179,76 @@ static void test_the_first_probe_of_a_stream_without_an_agent_passes(void **stat
     assert_between(t.stream->size_bytes, 0, 350 * MIB);
 }
 
+static void test_a_trifle_on_trial_becomes_a_part_of_a_large_move(void **state)
+{
+    for (uint64_t taken = 4 * MIB; taken <= 64 * MIB; taken *= 16) {
+        struct trio t;
+
+        set_up(&t, 1200 * MIB, 400 * MIB);
+        t.starved->surveyed_share = t.stream->surveyed_share = t.stale->surveyed_share = 1;
+        t.starved->set_bytes = 650 * MIB;
+        t.host.controller.dry_run = true;
+        modelled_host_run(&t.host, 30);
+        guest_begin_probe(&t.stale->guest, 400 * MIB - taken, t.host.now_s);
+        t.host.controller.dry_run = false;
+        modelled_host_run(&t.host, 2);
+        assert_int_equal(t.stale->guest.probe.from_bytes, 400 * MIB);
+        assert_int_equal(t.stale->guest.balloon.target_bytes < 300 * MIB, taken == 4 * MIB);
+    }
+}
+
+/* Of a guest at 300 MiB, whose reloads 380 MiB would have saved. */
+static void report_epoch(struct guest *guest, double stall, uint64_t read_back_bytes)
+{
+    guest_add_report(guest,
+                     &(struct report){
+                         .method = REPORT_PROBES,
+                         .epoch_ns = 1000000000,
+                         .stall_ns = (uint64_t)(stall * 1e9),
+                         .size_bytes = 300 * MIB,
+                         .held_bytes = 300 * MIB,
+                         .reloaded_bytes = scale_u64(20 * MIB, stall),
+                         .read_back_bytes = read_back_bytes,
+                         .n_points = stall > 0,
+                         .points = {{380 * MIB, 1000, 1}},
+                     },
+                     guest->epoch_s + 1);
+}
+
+static void begin_trial(struct guest *guest)
+{
+    guest_init(guest, 300 * MIB, 768 * MIB, false, 0);
+    report_epoch(guest, 0, 0);
+    probe_begin(&guest->probe, 400 * MIB, 300 * MIB, 0, 0);
+}
+
+static void test_no_probe_passes_while_pages_are_read_back(void **state)
+{
+    static struct guest guest;
+
+    begin_trial(&guest);
+    for (int epoch = 0; epoch < 5; epoch++)
+        report_epoch(&guest, 0, MIB);
+    assert_int_equal(guest.probe.from_bytes, 400 * MIB);
+    report_epoch(&guest, 0, 0);
+    assert_int_equal(guest.probe.successes, 1);
+}
+
+static void test_reloads_that_were_mended_are_no_reason_to_grow(void **state)
+{
+    for (uint64_t read_back = 0; read_back <= MIB; read_back += MIB) {
+        static struct guest guest;
+
+        begin_trial(&guest);
+        report_epoch(&guest, 0.5, read_back);
+        report_epoch(&guest, 0, 0);
+        report_epoch(&guest, 0, 0);
+        assert_int_equal(guest.probe.successes, 1);
+        assert_int_equal(ghost_estimator_reloads_at(&guest.evidence.ghosts, 300 * MIB) == 0,
+                         read_back > 0);
+    }
+}
+
 /* With a loss that starts at @loss and is multiplied by @factor in each epoch. */
 static enum probe_verdict verdict_on(double loss, double factor, unsigned *ret_epochs)
 {
@@ -217,6 +287,9 @@ int main(void)
         cmocka_unit_test(test_a_probe_is_undone_on_its_way_if_it_hurts_badly),
         cmocka_unit_test(test_steps_grow_fast_while_they_cost_nothing),
         cmocka_unit_test(test_the_first_probe_of_a_stream_without_an_agent_passes),
+        cmocka_unit_test(test_a_trifle_on_trial_becomes_a_part_of_a_large_move),
+        cmocka_unit_test(test_no_probe_passes_while_pages_are_read_back),
+        cmocka_unit_test(test_reloads_that_were_mended_are_no_reason_to_grow),
         cmocka_unit_test(test_hot_pages_may_come_back_once_but_a_lasting_loss_fails_soon),
     };
 

@@ -137,6 +137,18 @@ static void test_random_reads_miss_as_much_as_they_lack(void **state)
     assert_true(isinf(reuse_profile_age_s(profile, 384 * MIB)));
 }
 
+static void test_a_set_is_hot_only_if_it_fits(void **state)
+{
+    AUTO_FREE(memory) struct reuse_profile *profile = new_profile();
+    struct miss_table table;
+
+    read_for(profile, &(struct reader){AT_RANDOM, .set_mib = 256}, 30);
+    reuse_profile_misses(profile, 384 * MIB, 0, &table);
+    assert_near(miss_table_hot_bytes(&table), 250 * MIB, 8 * MIB);
+    reuse_profile_misses(profile, 200 * MIB, 0, &table);
+    assert_true(isinf(miss_table_hot_bytes(&table)));
+}
+
 static void test_a_loop_has_a_cliff(void **state)
 {
     AUTO_FREE(memory) struct reuse_profile *profile = new_profile();
@@ -414,6 +426,7 @@ int main(void)
         cmocka_unit_test(test_grouped_depths_are_close_to_exact_ones),
         cmocka_unit_test(test_a_stream_leaves_the_newest_keys_in_the_stack),
         cmocka_unit_test(test_random_reads_miss_as_much_as_they_lack),
+        cmocka_unit_test(test_a_set_is_hot_only_if_it_fits),
         cmocka_unit_test(test_a_loop_has_a_cliff),
         cmocka_unit_test(test_misses_that_do_not_happen_would_begin_just_below),
         cmocka_unit_test(test_a_loops_first_pass_is_not_taken_for_a_stream),

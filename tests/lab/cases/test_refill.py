@@ -1,4 +1,4 @@
-"""The agent reads evicted pages back after a grant, on each kernel."""
+"""The agent reads evicted pages back after a grant or a shrink, on each kernel."""
 
 import pytest
 
@@ -115,6 +115,32 @@ def test_a_program_with_a_limit_on_its_reads_is_not_helped(guest):
     guest.start_workload(STARVED)
     guest.run("pidof workload >/sys/fs/cgroup/slow/cgroup.procs")
     reports = grant(guest, LARGE)
+    assert read_back(reports) == 0 < reports[-1].reloaded
+
+
+def shrink_after_a_change_of_phase(guest, hot):
+    """The reports of the first seconds, from an agent that has seen only the second phase."""
+    guest.stop("aerostat-agent")
+    guest.resize(LARGE)
+    guest.start_workload(f"random set={SET}B think=0")
+    wait_for("its set to be reused", lambda: guest.wait_until_warm()[1] * 65536 > 3 * SET)
+    guest.start_workload(f"random set={hot}B think=10 cold")
+    guest.start_agent()
+    read_reports(guest, 10)
+    guest.domain.setMemory((SMALL - 56 * MIB) // 1024)
+    return read_reports(guest, 10)
+
+
+@pytest.mark.slow
+def test_hot_pages_that_a_shrink_has_evicted_are_read_back(guest):
+    reports = shrink_after_a_change_of_phase(guest, 48 * MIB)
+    assert sum(report.reloaded for report in reports) < 24 * MIB
+    assert read_back(reports) < 52 * MIB
+
+
+@pytest.mark.slow
+def test_nothing_is_read_back_after_a_shrink_that_the_set_does_not_fit(guest):
+    reports = shrink_after_a_change_of_phase(guest, SET)
     assert read_back(reports) == 0 < reports[-1].reloaded
 
 
