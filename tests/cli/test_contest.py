@@ -105,6 +105,8 @@ def test_a_part_of_the_suite_replaces_only_what_it_has_measured(game, tmp_path):
             in pages.scores(standings, ["peer"])[0])
     assert "| 1000 | 600 | 40% |" in pages.pools(standings, ["peer"])[0]
 
+    assert update("new", "4", {"peer": 800})[0].pools_mib == {"peer": 800, "utility": 600}
+
     game.inputs = "edited"
     assert update("new", "4")[0].results == {}
 

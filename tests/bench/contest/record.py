@@ -22,7 +22,8 @@ def merged(then: Standing, now: Standing) -> Standing:
     fresh = {name: result for name, result in now.results.items()
              if max(result.boots) >= max(then.results.get(name, result).boots)}
     return Standing(now.match, then.results | fresh, then.pools_mib | {
-        name: pool for name, pool in now.pools_mib.items() if name in fresh})
+        name: pool for name, pool in now.pools_mib.items()
+        if name in fresh or name not in now.results})
 
 
 def update(standings: list[Standing], file: Path = RECORD) -> list[Standing]:
