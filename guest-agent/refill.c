@@ -137,21 +137,23 @@ static uint64_t follow_shrink(struct refill *refill, const struct memory *memory
                               uint64_t was_bytes, double hot_bytes)
 {
     struct refill_shrink *shrink = &refill->shrink;
+    uint64_t cache = excess_u64(memory->cache_bytes, memory->mapped_file_bytes);
+    uint64_t reloaded =
+        excess_u64(memory->reloaded_pages * memory->page_bytes, memory->swapped_in_bytes);
 
     if (memory->read_s > shrink->ended_s + SHRINK_LASTS_S)
-        *shrink = (struct refill_shrink){.reloaded_pages_before = memory->reloaded_pages};
-
-    uint64_t reloaded =
-        (memory->reloaded_pages - shrink->reloaded_pages_before) * memory->page_bytes;
+        *shrink = (struct refill_shrink){.reloaded_bytes = reloaded};
 
     if (memory->size_bytes < was_bytes) {
         shrink->bytes += was_bytes - memory->size_bytes;
         shrink->ended_s = memory->read_s;
         shrink->until_bytes = 0;
-    } else if (shrink->bytes > 0 && hot_bytes < (double)memory->cache_bytes &&
-               (double)reloaded > HOT_SHARE_RELOADED * hot_bytes) {
+    } else if (shrink->bytes > 0 && hot_bytes < (double)cache &&
+               (double)excess_u64(reloaded, shrink->reloaded_bytes) >
+                   HOT_SHARE_RELOADED * hot_bytes) {
         shrink->until_bytes =
             refill->read_bytes + min_u64(EXCHANGE(shrink->bytes, 0), (uint64_t)hot_bytes);
+        shrink->reloaded_bytes = reloaded;
         refill->has_given_up = false;
     }
     return shrink->until_bytes;

@@ -31,10 +31,10 @@ struct refill {
     uint64_t reported_bytes;
 
     struct refill_shrink {
-        /* As far as nothing has been read back for it. */
+        /* What nothing has been read back for, and the guest's reloads of files before that. */
         uint64_t bytes;
+        uint64_t reloaded_bytes;
         double ended_s;
-        uint64_t reloaded_pages_before;
         uint64_t until_bytes;
     } shrink;
 

@@ -119,11 +119,13 @@ def test_a_program_with_a_limit_on_its_reads_is_not_helped(guest):
 
 
 def shrink_after_a_change_of_phase(guest, hot):
-    """The reports of the first seconds, from an agent that has seen only the second phase."""
+    """The reports of the first seconds, from an agent that has seen only the second phase. The
+    kernel protects the first phase's pages, since it has had to reload them."""
     guest.stop("aerostat-agent")
-    guest.resize(LARGE)
     guest.start_workload(f"random set={SET}B think=0")
-    wait_for("its set to be reused", lambda: guest.wait_until_warm()[1] * 65536 > 3 * SET)
+    for size, passes in (SMALL - 56 * MIB, 1), (LARGE, 5):
+        guest.resize(size)
+        wait_for("its reads", lambda: guest.wait_until_warm()[1] * 65536 > passes * SET)
     guest.start_workload(f"random set={hot}B think=10 cold")
     guest.start_agent()
     read_reports(guest, 10)
@@ -134,8 +136,8 @@ def shrink_after_a_change_of_phase(guest, hot):
 @pytest.mark.slow
 def test_hot_pages_that_a_shrink_has_evicted_are_read_back(guest):
     reports = shrink_after_a_change_of_phase(guest, 48 * MIB)
-    assert sum(report.reloaded for report in reports) < 24 * MIB
-    assert read_back(reports) < 52 * MIB
+    assert 0 < read_back(reports) < 52 * MIB
+    assert reports[-1].reloaded < MIB
 
 
 @pytest.mark.slow
