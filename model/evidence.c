@@ -36,6 +36,9 @@ static const double DOUBT_LASTS_S = 600;
 static const double PHASE_ENDS_BELOW = 0.5;
 static const double LOOK_TAKES_S = 8;
 
+/* A working set that foresees less than this share of the remembered reloads is blind to them. */
+static const double SAME_REUSE_FROM = 0.25;
+
 /* The deepest of this many reloads is deeper than about 97% of all. */
 enum { SAMPLES_FOR_A_BOUND = 32 };
 
@@ -147,7 +150,8 @@ void evidence_add_working_set(struct evidence *evidence, const struct working_se
     double after = foreseen_where_remembered(evidence);
 
     /* Both saw the same reuse, and it is over. */
-    if (evidence->heard_s < evidence->asked_until_s && after < PHASE_ENDS_BELOW * before)
+    if (evidence->heard_s < evidence->asked_until_s && after < PHASE_ENDS_BELOW * before &&
+        before > SAME_REUSE_FROM * ghost_estimator_remembered_reloads(&evidence->ghosts))
         ghost_estimator_doubt(&evidence->ghosts, after / before);
 }
 

@@ -221,11 +221,26 @@ void ghost_estimator_add(struct ghost_estimator *estimator, const struct report 
     estimator->stall = stall;
 }
 
+static size_t end_remembered(const struct ghost_estimator *estimator)
+{
+    return min_u64(estimator->first_seen, estimator->end_kept);
+}
+
 void ghost_estimator_doubt(struct ghost_estimator *estimator, double kept)
 {
-    for (size_t bin = estimator->first_kept;
-         bin < min_u64(estimator->first_seen, estimator->end_kept); bin++)
+    for (size_t bin = estimator->first_kept; bin < end_remembered(estimator); bin++) {
         BIN(estimator, bin)->cost *= (float)kept;
+        BIN(estimator, bin)->reloads *= (float)kept;
+    }
+}
+
+double ghost_estimator_remembered_reloads(const struct ghost_estimator *estimator)
+{
+    double reloads = 0;
+
+    for (size_t bin = estimator->first_kept; bin < end_remembered(estimator); bin++)
+        reloads += BIN(estimator, bin)->reloads;
+    return reloads;
 }
 
 void ghost_estimator_forget_up_to(struct ghost_estimator *estimator, uint64_t size_bytes)

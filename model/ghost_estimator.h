@@ -43,6 +43,9 @@ void ghost_estimator_add(struct ghost_estimator *estimator, const struct report 
 /* Keeps only this share of what is remembered below the present size, which is too gloomy. */
 void ghost_estimator_doubt(struct ghost_estimator *estimator, double kept);
 
+/* What going back would add, in bytes for each second of work. */
+double ghost_estimator_remembered_reloads(const struct ghost_estimator *estimator);
+
 /* The reloads that @size_bytes would have avoided are over. */
 void ghost_estimator_forget_up_to(struct ghost_estimator *estimator, uint64_t size_bytes);
 

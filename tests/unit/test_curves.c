@@ -231,12 +231,12 @@ static void test_a_guest_that_has_grown_remembers_why(void **state)
     assert_between(stall_curve_runtime_at(&curve, 300 * MIB), 2, 1 + 0.55 * MISS_S / HIT_S);
 }
 
-/* What going back would cost, after a working set with reuse there and then one with this much. */
-static double remembered_after(uint64_t reloaded_bytes, bool is_asked)
+/* What going back would cost, after two working sets that foresee these reloads there. */
+static double remembered_after(uint64_t first_bytes, uint64_t second_bytes, bool is_asked)
 {
     struct cache cache = {UNIFORM, .pages = 300};
     struct evidence evidence = {0};
-    struct working_set set = {.n_points = 1, .points = {{450 * MIB, MIB}}};
+    struct working_set set = {.n_points = 1, .points = {{450 * MIB, first_bytes}}};
 
     run(&cache, &evidence, 20);
     cache.pages = 620;
@@ -244,7 +244,7 @@ static double remembered_after(uint64_t reloaded_bytes, bool is_asked)
     evidence_add_working_set(&evidence, &set);
     if (is_asked)
         evidence_expect_a_change(&evidence);
-    set.points[0].reloaded_bytes = reloaded_bytes;
+    set.points[0].reloaded_bytes = second_bytes;
     evidence_add_working_set(&evidence, &set);
 
     struct stall_curve curve = curve_of(&evidence, 620 * MIB);
@@ -253,9 +253,10 @@ static double remembered_after(uint64_t reloaded_bytes, bool is_asked)
 
 static void test_it_forgets_why_when_its_working_set_has_moved_on(void **state)
 {
-    assert_between(remembered_after(MIB * 3 / 4, true), 2, 6);
-    assert_between(remembered_after(MIB / 100, false), 2, 6);
-    assert_between(remembered_after(MIB / 100, true), 1, 1.1);
+    assert_between(remembered_after(GIB, GIB * 3 / 4, true), 2, 6);
+    assert_between(remembered_after(10 * MIB, 0, true), 2, 6);
+    assert_between(remembered_after(GIB, 10 * MIB, false), 2, 6);
+    assert_between(remembered_after(GIB, 10 * MIB, true), 1, 1.1);
 }
 
 static void test_a_curve_never_rises_with_size(void **state)
