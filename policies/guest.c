@@ -129,7 +129,7 @@ static void judge_probe(struct guest *guest, const struct report *report, double
         balloon_set_target(&guest->balloon, probe->failed_from_bytes, now_s);
     } else if (verdict == PROBE_PASSED && probe->successes > 0) {
         ghost_estimator_doubt(&guest->evidence.ghosts, 0.5);
-        if (probe->was_mended)
+        if (probe->mended_epochs > 0)
             ghost_estimator_forget_up_to(&guest->evidence.ghosts, from_bytes);
     }
 }

@@ -205,10 +205,12 @@ static bool repay(const struct round *round)
 /* A trifle on trial would hold up a large move, so it becomes a part of that. */
 static void deepen_probe(const struct round *round, struct guest *guest, uint64_t lowest_bytes)
 {
-    uint64_t sure = max_u64(lowest_bytes, evidence_sure_from_bytes(&guest->evidence));
+    uint64_t sure =
+        balloon_round_up(&guest->balloon, clamp_u64(evidence_sure_from_bytes(&guest->evidence),
+                                                    lowest_bytes, target(guest)));
 
     if (sure < target(guest) && probe_is_outgrown(&guest->probe, target(guest) - sure))
-        guest_begin_probe(guest, balloon_round_up(&guest->balloon, sure), round->now_s);
+        guest_begin_probe(guest, sure, round->now_s);
 }
 
 static void shrink(const struct round *round, struct guest *guest, bool is_awaited)

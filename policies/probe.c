@@ -32,6 +32,9 @@ static const double EXPECTATION_SLACK = 1.5;
 enum { CALM_EPOCHS = 2, GRACE_EPOCHS = 3, LONGEST_EPOCHS = 12, PATIENT_EPOCHS = 20 };
 static const double SEVERE_LOSS = 0.3;
 
+/* An honest agent is done sooner. */
+enum { MOST_MENDED_EPOCHS = 6 };
+
 /* In two epochs, or in one for a severe loss. */
 static const double DYING_DOWN = 0.75;
 
@@ -59,7 +62,8 @@ uint64_t probe_step_bytes(const struct probe *probe, uint64_t size_bytes, bool i
 
 bool probe_is_outgrown(const struct probe *probe, uint64_t more_bytes)
 {
-    return probe->from_bytes && probe->failures == 0 && probe->lost <= HARMLESS_LOSS &&
+    return probe->from_bytes && probe->failures == 0 && probe->mended_epochs == 0 &&
+           probe->lost <= HARMLESS_LOSS &&
            (double)more_bytes >= BOLD.factor * (double)(probe->from_bytes - probe->to_bytes);
 }
 
@@ -86,7 +90,7 @@ void probe_begin(struct probe *probe, uint64_t from_bytes, uint64_t to_bytes, do
     probe->to_bytes = to_bytes;
     probe->waiting_before = waiting;
     probe->expected_loss = expected_loss;
-    probe->was_mended = false;
+    probe->mended_epochs = 0;
     probe->epochs = 0;
     probe->calm_epochs = probe->quiet_epochs = 0;
     probe->last_loss = probe->earlier_loss = probe->lost = 0;
@@ -123,8 +127,8 @@ static void pass(struct probe *probe, double loss, double now_s)
 
 void probe_note_mending(struct probe *probe)
 {
-    probe->was_mended = true;
-    probe->calm_epochs = 0;
+    if (++probe->mended_epochs <= MOST_MENDED_EPOCHS)
+        probe->calm_epochs = 0;
 }
 
 enum probe_verdict probe_observe(struct probe *probe, double loss, double now_s)

@@ -20,8 +20,8 @@ struct probe {
     double earlier_loss;
     /* No guest is waiting for the memory, so the verdict can wait for a loop to come round. */
     bool is_patient;
-    /* The agent has read back hot pages that the probe evicted. */
-    bool was_mended;
+    /* In which the agent read back hot pages that the probe had evicted. */
+    unsigned mended_epochs;
     /* What the latest probe has cost the guest, in epochs. */
     double lost;
 

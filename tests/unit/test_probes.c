@@ -230,8 +230,19 @@ static void test_no_probe_passes_while_pages_are_read_back(void **state)
     for (int epoch = 0; epoch < 5; epoch++)
         report_epoch(&guest, 0, MIB);
     assert_int_equal(guest.probe.from_bytes, 400 * MIB);
+    assert_false(probe_is_outgrown(&guest.probe, GIB));
     report_epoch(&guest, 0, 0);
     assert_int_equal(guest.probe.successes, 1);
+}
+
+static void test_an_agent_cannot_keep_a_probe_open_by_reading_back(void **state)
+{
+    static struct guest guest;
+
+    begin_trial(&guest);
+    for (int epoch = 0; epoch < 8; epoch++)
+        report_epoch(&guest, 0, 1);
+    assert_int_equal(guest.probe.from_bytes, 0);
 }
 
 static void test_reloads_that_were_mended_are_no_reason_to_grow(void **state)
@@ -289,6 +300,7 @@ int main(void)
         cmocka_unit_test(test_the_first_probe_of_a_stream_without_an_agent_passes),
         cmocka_unit_test(test_a_trifle_on_trial_becomes_a_part_of_a_large_move),
         cmocka_unit_test(test_no_probe_passes_while_pages_are_read_back),
+        cmocka_unit_test(test_an_agent_cannot_keep_a_probe_open_by_reading_back),
         cmocka_unit_test(test_reloads_that_were_mended_are_no_reason_to_grow),
         cmocka_unit_test(test_hot_pages_may_come_back_once_but_a_lasting_loss_fails_soon),
     };
