@@ -4,16 +4,18 @@ import math
 import statistics
 import time
 
-from lab import MIB
+from lab import MIB, LabError
 from lab.controllers import Controller
 from lab.host import Host
 from lab.machine import Machine
 from lab.scenario import Scenario
+from lab.waiting import wait_for
 
 from .arena import Arena
 
 STEP_MIB = 32
 LEAST_MIB = 128
+SHRINK_S = 20
 SETTLE_S = 2
 MEASURE_S = 4
 GUARANTEE = 0.9
@@ -33,6 +35,18 @@ def size_at(step: int) -> int:
     return (LEAST_MIB + step * STEP_MIB) * MIB
 
 
+def reaches(machine: Machine, size: int) -> bool:
+    """Its kernel may not fit, and then it stays where it was."""
+    was = machine.size()
+    machine.domain.setMemory(size // 1024)
+    try:
+        wait_for("its size", lambda: abs(machine.size() - size) < MIB, SHRINK_S)
+    except LabError:
+        machine.resize(was)
+        return False
+    return True
+
+
 def measure_profiles(arena: Arena, phase: int) -> list[Profile]:
     """All guests at once, and downwards, so that none has to refill."""
     tops = [step_of(spec.max) for spec in arena.scenario.guests]
@@ -44,8 +58,7 @@ def measure_profiles(arena: Arena, phase: int) -> list[Profile]:
     for step in reversed(range(max(tops) + 1)):
         trying = [guest for guest, profile in enumerate(profiles) if step <= tops[guest] and (
             step >= shares[guest] or profile[step + 1] >= HOPELESS * max(profile))]
-        for guest in trying:
-            arena.machines[guest].resize(size_at(step))
+        trying = [guest for guest in trying if reaches(arena.machines[guest], size_at(step))]
         time.sleep(SETTLE_S)
         rates = arena.throughputs(MEASURE_S, trying)
         for guest in trying:
