@@ -137,7 +137,8 @@ static uint64_t follow_shrink(struct refill *refill, const struct memory *memory
                               uint64_t was_bytes, double hot_bytes)
 {
     struct refill_shrink *shrink = &refill->shrink;
-    uint64_t cache = excess_u64(memory->cache_bytes, memory->mapped_file_bytes);
+    uint64_t room = excess_u64(memory->size_bytes + memory->cache_bytes,
+                               memory->held_bytes + memory->mapped_file_bytes);
     uint64_t reloaded =
         excess_u64(memory->reloaded_pages * memory->page_bytes, memory->swapped_in_bytes);
 
@@ -148,7 +149,7 @@ static uint64_t follow_shrink(struct refill *refill, const struct memory *memory
         shrink->bytes += was_bytes - memory->size_bytes;
         shrink->ended_s = memory->read_s;
         shrink->until_bytes = 0;
-    } else if (shrink->bytes > 0 && hot_bytes < (double)cache &&
+    } else if (shrink->bytes > 0 && hot_bytes < (double)room &&
                (double)excess_u64(reloaded, shrink->reloaded_bytes) >
                    HOT_SHARE_RELOADED * hot_bytes) {
         shrink->until_bytes =

@@ -117,7 +117,7 @@ static void divide_memory(struct survey *survey, const struct memory *memory, st
                        (uint64_t)watched_anonymous;
 }
 
-static void find_points(struct survey *survey, const struct memory *memory,
+static void find_points(const struct survey *survey, const struct memory *memory,
                         const struct surveyed *surveyed, struct working_set *set)
 {
     const struct footprint *footprint = &surveyed->mapped.footprint;
@@ -131,10 +131,21 @@ static void find_points(struct survey *survey, const struct memory *memory,
     footprint_misses(footprint, survey->swapped_in_bytes / working, PAGES_PER_FAULT * page,
                      &tables[1]);
 
-    survey->hot_cache_bytes = miss_table_hot_bytes(&tables[0]);
     set->mapped_bytes = (uint64_t)footprint->resident_bytes;
     set->from_bytes = excess_u64(memory->held_bytes, surveyed->cache_bytes + set->mapped_bytes);
     miss_tables_merge(tables, &(struct miss_prices){survey->disk_wait_s, RELOAD_CPU_S / page}, set);
+}
+
+/* Reclaim overshoots, so the cache that there is room for can be larger than the cache. */
+static double hot_cache_bytes(const struct reuse_profile *profile, const struct memory *memory,
+                              const struct surveyed *surveyed)
+{
+    struct miss_table table;
+
+    reuse_profile_misses(profile,
+                         surveyed->cache_bytes + excess_u64(memory->size_bytes, memory->held_bytes),
+                         0, &table);
+    return miss_table_hot_bytes(&table);
 }
 
 static void find_ages(const struct reuse_profile *profile, const struct surveyed *surveyed,
@@ -192,6 +203,7 @@ bool survey_end_epoch(struct survey *survey, const struct memory *memory,
     divide_memory(survey, memory, &surveyed);
     find_points(survey, memory, &surveyed, ret);
     find_ages(profile, &surveyed, ret);
+    survey->hot_cache_bytes = hot_cache_bytes(profile, memory, &surveyed);
     ret->watched_ms = (uint64_t)(1e3 * (memory->read_s - survey->began_s));
     ret->severity_ms = severity < age_edge_s(AGE_BUCKETS - 1) ? (uint64_t)(1e3 * severity) + 1 : 0;
     return true;

@@ -127,8 +127,9 @@ static void judge_probe(struct guest *guest, const struct report *report, double
         evidence_shrink_hurt(&guest->evidence, from_bytes, probe->waiting_before);
         probe->failed_from_bytes = size_to_go_back_to(guest, report, from_bytes);
         balloon_set_target(&guest->balloon, probe->failed_from_bytes, now_s);
-    } else if (verdict == PROBE_PASSED && probe->successes > 0) {
-        ghost_estimator_doubt(&guest->evidence.ghosts, 0.5);
+    } else if (verdict == PROBE_PASSED) {
+        if (probe->successes > 0)
+            ghost_estimator_doubt(&guest->evidence.ghosts, 0.5);
         if (probe->mended_epochs > 0)
             ghost_estimator_forget_up_to(&guest->evidence.ghosts, from_bytes);
     }
