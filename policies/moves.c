@@ -202,7 +202,7 @@ static bool repay(const struct round *round)
     return true;
 }
 
-/* A trifle on trial would hold up a large move, so it becomes a part of that. */
+/* What is on trial would hold up a large move, so it becomes a part of that. */
 static void deepen_probe(const struct round *round, struct guest *guest, uint64_t lowest_bytes)
 {
     uint64_t sure =
@@ -249,8 +249,11 @@ static void shrink(const struct round *round, struct guest *guest, bool is_await
     if (has_free)
         guest->probe.successes = 0;
 
+    /* A little free memory is not worth an epoch of its own. */
+    bool is_trifle = is_awaited && size - filled < min_u64(step, size - lowest) / 4;
+
     /* Statistics can call cache free, so without an agent free memory is on trial too. */
-    if (has_free && guest->evidence.source != EVIDENCE_STATISTICS)
+    if (has_free && !is_trifle && guest->evidence.source != EVIDENCE_STATISTICS)
         balloon_set_target(&guest->balloon, max_u64(lowest, filled), round->now_s);
     else if ((has_free || is_awaited) && step >= MIB)
         guest_begin_probe(guest, max_u64(lowest, balloon_round_up(&guest->balloon, size - step)),

@@ -64,7 +64,8 @@ bool probe_is_outgrown(const struct probe *probe, uint64_t more_bytes)
 {
     return probe->from_bytes && probe->failures == 0 && probe->mended_epochs == 0 &&
            probe->lost <= HARMLESS_LOSS &&
-           (double)more_bytes >= BOLD.factor * (double)(probe->from_bytes - probe->to_bytes);
+           (double)more_bytes >= fmin(BOLD.factor * (double)(probe->from_bytes - probe->to_bytes),
+                                      BOLD.largest_step * (double)probe->to_bytes);
 }
 
 uint64_t probe_needed_bytes(const struct probe *probe, double now_s)

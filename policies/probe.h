@@ -40,7 +40,7 @@ enum probe_verdict { PROBE_UNDECIDED, PROBE_PASSED, PROBE_FAILED };
 uint64_t probe_step_bytes(const struct probe *probe, uint64_t size_bytes, bool is_wary,
                           double now_s);
 
-/* It is running, has cost nothing, and has taken little beside the @more_bytes that could go. */
+/* It is running, has cost nothing, and @more_bytes are a large step beside it or the guest. */
 bool probe_is_outgrown(const struct probe *probe, uint64_t more_bytes);
 
 /* How long the guest is left alone after a failure. It doubles with each. */

@@ -181,20 +181,29 @@ static void test_the_first_probe_of_a_stream_without_an_agent_passes(void **stat
 
 static void test_a_trifle_on_trial_becomes_a_part_of_a_large_move(void **state)
 {
-    for (uint64_t taken = 4 * MIB; taken <= 64 * MIB; taken *= 16) {
-        struct trio t;
+    struct trio t;
 
-        set_up(&t, 1200 * MIB, 400 * MIB);
-        t.starved->surveyed_share = t.stream->surveyed_share = t.stale->surveyed_share = 1;
-        t.starved->set_bytes = 650 * MIB;
-        t.host.controller.dry_run = true;
-        modelled_host_run(&t.host, 30);
-        guest_begin_probe(&t.stale->guest, 400 * MIB - taken, t.host.now_s);
-        t.host.controller.dry_run = false;
-        modelled_host_run(&t.host, 2);
-        assert_int_equal(t.stale->guest.probe.from_bytes, 400 * MIB);
-        assert_int_equal(t.stale->guest.balloon.target_bytes < 300 * MIB, taken == 4 * MIB);
-    }
+    set_up(&t, 1200 * MIB, 400 * MIB);
+    t.starved->surveyed_share = t.stream->surveyed_share = t.stale->surveyed_share = 1;
+    t.starved->set_bytes = 650 * MIB;
+    t.host.controller.dry_run = true;
+    modelled_host_run(&t.host, 30);
+    guest_begin_probe(&t.stale->guest, 396 * MIB, t.host.now_s);
+    t.host.controller.dry_run = false;
+    modelled_host_run(&t.host, 2);
+    assert_int_equal(t.stale->guest.probe.from_bytes, 400 * MIB);
+    assert_between(t.stale->guest.balloon.target_bytes, 0, 300 * MIB);
+}
+
+static void test_only_a_large_move_outgrows_a_probe_that_has_cost_nothing(void **state)
+{
+    struct probe probe = {0};
+
+    probe_begin(&probe, 500 * MIB, 400 * MIB, 0, 0);
+    assert_false(probe_is_outgrown(&probe, 90 * MIB));
+    assert_true(probe_is_outgrown(&probe, 110 * MIB));
+    probe_observe(&probe, 0.1, 1);
+    assert_false(probe_is_outgrown(&probe, 110 * MIB));
 }
 
 /* Of a guest at 300 MiB, whose reloads 380 MiB would have saved. */
@@ -299,6 +308,7 @@ int main(void)
         cmocka_unit_test(test_steps_grow_fast_while_they_cost_nothing),
         cmocka_unit_test(test_the_first_probe_of_a_stream_without_an_agent_passes),
         cmocka_unit_test(test_a_trifle_on_trial_becomes_a_part_of_a_large_move),
+        cmocka_unit_test(test_only_a_large_move_outgrows_a_probe_that_has_cost_nothing),
         cmocka_unit_test(test_no_probe_passes_while_pages_are_read_back),
         cmocka_unit_test(test_an_agent_cannot_keep_a_probe_open_by_reading_back),
         cmocka_unit_test(test_reloads_that_were_mended_are_no_reason_to_grow),
