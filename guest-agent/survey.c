@@ -117,19 +117,30 @@ static void divide_memory(struct survey *survey, const struct memory *memory, st
                        (uint64_t)watched_anonymous;
 }
 
+static double per_second_of_work(const struct survey *survey, double per_second)
+{
+    return per_second / (1 - fmin(survey->stall, MAX_STALL));
+}
+
+static void find_cache_misses(const struct survey *survey, uint64_t cache_bytes,
+                              struct miss_table *ret)
+{
+    double reloaded = fmax(survey->reloaded_bytes - survey->swapped_in_bytes, 0);
+
+    reuse_profile_misses(accesses_profile(survey->accesses), cache_bytes,
+                         per_second_of_work(survey, reloaded), ret);
+}
+
 static void find_points(const struct survey *survey, const struct memory *memory,
                         const struct surveyed *surveyed, struct working_set *set)
 {
     const struct footprint *footprint = &surveyed->mapped.footprint;
     double page = (double)memory->page_bytes;
-    double working = 1 - fmin(survey->stall, MAX_STALL);
     struct miss_table tables[2];
 
-    reuse_profile_misses(accesses_profile(survey->accesses), surveyed->cache_bytes,
-                         fmax(survey->reloaded_bytes - survey->swapped_in_bytes, 0) / working,
-                         &tables[0]);
-    footprint_misses(footprint, survey->swapped_in_bytes / working, PAGES_PER_FAULT * page,
-                     &tables[1]);
+    find_cache_misses(survey, surveyed->cache_bytes, &tables[0]);
+    footprint_misses(footprint, per_second_of_work(survey, survey->swapped_in_bytes),
+                     PAGES_PER_FAULT * page, &tables[1]);
 
     set->mapped_bytes = (uint64_t)footprint->resident_bytes;
     set->from_bytes = excess_u64(memory->held_bytes, surveyed->cache_bytes + set->mapped_bytes);
@@ -137,14 +148,13 @@ static void find_points(const struct survey *survey, const struct memory *memory
 }
 
 /* Reclaim overshoots, so the cache that there is room for can be larger than the cache. */
-static double hot_cache_bytes(const struct reuse_profile *profile, const struct memory *memory,
+static double hot_cache_bytes(const struct survey *survey, const struct memory *memory,
                               const struct surveyed *surveyed)
 {
+    uint64_t free_bytes = excess_u64(memory->size_bytes, memory->held_bytes);
     struct miss_table table;
 
-    reuse_profile_misses(profile,
-                         surveyed->cache_bytes + excess_u64(memory->size_bytes, memory->held_bytes),
-                         0, &table);
+    find_cache_misses(survey, surveyed->cache_bytes + free_bytes, &table);
     return miss_table_hot_bytes(&table);
 }
 
@@ -203,7 +213,7 @@ bool survey_end_epoch(struct survey *survey, const struct memory *memory,
     divide_memory(survey, memory, &surveyed);
     find_points(survey, memory, &surveyed, ret);
     find_ages(profile, &surveyed, ret);
-    survey->hot_cache_bytes = hot_cache_bytes(profile, memory, &surveyed);
+    survey->hot_cache_bytes = hot_cache_bytes(survey, memory, &surveyed);
     ret->watched_ms = (uint64_t)(1e3 * (memory->read_s - survey->began_s));
     ret->severity_ms = severity < age_edge_s(AGE_BUCKETS - 1) ? (uint64_t)(1e3 * severity) + 1 : 0;
     return true;
