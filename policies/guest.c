@@ -130,7 +130,7 @@ static void judge_probe(struct guest *guest, const struct report *report, double
     } else if (verdict == PROBE_PASSED) {
         if (probe->successes > 0)
             ghost_estimator_doubt(&guest->evidence.ghosts, 0.5);
-        if (probe->mended_epochs > 0)
+        if (probe_is_mended(probe))
             ghost_estimator_forget_up_to(&guest->evidence.ghosts, from_bytes);
     }
 }

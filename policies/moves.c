@@ -202,12 +202,18 @@ static bool repay(const struct round *round)
     return true;
 }
 
-/* What is on trial would hold up a large move, so it becomes a part of that. */
-static void deepen_probe(const struct round *round, struct guest *guest, uint64_t lowest_bytes)
+static uint64_t lowest_step_from(const struct guest *guest, uint64_t size_bytes)
 {
-    uint64_t sure =
-        balloon_round_up(&guest->balloon, clamp_u64(evidence_sure_from_bytes(&guest->evidence),
-                                                    lowest_bytes, target(guest)));
+    return balloon_round_up(&guest->balloon, max_u64(guest->claim.planned_bytes,
+                                                     excess_u64(size_bytes, LARGEST_SHRINK_BYTES)));
+}
+
+/* What is on trial would hold up a large move, so it becomes a part of that. */
+static void deepen_probe(const struct round *round, struct guest *guest)
+{
+    uint64_t known = min_u64(evidence_sure_from_bytes(&guest->evidence), target(guest));
+    uint64_t sure = max_u64(balloon_round_up(&guest->balloon, known),
+                            lowest_step_from(guest, guest->probe.from_bytes));
 
     if (sure < target(guest) && probe_is_outgrown(&guest->probe, target(guest) - sure))
         guest_begin_probe(guest, sure, round->now_s);
@@ -217,8 +223,7 @@ static void shrink(const struct round *round, struct guest *guest, bool is_await
 {
     uint64_t size = target(guest);
     uint64_t goal = guest->claim.planned_bytes;
-    uint64_t lowest =
-        balloon_round_up(&guest->balloon, max_u64(goal, excess_u64(size, LARGEST_SHRINK_BYTES)));
+    uint64_t lowest = lowest_step_from(guest, size);
     uint64_t smallest = scale_u64(size, is_awaited ? SMALLEST_MOVE : SMALLEST_LEVELLING);
     if (guest->mode != GUEST_SCHEDULED || guest->balloon.moving || guest->limit_bytes ||
         goal + smallest > size)
@@ -230,7 +235,7 @@ static void shrink(const struct round *round, struct guest *guest, bool is_await
 
     if (guest->probe.from_bytes) {
         if (is_awaited)
-            deepen_probe(round, guest, lowest);
+            deepen_probe(round, guest);
         return;
     }
 

@@ -132,6 +132,11 @@ void probe_note_mending(struct probe *probe)
         probe->calm_epochs = 0;
 }
 
+bool probe_is_mended(const struct probe *probe)
+{
+    return probe->mended_epochs > 0 && probe->last_loss <= HARMLESS_LOSS;
+}
+
 enum probe_verdict probe_observe(struct probe *probe, double loss, double now_s)
 {
     bool calm = loss <= HARMLESS_LOSS + EXPECTATION_SLACK * probe->expected_loss;

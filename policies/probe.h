@@ -59,6 +59,9 @@ void probe_begin(struct probe *probe, uint64_t from_bytes, uint64_t to_bytes, do
 /* To be called before an epoch in which the agent read pages back, which can hide a loss. */
 void probe_note_mending(struct probe *probe);
 
+/* Pages were read back, and the loss has ended since. */
+bool probe_is_mended(const struct probe *probe);
+
 /* Takes one epoch at the smaller size. Any verdict but PROBE_UNDECIDED ends the probe. */
 enum probe_verdict probe_observe(struct probe *probe, double loss, double now_s);
 

@@ -80,7 +80,7 @@ static void take_target(struct modelled_host *host, struct modelled_guest *model
     if (model->target_bytes < model->size_bytes)
         assert_between(model->target_bytes,
                        max_u64(model->pinned_bytes + 64 * MIB, model->guest.wishes.min_bytes),
-                       MAX_BYTES);
+                       model->guest.max_bytes);
     if (model->target_bytes > max_u64(had, model->backed_bytes))
         assert_between(modelled_host_total_bytes(host), 0, host->controller.terms.pool_bytes);
 }

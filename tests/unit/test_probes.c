@@ -195,6 +195,29 @@ static void test_a_trifle_on_trial_becomes_a_part_of_a_large_move(void **state)
     assert_between(t.stale->guest.balloon.target_bytes, 0, 300 * MIB);
 }
 
+static void test_a_deepened_probe_is_still_one_step(void **state)
+{
+    struct modelled_host host;
+    const struct guest *donor = &host.guests[1].guest;
+    uint64_t most_on_trial = 0;
+
+    modelled_host_init(&host, 10 * GIB);
+    for (host.n_guests = 0; host.n_guests < 2; host.n_guests++) {
+        struct modelled_guest *model = &host.guests[host.n_guests];
+
+        modelled_guest_init(model, 5 * GIB, 16 * GIB, READS_AT_RANDOM,
+                            &model->guest == donor ? 48 * MIB : 9 * GIB);
+        model->surveyed_share = 1;
+        guest_init(&model->guest, 5 * GIB, 16 * GIB, false, 0);
+    }
+    for (int second = 0; second < 40; second++) {
+        modelled_host_run(&host, 1);
+        most_on_trial = max_u64(most_on_trial,
+                                excess_u64(donor->probe.from_bytes, donor->balloon.target_bytes));
+    }
+    assert_int_equal(most_on_trial, GIB);
+}
+
 static void test_only_a_large_move_outgrows_a_probe_that_has_cost_nothing(void **state)
 {
     struct probe probe = {0};
@@ -269,6 +292,19 @@ static void test_reloads_that_were_mended_are_no_reason_to_grow(void **state)
     }
 }
 
+static void test_reloads_that_go_on_after_reading_back_are_remembered(void **state)
+{
+    static struct guest guest;
+
+    begin_trial(&guest);
+    guest.probe.expected_loss = 0.15;
+    report_epoch(&guest, 0.15, MIB);
+    while (guest.probe.from_bytes)
+        report_epoch(&guest, 0.15, 0);
+    assert_int_equal(guest.probe.failures, 0);
+    assert_true(ghost_estimator_reloads_at(&guest.evidence.ghosts, 300 * MIB) > 0);
+}
+
 /* With a loss that starts at @loss and is multiplied by @factor in each epoch. */
 static enum probe_verdict verdict_on(double loss, double factor, unsigned *ret_epochs)
 {
@@ -308,10 +344,12 @@ int main(void)
         cmocka_unit_test(test_steps_grow_fast_while_they_cost_nothing),
         cmocka_unit_test(test_the_first_probe_of_a_stream_without_an_agent_passes),
         cmocka_unit_test(test_a_trifle_on_trial_becomes_a_part_of_a_large_move),
+        cmocka_unit_test(test_a_deepened_probe_is_still_one_step),
         cmocka_unit_test(test_only_a_large_move_outgrows_a_probe_that_has_cost_nothing),
         cmocka_unit_test(test_no_probe_passes_while_pages_are_read_back),
         cmocka_unit_test(test_an_agent_cannot_keep_a_probe_open_by_reading_back),
         cmocka_unit_test(test_reloads_that_were_mended_are_no_reason_to_grow),
+        cmocka_unit_test(test_reloads_that_go_on_after_reading_back_are_remembered),
         cmocka_unit_test(test_hot_pages_may_come_back_once_but_a_lasting_loss_fails_soon),
     };
 
