@@ -35,13 +35,15 @@ def size_at(step: int) -> int:
     return (LEAST_MIB + step * STEP_MIB) * MIB
 
 
-def reaches(machine: Machine, size: int) -> bool:
+def reaches(machine: Machine, size: int, must: bool) -> bool:
     """Its kernel may not fit, and then it stays where it was."""
     was = machine.size()
     machine.domain.setMemory(size // 1024)
     try:
         wait_for("its size", lambda: abs(machine.size() - size) < MIB, SHRINK_S)
     except LabError:
+        if must:
+            raise
         machine.resize(was)
         return False
     return True
@@ -58,7 +60,8 @@ def measure_profiles(arena: Arena, phase: int) -> list[Profile]:
     for step in reversed(range(max(tops) + 1)):
         trying = [guest for guest, profile in enumerate(profiles) if step <= tops[guest] and (
             step >= shares[guest] or profile[step + 1] >= HOPELESS * max(profile))]
-        trying = [guest for guest in trying if reaches(arena.machines[guest], size_at(step))]
+        trying = [guest for guest in trying
+                  if reaches(arena.machines[guest], size_at(step), must=step >= shares[guest])]
         time.sleep(SETTLE_S)
         rates = arena.throughputs(MEASURE_S, trying)
         for guest in trying:
