@@ -35,9 +35,19 @@ def size_at(step: int) -> int:
     return (LEAST_MIB + step * STEP_MIB) * MIB
 
 
+def spare_bytes(machine: Machine) -> int:
+    """What its kernel can free or swap out."""
+    kib = {name: int(value) for name, value, *_ in
+           map(str.split, machine.run("grep kB /proc/meminfo").splitlines())}
+    return (kib["MemAvailable:"] + min(kib["AnonPages:"], kib["SwapFree:"])) * 1024
+
+
 def reaches(machine: Machine, size: int, must: bool) -> bool:
-    """Its kernel may not fit, and then it stays where it was."""
+    """Its kernel may not fit, and then it stays where it was. Trying is not enough to find out,
+    since the balloon can take so much that the guest kills its processes."""
     was = machine.size()
+    if not must and was - size > spare_bytes(machine):
+        return False
     machine.domain.setMemory(size // 1024)
     try:
         wait_for("its size", lambda: abs(machine.size() - size) < MIB, SHRINK_S)
