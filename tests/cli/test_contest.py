@@ -111,6 +111,13 @@ def test_a_part_of_the_suite_replaces_only_what_it_has_measured(game, tmp_path):
     assert update("new", "4")[0].results == {}
 
 
+def test_fewer_repeats_of_the_same_boots_are_not_in_italics(game):
+    results = {name: Result([0.5] * len(boots), 1, True, "", list(boots))
+               for name, boots in [("utility", "12"), ("fair", "2"), ("age", "23")]}
+    cells = [pages.cell(Standing(game, results, {}), name) for name in ("fair", "age")]
+    assert cells == ["0.50", "_0.50 ± 0.00_"]
+
+
 def test_a_loss_in_each_repeat_is_a_loss_however_the_repeats_differ():
     def result(*scores, boot="1"):
         return Result(list(scores), 1, True, "", [boot] * len(scores))

@@ -37,7 +37,8 @@ def cell(standing: Standing, name: str) -> str:
         return ""
     text = (f"{result.score:.2f}" + f" ± {result.spread:.2f}" * (len(result.scores) > 1)
             + " †" * (not result.is_lawful))
-    return text if result.boots == standing.results.get(DEFAULT, result).boots else f"_{text}_"
+    ours = standing.results.get(DEFAULT, result)
+    return text if set(result.boots) <= set(ours.boots) else f"_{text}_"
 
 
 def losses(standing: Standing, peers: list[str]) -> list[str]:
