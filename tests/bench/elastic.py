@@ -121,7 +121,7 @@ def true_age(guest: ElasticGuest, title: str, workload: str, cycle: str) -> Row:
     for _ in range(MEASURE_S):
         told.append(guest.severity_s())
         time.sleep(1)
-    resident = int(guest.run(f"grep ^{cycle}: /proc/meminfo").split()[1]) * 1024
+    resident = guest.meminfo(cycle)
     age_s, told_s = resident / (watch.throughputs()[0] * 65536), statistics.median(told)
     return Row([f"Severity, {title}: the true age, and the median told", f"{age_s:.1f} s",
                 f"{told_s:.1f} s ({min(told):.1f} to {max(told):.1f})", "Within a factor of 2"],

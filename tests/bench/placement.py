@@ -103,7 +103,7 @@ def demand(numa: NumaHost) -> Iterator[Row]:
                f"{took_s:.1f} s", "5 s"], took_s <= 5)
 
     wait_for("blocks to go again", lambda: len(numa.offline()) > 2, every_s=3)
-    online = int(numa.run("grep MemAvailable /proc/meminfo").split()[1]) * 1024
+    online = numa.meminfo("MemAvailable")
     numa.allocate(f"set={online + 128 * MIB}B think=1000")
     has_survived = numa.allocated_in_s() is not None
     numa.stop("eater")

@@ -48,7 +48,7 @@ def surge(kernel: str) -> Iterator[Row]:
             GuestSpec("donor", 1024 * MIB, phases=["stream think=20"])]), kernel)
 
         def available() -> int:
-            return int(victim.run("grep MemAvailable /proc/meminfo").split()[1]) * 1024
+            return victim.meminfo("MemAvailable")
 
         for has_agent in True, False:
             if not has_agent:
@@ -88,7 +88,7 @@ def hog(_: str) -> Iterator[Row]:
                                "module_blacklist=virtio_balloon" * (name == "deaf"))
         for name in "deaf", *others:
             debian.wait_until_guest_is_warm(name)
-        spare = int(debian.run("grep MemAvailable /proc/meminfo").split()[1]) * 1024
+        spare = debian.meminfo("MemAvailable")
 
         def run_hog() -> int:
             debian.run("echo -1000 >/proc/self/oom_score_adj")

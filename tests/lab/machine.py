@@ -247,6 +247,10 @@ class Machine:
     def vmstat(self, name: str) -> int:
         return int(self.run(f"grep -w {name} /proc/vmstat").split()[1])
 
+    def meminfo(self, name: str) -> int:
+        """In bytes."""
+        return int(self.run(f"grep '^{name}:' /proc/meminfo").split()[1]) * 1024
+
     def oom_kills(self) -> int:
         return self.vmstat("oom_kill")
 

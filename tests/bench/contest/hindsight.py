@@ -37,9 +37,7 @@ def size_at(step: int) -> int:
 
 def spare_bytes(machine: Machine) -> int:
     """What its kernel can free or swap out."""
-    kib = {name: int(value) for name, value, *_ in
-           map(str.split, machine.run("grep kB /proc/meminfo").splitlines())}
-    return (kib["MemAvailable:"] + min(kib["AnonPages:"], kib["SwapFree:"])) * 1024
+    return machine.meminfo("MemAvailable") + min(map(machine.meminfo, ["AnonPages", "SwapFree"]))
 
 
 def reaches(machine: Machine, size: int, must: bool) -> bool:

@@ -1,7 +1,6 @@
 """What the agent reports, against what the guest's own kernel says, on each kernel."""
 
 import json
-import re
 import subprocess
 
 import pytest
@@ -32,10 +31,6 @@ def guest(booted):
     booted.run("echo 3 >/proc/sys/vm/drop_caches")
 
 
-def kib_field(guest, file, name):
-    return int(re.search(rf"^{name}:\s+(\d+)", guest.run(f"cat {file}"), re.M)[1]) * 1024
-
-
 def watch(guest, workload, reloaded=64 * MIB):
     """The reports over this much reloading."""
     guest.start_workload(workload)
@@ -52,14 +47,14 @@ def watch(guest, workload, reloaded=64 * MIB):
 
 
 def size_that_holds_the_set(guest, reports, meminfo_field):
-    return reports[-1].size + SET - kib_field(guest, "/proc/meminfo", meminfo_field)
+    return reports[-1].size + SET - guest.meminfo(meminfo_field)
 
 
 def test_it_uses_its_probes_and_stays_in_memory(guest):
     report, = read_reports(guest, 1)
     assert report.method == agent_tap.PROBES
     assert report.size == pytest.approx(SIZE, abs=2 * MIB)
-    assert kib_field(guest, "/proc/$(pidof aerostat-agent)/status", "VmLck") > 0
+    assert int(guest.run("grep VmLck /proc/$(pidof aerostat-agent)/status").split()[1]) > 0
     assert guest.run("cat /proc/$(pidof aerostat-agent)/oom_score_adj") == "-1000"
 
 
@@ -144,8 +139,8 @@ def test_large_folios_count_as_all_their_pages(guest):
               "echo 3 >/proc/sys/vm/drop_caches")
 
     reports = watch(guest, f"loop set={SET}B file=/mnt/set", 2 * SET)
-    enough = size_that_holds_the_set(guest, reports, "Inactive.file.")
-    enough -= kib_field(guest, "/proc/meminfo", "Active.file.")
+    enough = size_that_holds_the_set(guest, reports, "Inactive(file)")
+    enough -= guest.meminfo("Active(file)")
     guest.stop("workload")
     guest.run("umount /mnt")
     assert size_that_saves(reports, 0.5) == pytest.approx(enough, rel=0.08)

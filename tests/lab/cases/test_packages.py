@@ -141,7 +141,7 @@ def test_the_hosts_package_observes_rebalances_upgrades_and_purges(production):
         assert "its agent reports, from eBPF" in production.run(
             f"aerostat agent install {name} --timeout 150")
         assert_is_confined(production, name)
-    assert int(production.run("grep AnonHugePages /proc/meminfo").split()[1]) * 1024 > POOL / 2
+    assert production.meminfo("AnonHugePages") > POOL / 2
 
     production.run(f"printf '[host]\\npool = {POOL}B\\n' >/etc/aerostat.conf.d/pool.conf; "
                    "systemctl reload aerostatd")

@@ -28,7 +28,7 @@ def guest():
 
 
 def size_that_holds_the_set(guest):
-    return SIZE + SET - int(guest.run("grep ^Buffers /proc/meminfo").split()[1]) * 1024
+    return SIZE + SET - guest.meminfo("Buffers")
 
 
 def ask(daemon, *arguments):

@@ -66,7 +66,7 @@ def test_a_stream_needs_nothing_and_evicts_what_it_read_a_cacheful_ago(guest):
     found = wait_for_set(guest, lambda found: found.severity_ms > 0 and len(found.used_within) > 1)
     now_s, blocks = guest.wait_until_warm()
     rate = (blocks - then_blocks) * BLOCK / (now_s - then_s)
-    cache = int(guest.run("grep ^Buffers /proc/meminfo").split()[1]) * 1024
+    cache = guest.meminfo("Buffers")
     guest.resize(guest.spec.max)
     assert found.reloads_with(8 * MIB) < rate / 20
     assert found.severity_ms / 1000 == pytest.approx(cache / rate, rel=0.5)
