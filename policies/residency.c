@@ -32,6 +32,19 @@ static uint64_t drift_bytes(const struct residency *residency, uint64_t was_byte
     return min_u64(excess_u64(residency->process_bytes, was_bytes), most_bytes);
 }
 
+/* Memory that a guest has not touched hides as much of what the host has filled in its balloon.
+ * That shows again as fast as the guest touches it. */
+static void follow_excess(struct residency *residency, uint64_t over_bytes, uint64_t grown_bytes,
+                          uint64_t drift)
+{
+    uint64_t uncovered =
+        min_u64(grown_bytes, excess_u64(residency->filled_bytes, residency->excused_bytes));
+
+    residency->excused_bytes = min_u64(over_bytes, residency->excused_bytes + uncovered + drift);
+    residency->filled_bytes =
+        max_u64(residency->filled_bytes + min_u64(grown_bytes, drift), residency->excused_bytes);
+}
+
 void residency_observe(struct residency *residency, uint64_t rss_bytes, uint64_t swapped_bytes,
                        uint64_t size_bytes, uint64_t max_bytes, double now_s)
 {
@@ -40,7 +53,6 @@ void residency_observe(struct residency *residency, uint64_t rss_bytes, uint64_t
     uint64_t earned = (uint64_t)(DRIFT_BYTES_PER_S * max_f64(now_s - was_s, 0));
     uint64_t may_drift = earned + min_u64(residency->may_drift_bytes,
                                           (uint64_t)(DRIFT_BYTES_PER_S * DRIFT_SAVED_FOR_S));
-    uint64_t drift = residency->kept_bytes ? 0 : drift_bytes(residency, was_bytes, may_drift);
 
     residency->rss_bytes = rss_bytes;
     if (residency->measured_s == 0)
@@ -48,11 +60,18 @@ void residency_observe(struct residency *residency, uint64_t rss_bytes, uint64_t
 
     uint64_t backed = residency_backed_bytes(residency);
     uint64_t over = excess_u64(backed, size_bytes);
-    uint64_t was_excused = residency->excused_bytes;
+    uint64_t was_filled = residency->filled_bytes;
 
-    residency->excused_bytes = was_s == 0 ? over : min_u64(over, was_excused + drift);
+    if (was_s == 0)
+        residency_excuse(residency, size_bytes);
+    else if (residency->kept_bytes)
+        follow_excess(residency, over, 0, 0);
+    else
+        follow_excess(residency, over, excess_u64(residency->process_bytes, was_bytes),
+                      drift_bytes(residency, was_bytes, may_drift));
     residency->may_drift_bytes =
-        excess_u64(may_drift, excess_u64(residency->excused_bytes, was_excused));
+        excess_u64(may_drift, excess_u64(residency->filled_bytes, was_filled));
+    residency->filled_bytes = min_u64(residency->filled_bytes, excess_u64(max_bytes, size_bytes));
     if (residency->kept_bytes == 0)
         residency->kept_since_s = now_s;
     residency->kept_bytes =
@@ -71,16 +90,18 @@ bool residency_needs_measuring(const struct residency *residency, double now_s)
 
 void residency_measure(struct residency *residency, uint64_t own_bytes, double began_s)
 {
-    uint64_t guessed_bytes = EXCHANGE(residency->own_bytes, own_bytes);
+    uint64_t more_bytes = excess_u64(own_bytes, residency->own_bytes);
 
-    residency->excused_bytes =
-        excess_u64(residency->excused_bytes, excess_u64(own_bytes, guessed_bytes));
+    residency->own_bytes = own_bytes;
+    residency->excused_bytes = excess_u64(residency->excused_bytes, more_bytes);
+    residency->filled_bytes = excess_u64(residency->filled_bytes, more_bytes);
     residency->measured_s = began_s;
 }
 
 void residency_excuse(struct residency *residency, uint64_t size_bytes)
 {
     residency->excused_bytes = excess_u64(residency_backed_bytes(residency), size_bytes);
+    residency->filled_bytes = max_u64(residency->filled_bytes, residency->excused_bytes);
     residency->kept_bytes = 0;
 }
 

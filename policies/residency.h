@@ -17,6 +17,9 @@ struct residency {
     double measured_s;
     /* What it held above its size from the start, or has drifted to. */
     uint64_t excused_bytes;
+    /* The most of its balloon that the host can have filled in that way. It is more than the above
+     * while the guest has memory that it has yet to touch, as after a grant. */
+    uint64_t filled_bytes;
     /* How much more it could drift at once. */
     uint64_t may_drift_bytes;
 

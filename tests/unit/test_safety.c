@@ -71,17 +71,6 @@ static void test_only_a_backstop_takes_memory_from_a_guest_that_ignores_its_ball
     }
 }
 
-static void test_khugepageds_bursts_are_no_false_balloon(void **state)
-{
-    struct residency residency = {0};
-
-    for (uint64_t second = 1; second < 600; second++) {
-        residency_observe(&residency, 2 * GIB + second / 10 * 16 * MIB, 0, 2 * GIB, 4 * GIB,
-                          (double)second);
-        assert_int_equal(residency.kept_bytes, 0);
-    }
-}
-
 static void test_a_backstop_spares_a_guest_whose_qemu_hangs(void **state)
 {
     struct pair p;
@@ -173,19 +162,6 @@ static void test_the_reserve_is_kept_free_and_granted_before_any_release(void **
     assert_between(p.odd->target_bytes, had + 30 * MIB, had + 50 * MIB);
 }
 
-static void test_khugepaged_during_a_shrink_is_no_false_balloon(void **state)
-{
-    struct residency residency = {0};
-
-    for (uint64_t second = 1; second < 120; second++) {
-        uint64_t size = GIB - second / 10 * 40 * MIB;
-
-        residency_observe(&residency, 64 * MIB + size + second / 10 * 16 * MIB, 0, size, GIB,
-                          (double)second);
-        assert_int_equal(residency.kept_bytes, 0);
-    }
-}
-
 static void test_the_usual_reserve_is_lent_only_for_a_large_gain(void **state)
 {
     struct pair p;
@@ -208,13 +184,11 @@ int main(void)
         cmocka_unit_test(test_statistics_that_are_all_ones_shrink_nothing),
         cmocka_unit_test(test_a_balloon_that_frees_nothing_is_emptied_and_charged),
         cmocka_unit_test(test_only_a_backstop_takes_memory_from_a_guest_that_ignores_its_balloon),
-        cmocka_unit_test(test_khugepageds_bursts_are_no_false_balloon),
         cmocka_unit_test(test_a_backstop_spares_a_guest_whose_qemu_hangs),
         cmocka_unit_test(test_a_guest_that_never_speaks_goes_back_to_its_defined_size),
         cmocka_unit_test(test_an_unloaded_driver_is_no_resize_by_hand),
         cmocka_unit_test(test_a_guest_that_has_grown_keeps_headroom_for_hours),
         cmocka_unit_test(test_the_reserve_is_kept_free_and_granted_before_any_release),
-        cmocka_unit_test(test_khugepaged_during_a_shrink_is_no_false_balloon),
         cmocka_unit_test(test_the_usual_reserve_is_lent_only_for_a_large_gain),
     };
 

@@ -2,6 +2,7 @@
 
 import os
 import signal
+from pathlib import Path
 
 import pytest
 
@@ -45,7 +46,7 @@ def test_a_large_guest_that_starts_small_boots_and_keeps_its_page_metadata(host,
     assert guest.size() == 2048 * MIB and "Out of memory" not in guest.console()
 
     wait_for("its floor", lambda: daemon.guest("large")["floor_bytes"] > 0)
-    unusable = 2048 * MIB - int(guest.run("grep MemTotal /proc/meminfo").split()[1]) * 1024
+    unusable = 2048 * MIB - guest.meminfo("MemTotal")
     assert unusable > 2048 * MIB / 64
     assert daemon.guest("large")["floor_bytes"] > unusable + 64 * MIB
 
@@ -132,6 +133,37 @@ def test_a_guest_that_fakes_its_balloons_size_frees_nothing_for_others(pair, dae
     daemon.reload("[host]\npool = 4G\n[guest deflating]\nmax = 300M")
     wait_for("the verdict", lambda: "freed nothing" in daemon.process.output())
     wait_for("what it has filled", lambda: daemon.guest("deflating")["target_bytes"] > 400 * MIB)
+
+
+@pytest.mark.slow
+def test_a_guest_that_fills_a_grant_fast_is_not_taken_for_a_faker(host, start_daemon):
+    if "[never]" in Path("/sys/kernel/mm/transparent_hugepage/enabled").read_text():
+        pytest.skip("khugepaged is off")
+    guest, = boot(host, [GuestSpec("honest", 1024 * MIB)], "6.1")
+
+    def resident():
+        return int(Path(f"/proc/{guest.qemu_pid()}/statm").read_text().split()[1]) * 4096
+
+    def read(size):
+        before = guest.wait_until_warm()[1]
+        wait_for("its reads", lambda: (guest.wait_until_warm()[1] - before) * 65536 > size)
+
+    # Random hits on its cache scatter the pages that the balloon gets.
+    guest.start_workload("random set=800M think=0")
+    read(1024 * MIB)
+    guest.stop_workload()
+    guest.resize(600 * MIB)
+    own = resident() - 600 * MIB
+    wait_for("khugepaged to fill its balloon", lambda: resident() > own + 690 * MIB, 150)
+    guest.resize(400 * MIB)
+
+    daemon = start_daemon(host, 0, config="[host]\npool = 4G\n[guest honest]\nmax = 400M")
+    wait_for("it to be scheduled", lambda: daemon.schedules("honest"))
+    guest.start_workload("stream think=0")
+    daemon.reload("[host]\npool = 4G\n[guest honest]\nmin = 600M\nmax = 600M")
+    wait_for("its grant", lambda: guest.size() >= 600 * MIB)
+    read(1024 * MIB)
+    assert resident() > own + 660 * MIB and "freed nothing" not in daemon.process.output()
 
 
 def test_names_that_collide_when_escaped_stay_apart(host, start_daemon):
