@@ -100,14 +100,14 @@ static int parse_arguments(int argc, char **argv, struct options *ret)
 }
 
 /* To attach the probes again, to stay locked in memory, to make its port's node, for other users'
- * accessed bits, and to page them out. Before Linux 5.8 the first takes CAP_SYS_ADMIN. */
-static void drop_privileges(bool reclaims)
+ * accessed bits, and to page them out or in. Before Linux 5.8 the first takes CAP_SYS_ADMIN. */
+static void drop_privileges(bool pages)
 {
     bool knows_bpf = prctl(PR_CAPBSET_READ, CAP_BPF, 0, 0, 0) >= 0;
     int r = privileges_keep_only(
         (knows_bpf ? CAPABILITY(CAP_BPF) | CAPABILITY(CAP_PERFMON) : CAPABILITY(CAP_SYS_ADMIN)) |
         CAPABILITY(CAP_IPC_LOCK) | CAPABILITY(CAP_MKNOD) | CAPABILITY(CAP_SYS_PTRACE) |
-        CAPABILITY(CAP_DAC_OVERRIDE) | (reclaims ? CAPABILITY(CAP_SYS_NICE) : 0));
+        CAPABILITY(CAP_DAC_OVERRIDE) | (pages ? CAPABILITY(CAP_SYS_NICE) : 0));
 
     if (r < 0)
         log_line("cannot give up the capabilities that I do not need: %s", strerror(-r));
@@ -126,7 +126,7 @@ static int measure(const struct options *options, const struct duties *duties)
     static struct meter meter;
 
     int r = meter_start(&meter);
-    drop_privileges(duties->reclaims);
+    drop_privileges(duties->reclaims || duties->reads_back);
     if (r == 0)
         r = options->role == ASKS_WHAT_IF ? alone_print_what_if(&meter, options->watch_s)
                                           : reporter_run(&meter, duties);

@@ -206,12 +206,19 @@ static int follow_zones(struct memory *memory, const struct vmstat *pages, uint6
     return r;
 }
 
+static uint64_t rise(int64_t *count, int64_t now)
+{
+    int64_t before = EXCHANGE(*count, now);
+
+    return now > before ? (uint64_t)(now - before) : 0;
+}
+
 static void count_reads(struct memory *memory, const struct vmstat *pages)
 {
-    int64_t before = EXCHANGE(memory->reloads_not_ours, reloads_not_ours(memory, pages));
-
-    if (memory->reloads_not_ours > before)
-        memory->reloaded_pages += (uint64_t)(memory->reloads_not_ours - before);
+    memory->reloaded_pages += rise(&memory->reloads_not_ours, reloads_not_ours(memory, pages));
+    memory->swapped_in_bytes +=
+        rise(&memory->swap_ins_not_ours,
+             (int64_t)(pages->swapped_in * memory->page_bytes - memory->own_swapped_in_bytes));
 
     /* Our own count is a moment behind the kernel's. */
     memory->read_bytes =
@@ -251,7 +258,6 @@ int memory_read(struct memory *memory)
     memory->writing_bytes = pages.writing * page;
     memory->swapped_out_bytes = pages.swapped_out * page;
     memory->evicted_pages = pages.by_kswapd + pages.by_threads;
-    memory->swapped_in_bytes = pages.swapped_in * page;
     count_reads(memory, &pages);
     return r;
 }

@@ -42,10 +42,12 @@ struct memory {
     uint64_t writing_bytes;
     uint64_t swap_room_bytes;
 
-    /* Since boot. The caller sets the first two, which the others leave out. */
+    /* Since boot. The caller sets the first three, which the others leave out. */
     uint64_t own_read_bytes;
     uint64_t own_reloaded_bytes;
+    uint64_t own_swapped_in_bytes;
     int64_t reloads_not_ours;
+    int64_t swap_ins_not_ours;
     uint64_t reloaded_pages;
     uint64_t evicted_pages;
     uint64_t swapped_in_bytes;

@@ -1,29 +1,23 @@
 #include "guest-agent/page_out.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <string.h>
 #include <sys/mman.h>
-#include <sys/syscall.h>
-#include <sys/uio.h>
 
 #include "common/clock.h"
 #include "common/units.h"
 #include "common/util.h"
+#include "guest-agent/address_space.h"
 #include "guest-agent/memory.h"
 #include "guest-agent/process.h"
 
-/* A piece is as much as one process_vm_readv() can touch. */
-enum { PIECE_PAGES = 1024, MOST_PIECES = 64 };
+enum { PIECE_PAGES = PAGES_AT_ONCE, MOST_PIECES = 64 };
 
 static const uint64_t COOLED_AT_ONCE_BYTES = GIB;
 
 /* After that the need is looked at again. */
 static const double LONGEST_SWEEP_S = 0.5;
 enum { WRITES_LOOKED_AT_EVERY_US = 10000 };
-
-/* In /proc/PID/pagemap. */
-enum { IS_EXCLUSIVE = 56, IS_SWAPPED = 62, IS_PRESENT = 63 };
 
 struct mapping {
     uint64_t start;
@@ -40,11 +34,8 @@ struct piece {
 };
 
 struct sweep {
-    uint32_t pid;
-    int pidfd;
-    int pagemap_fd;
+    struct address_space space;
     FILE *maps;
-    uint64_t page_bytes;
     uint64_t wanted_bytes;
     uint64_t taken_bytes;
     double until_s;
@@ -54,32 +45,28 @@ struct sweep {
 };
 
 #define SWEEP(name, ...)                                                                           \
-    __attribute__((cleanup(end_sweep))) struct sweep name = {                                      \
-        .pidfd = -1, .pagemap_fd = -1, __VA_ARGS__}
+    __attribute__((cleanup(end_sweep))) struct sweep name = {.space = ADDRESS_SPACE_CLOSED,        \
+                                                             __VA_ARGS__}
 
 static void end_sweep(struct sweep *sweep)
 {
     if (sweep->maps)
         fclose(sweep->maps);
-    auto_close(&sweep->pagemap_fd);
-    auto_close(&sweep->pidfd);
+    address_space_close(&sweep->space);
 }
 
-static int begin_sweep(struct sweep *sweep, uint64_t started)
+static int begin_sweep(struct sweep *sweep, uint32_t pid, uint64_t started)
 {
     struct process_stat stat;
 
-    sweep->pidfd = (int)syscall(SYS_pidfd_open, sweep->pid, 0);
-    if (sweep->pidfd < 0)
-        return -errno;
+    int r = address_space_open(&sweep->space, pid);
+    if (r < 0)
+        return r;
 
-    sweep->maps = fopen(process_path(sweep->pid, "maps").text, "re");
-    sweep->pagemap_fd = open(process_path(sweep->pid, "pagemap").text, O_RDONLY | O_CLOEXEC);
-    sweep->page_bytes = (uint64_t)sysconf(_SC_PAGESIZE);
+    sweep->maps = fopen(process_path(pid, "maps").text, "re");
     sweep->until_s = clock_now_s() + LONGEST_SWEEP_S;
-    return sweep->maps && process_read_stat(sweep->pid, &stat) == 0 && stat.started == started
-               ? 0
-               : -ESRCH;
+    return sweep->maps && process_read_stat(pid, &stat) == 0 && stat.started == started ? 0
+                                                                                        : -ESRCH;
 }
 
 /* A line is "START-END rwxp OFFSET DEVICE INODE PATH". What cannot be read holds no pages. */
@@ -102,33 +89,10 @@ static bool next_mapping(struct sweep *sweep, struct mapping *ret)
     return false;
 }
 
-static struct iovec range_at(uint64_t start, uint64_t bytes)
-{
-    return (struct iovec){(void *)(uintptr_t)start, bytes}; // NOLINT(performance-no-int-to-ptr)
-}
-
-/* Locked and special mappings refuse, and are skipped. */
-static int advise(const struct sweep *sweep, struct iovec range, int advice)
-{
-    return syscall(SYS_process_madvise, sweep->pidfd, &range, 1, advice, 0) >= 0 ||
-                   errno == EINVAL || errno == ENOMEM
-               ? 0
-               : -errno;
-}
-
 static int page_out_piece(const struct sweep *sweep, const struct piece *piece)
 {
-    return advise(sweep, range_at(piece->start, piece->n_pages * sweep->page_bytes), MADV_PAGEOUT);
-}
-
-/* Returns how many entries it has read. */
-static size_t read_pagemap(const struct sweep *sweep, const struct piece *piece,
-                           uint64_t entries[static PIECE_PAGES])
-{
-    ssize_t length = pread(sweep->pagemap_fd, entries, piece->n_pages * sizeof *entries,
-                           (off_t)(piece->start / sweep->page_bytes * sizeof *entries));
-
-    return length > 0 ? (size_t)length / sizeof *entries : 0;
+    return address_space_advise(&sweep->space, piece->start,
+                                piece->n_pages * sweep->space.page_bytes, MADV_PAGEOUT);
 }
 
 static bool is_done(const struct sweep *sweep)
@@ -139,17 +103,19 @@ static bool is_done(const struct sweep *sweep)
 
 static int take_piece(struct sweep *sweep, uint64_t *cursor, uint64_t end)
 {
-    struct piece piece = {*cursor, min_u64(PIECE_PAGES, (end - *cursor) / sweep->page_bytes), {0}};
+    struct piece piece = {
+        *cursor, min_u64(PIECE_PAGES, (end - *cursor) / sweep->space.page_bytes), {0}};
     uint64_t entries[PIECE_PAGES];
+    size_t n = address_space_look(&sweep->space, piece.start, piece.n_pages, entries);
     uint64_t bytes = 0;
 
-    for (size_t i = 0, n = read_pagemap(sweep, &piece, entries); i < n; i++) {
-        bool has = entries[i] >> IS_PRESENT & entries[i] >> IS_EXCLUSIVE & 1;
+    for (size_t i = 0; i < n; i++) {
+        bool has = entries[i] >> PAGE_IS_PRESENT & entries[i] >> PAGE_IS_EXCLUSIVE & 1;
 
         piece.had[i / 8] |= (uint8_t)(has << i % 8);
-        bytes += has * sweep->page_bytes;
+        bytes += has * sweep->space.page_bytes;
     }
-    *cursor += piece.n_pages * sweep->page_bytes;
+    *cursor += piece.n_pages * sweep->space.page_bytes;
     if (bytes == 0)
         return 0;
 
@@ -180,14 +146,14 @@ static int sweep_mappings(struct sweep *sweep, bool files, uint64_t *cursor)
 static void map_again(const struct sweep *sweep, const struct piece *piece)
 {
     uint64_t entries[PIECE_PAGES];
-    struct iovec pages[PIECE_PAGES];
-    char bytes[PIECE_PAGES];
+    uint64_t pages[PIECE_PAGES];
+    size_t n_read = address_space_look(&sweep->space, piece->start, piece->n_pages, entries);
     size_t n = 0;
 
-    for (size_t i = 0, n_read = read_pagemap(sweep, piece, entries); i < n_read; i++)
-        if ((uint64_t)piece->had[i / 8] >> i % 8 & entries[i] >> IS_SWAPPED & 1)
-            pages[n++] = range_at(piece->start + i * sweep->page_bytes, 1);
-    process_vm_readv((pid_t)sweep->pid, &(struct iovec){bytes, n}, 1, pages, n, 0);
+    for (size_t i = 0; i < n_read; i++)
+        if ((uint64_t)piece->had[i / 8] >> i % 8 & entries[i] >> PAGE_IS_SWAPPED & 1)
+            pages[n++] = piece->start + i * sweep->space.page_bytes;
+    address_space_touch(&sweep->space, pages, n);
 }
 
 /* MADV_PAGEOUT frees only clean pages. It writes the dirty ones and leaves them in the swap cache,
@@ -215,10 +181,10 @@ static int free_the_written(struct sweep *sweep, const struct memory *before, ui
 
 int64_t page_out(uint32_t pid, uint64_t started, uint64_t bytes, uint64_t *cursor)
 {
-    SWEEP(sweep, .pid = pid, .wanted_bytes = bytes);
+    SWEEP(sweep, .wanted_bytes = bytes);
     struct memory before = {0};
 
-    int r = begin_sweep(&sweep, started) ?: sweep_mappings(&sweep, true, &(uint64_t){0})
+    int r = begin_sweep(&sweep, pid, started) ?: sweep_mappings(&sweep, true, &(uint64_t){0})
                                          ?: memory_read(&before);
     uint64_t file_bytes = sweep.taken_bytes;
 
@@ -232,15 +198,15 @@ int64_t page_out(uint32_t pid, uint64_t started, uint64_t bytes, uint64_t *curso
 
 int page_out_mark_cold(uint32_t pid, uint64_t started)
 {
-    SWEEP(sweep, .pid = pid);
+    SWEEP(sweep, .wanted_bytes = 0);
     struct mapping mapping;
 
-    int r = begin_sweep(&sweep, started);
+    int r = begin_sweep(&sweep, pid, started);
     while (r == 0 && next_mapping(&sweep, &mapping))
         for (uint64_t at = mapping.start;
              r == 0 && at < mapping.end && !mapping.is_code && clock_now_s() < sweep.until_s;
              at += COOLED_AT_ONCE_BYTES)
-            r = advise(&sweep, range_at(at, min_u64(COOLED_AT_ONCE_BYTES, mapping.end - at)),
-                       MADV_COLD);
+            r = address_space_advise(&sweep.space, at,
+                                     min_u64(COOLED_AT_ONCE_BYTES, mapping.end - at), MADV_COLD);
     return r;
 }

@@ -24,6 +24,18 @@ struct task_struct {
     unsigned in_iowait : 1;
 } KERNEL_TYPE;
 
+struct vm_area_struct {
+    unsigned long vm_start;
+    unsigned long vm_end;
+    void *vm_mm;
+    void *vm_file;
+} KERNEL_TYPE;
+
+struct vm_fault {
+    struct vm_area_struct *vma;
+    unsigned long address;
+} KERNEL_TYPE;
+
 struct wait_queue_entry {
     void *private;
 } KERNEL_TYPE;
@@ -55,6 +67,8 @@ enum {
     REGION_SLOTS = 1024,
 };
 
+const volatile __u32 page_shift;
+
 __u32 online_cpus;
 __u32 peak_blocked;
 __u64 census;
@@ -65,6 +79,7 @@ __u32 waited_us[WAITED_SLOTS];
 /* The agent's thread that reads pages back, which is no part of the guest's work. */
 __u32 refiller;
 __u64 read_back_pages;
+__u64 swapped_back_pages;
 
 /* While the agent wants regions, it is told of each once. It zeroes these keys. */
 bool wants_regions;
@@ -203,10 +218,11 @@ static __always_inline int enter_miss(enum miss_kind kind)
 
     /* A fault on a file can read ahead. */
     if (!outer || outer->kind != MISS_FAULT || kind != MISS_READ)
-        misses[thread % WAITED_SLOTS] = (struct probe_miss){.thread = thread,
-                                                            .kind = kind,
-                                                            .is_reload = kind == MISS_SWAP,
-                                                            .since_ns = bpf_ktime_get_ns()};
+        misses[thread % WAITED_SLOTS] =
+            (struct probe_miss){.thread = thread,
+                                .kind = kind,
+                                .is_reload = kind == MISS_SWAP && !is_refiller(thread),
+                                .since_ns = bpf_ktime_get_ns()};
     return 0;
 }
 
@@ -229,7 +245,52 @@ static __always_inline int leave_miss(enum miss_kind kind)
     return 0;
 }
 
-/* Attached on demand, the exit first. */
+static __always_inline bool is_told(__u32 key)
+{
+    return told_regions[key % REGION_SLOTS] == key;
+}
+
+static __always_inline void tell(__u32 key, struct reloading_region *region)
+{
+    region->pid = bpf_get_current_pid_tgid() >> 32;
+    if (bpf_ringbuf_output(&regions, region, sizeof *region, 0) == 0)
+        told_regions[key % REGION_SLOTS] = key;
+}
+
+/* The fault may be in another process's memory, as a debugger's is. */
+static __always_inline void tell_of_swap(struct vm_fault *fault)
+{
+    struct vm_area_struct *mapping = fault->vma;
+    __u64 start = fault->address & -(__u64)REGION_BYTES;
+    __u64 end = start + REGION_BYTES;
+    struct reloading_region region = {
+        .start = start > mapping->vm_start ? start : mapping->vm_start,
+        .end = end < mapping->vm_end ? end : mapping->vm_end,
+    };
+    __u32 key = hash(bpf_get_current_pid_tgid() >> 32, region.start);
+
+    // NOLINTNEXTLINE(performance-no-int-to-ptr): the helper that keeps the type needs Linux 5.11.
+    struct task_struct *task = (struct task_struct *)bpf_get_current_task();
+    if (!is_told(key) && !mapping->vm_file &&
+        BPF_CORE_READ(task, mm) == BPF_CORE_READ(mapping, vm_mm))
+        tell(key, &region);
+}
+
+/* These are attached on demand, the exit first. */
+SEC("fexit/do_swap_page")
+int BPF_PROG(after_do_swap_page)
+{
+    return leave_miss(MISS_SWAP);
+}
+
+SEC("fentry/do_swap_page")
+int BPF_PROG(before_do_swap_page, struct vm_fault *fault)
+{
+    if (wants_regions)
+        tell_of_swap(fault);
+    return enter_miss(MISS_SWAP);
+}
+
 #define TIME_MISSES_IN(function, kind)                                                             \
     SEC("fexit/" #function) int after_##function(void *context)                                    \
     {                                                                                              \
@@ -240,7 +301,6 @@ static __always_inline int leave_miss(enum miss_kind kind)
         return enter_miss(kind);                                                                   \
     }
 
-TIME_MISSES_IN(do_swap_page, MISS_SWAP)
 TIME_MISSES_IN(filemap_fault, MISS_FAULT)
 TIME_MISSES_IN(page_cache_sync_ra, MISS_READ)
 TIME_MISSES_IN(page_cache_async_ra, MISS_READ)
@@ -291,23 +351,22 @@ int BPF_PROG(on_eviction, struct folio *folio)
     return 0;
 }
 
-static __always_inline void tell_region(struct folio *folio, const struct extent *extent)
+static __always_inline void tell_of_file(struct folio *folio, const struct extent *extent)
 {
-    __u32 key = hash(extent->space, extent->first >> REGION_SHIFT);
-    if (extent->space == 0 || told_regions[key % REGION_SLOTS] == key)
+    __u64 start = (extent->first << page_shift) & -(__u64)REGION_BYTES;
+    __u32 key = hash(extent->space, start);
+    if (extent->space == 0 || is_told(key))
         return;
 
     struct inode *inode = folio->mapping->host;
     bool is_device = S_ISBLK(inode->i_mode);
-    struct reloading_region region = {
-        .index = extent->first >> REGION_SHIFT,
-        .inode = is_device ? 0 : inode->i_ino,
-        .device = is_device ? BPF_CORE_READ(inode, i_rdev) : inode->i_sb->s_dev,
-        .pid = bpf_get_current_pid_tgid() >> 32,
-    };
 
-    if (bpf_ringbuf_output(&regions, &region, sizeof region, 0) == 0)
-        told_regions[key % REGION_SLOTS] = key;
+    tell(key, &(struct reloading_region){
+                  .start = start,
+                  .end = start + REGION_BYTES,
+                  .inode = is_device ? 0 : inode->i_ino,
+                  .device = is_device ? BPF_CORE_READ(inode, i_rdev) : inode->i_sb->s_dev,
+              });
 }
 
 SEC("fentry/workingset_refault")
@@ -322,6 +381,7 @@ int BPF_PROG(on_reload, struct folio *folio)
     reloading[key % RELOADING_SLOTS] = key;
     if (is_refiller(thread)) {
         read_back_pages += extent.pages;
+        swapped_back_pages += extent.space ? 0 : extent.pages;
         emit_samples(&extent, PROBE_READ_BACK, 0);
         return 0;
     }
@@ -331,7 +391,7 @@ int BPF_PROG(on_reload, struct folio *folio)
     if (total)
         total->reloaded_pages += extent.pages;
     if (wants_regions)
-        tell_region(folio, &extent);
+        tell_of_file(folio, &extent);
     emit_samples(&extent, PROBE_RELOAD, 0);
     return 0;
 }

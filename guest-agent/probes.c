@@ -124,6 +124,7 @@ int probes_open(const struct memory *memory, struct probes **ret, const char **r
      */
     *ret_why = "the kernel refuses the probes";
     probes->bpf->rodata->sample_shift = shift;
+    probes->bpf->rodata->page_shift = (__u32)__builtin_ctzll(memory->page_bytes);
     probes->bpf->bss->online_cpus = memory->online_cpus;
     int r = probes_bpf__load(probes->bpf) ?: probes_bpf__attach(probes->bpf);
     if (r < 0)
@@ -178,7 +179,12 @@ void probes_want_regions(struct probes *probes, bool wants)
 
 uint64_t probes_read_back_bytes(const struct probes *probes)
 {
-    return probes->bpf->bss->read_back_pages * (uint64_t)sysconf(_SC_PAGESIZE);
+    return probes->bpf->bss->read_back_pages << probes->bpf->rodata->page_shift;
+}
+
+uint64_t probes_swapped_back_bytes(const struct probes *probes)
+{
+    return probes->bpf->bss->swapped_back_pages << probes->bpf->rodata->page_shift;
 }
 
 static int read_totals(struct probes *probes, struct probe_totals *ret)

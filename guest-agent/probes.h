@@ -27,7 +27,10 @@ void probes_drain(struct probes *probes, const struct memory *memory);
 void probes_serve_regions(struct probes *probes, int (*serve)(void *, void *, size_t),
                           void *context);
 void probes_want_regions(struct probes *probes, bool wants);
+
+/* What that thread has reloaded, and the part of it that came from swap. */
 uint64_t probes_read_back_bytes(const struct probes *probes);
+uint64_t probes_swapped_back_bytes(const struct probes *probes);
 
 /* Ends the epoch: gives its waits, and fills the report's points. -EAGAIN means that the guest
  * pages but its waits cannot be watched, so that the report would show too little. */

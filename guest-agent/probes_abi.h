@@ -15,13 +15,15 @@ struct probe_event {
     __u32 wait_us : 30;
 };
 
-/* A region is an aligned run of a file's pages. The kernel's device numbers differ from stat()'s.
- */
-enum { REGION_SHIFT = 11, DEVICE_MINOR_BITS = 20 };
+/* A region is an aligned run of bytes in a file, or the part of such a run of addresses that is in
+ * one anonymous mapping. The kernel's device numbers differ from stat()'s. */
+enum { REGION_SHIFT = 23, REGION_BYTES = 1 << REGION_SHIFT, DEVICE_MINOR_BITS = 20 };
 
-/* A process has reloaded a page of this region. A block device has no inode. */
+/* A process has reloaded a page of this region. A block device has no inode, and the process's own
+ * memory has no device either. */
 struct reloading_region {
-    __u64 index;
+    __u64 start;
+    __u64 end;
     __u64 inode;
     __u32 device;
     __u32 pid;

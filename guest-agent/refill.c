@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <math.h>
+#include <sys/mman.h>
 #include <sys/resource.h>
 #include <sys/sysmacros.h>
 
@@ -9,6 +10,7 @@
 #include "common/rate.h"
 #include "common/units.h"
 #include "common/util.h"
+#include "guest-agent/address_space.h"
 #include "guest-agent/cgroups.h"
 #include "guest-agent/lib/thread.h"
 #include "guest-agent/open_files.h"
@@ -17,6 +19,9 @@
 /* Programs' own reads queue behind one piece at most. The kernel cuts advice off at the disk's
  * readahead, which is usually one part. */
 enum { PIECE_BYTES = 1024 * 1024, PART_BYTES = 128 * 1024 };
+
+/* In swap each page may be a request of its own. */
+enum { SWAP_PIECE_PAGES = 64 };
 
 /* How far what had never been evicted may run ahead of its allowance. */
 static const int64_t MOST_WASTED_BYTES = 8 * MIB;
@@ -41,12 +46,28 @@ static bool has_room(const struct refill *refill)
     return !refill->has_given_up && refill->read_bytes < refill->until_bytes;
 }
 
-static uint64_t read_by_this_thread(void)
+/* What this thread has read, and the part of that which had been evicted. */
+struct tally {
+    uint64_t read_bytes;
+    uint64_t back_bytes;
+};
+
+static struct tally tally_now(const struct refill *refill)
 {
     struct rusage usage = {0};
 
     getrusage(RUSAGE_THREAD, &usage);
-    return (uint64_t)usage.ru_inblock * 512;
+    return (struct tally){(uint64_t)usage.ru_inblock * 512, probes_read_back_bytes(refill->probes)};
+}
+
+static struct tally book_since(struct refill *refill, const struct tally *then)
+{
+    struct tally now = tally_now(refill);
+    uint64_t back = now.back_bytes - then->back_bytes;
+    uint64_t read = max_u64(now.read_bytes - then->read_bytes, back);
+
+    refill->read_bytes += read;
+    return (struct tally){read, back};
 }
 
 /* Advice neither waits nor makes a page look used. Reading a byte does both, so few are read. */
@@ -63,14 +84,12 @@ static bool fetch_piece(int fd, off_t start)
 
 static bool read_piece(struct refill *refill, int fd, off_t start)
 {
-    uint64_t were_read = read_by_this_thread();
-    uint64_t were_back = probes_read_back_bytes(refill->probes);
+    struct tally before = tally_now(refill);
     bool is_in_file = fetch_piece(fd, start);
-    uint64_t back = probes_read_back_bytes(refill->probes) - were_back;
-    uint64_t read = max_u64(read_by_this_thread() - were_read, back);
+    struct tally piece = book_since(refill, &before);
 
-    refill->read_bytes += read;
-    refill->wasted_bytes += (int64_t)(read - back) - (int64_t)(back * refill->new_per_reloaded);
+    refill->wasted_bytes += (int64_t)(piece.read_bytes - piece.back_bytes) -
+                            (int64_t)(piece.back_bytes * refill->new_per_reloaded);
     if (refill->wasted_bytes > MOST_WASTED_BYTES)
         refill->has_given_up = true;
     if (refill->wasted_bytes < 0 || refill->has_given_up)
@@ -98,20 +117,62 @@ static int open_file(struct refill *refill, const struct reloading_region *regio
     return fd;
 }
 
-static int read_region(void *context, void *data, size_t size)
+static void read_file(struct refill *refill, const struct reloading_region *region)
 {
-    struct refill *refill = context;
-    const struct reloading_region *region = data;
-
     AUTO_CLOSE int fd = has_room(refill) ? open_file(refill, region) : -1;
     if (fd < 0 || posix_fadvise(fd, 0, 0, POSIX_FADV_RANDOM) != 0)
+        return;
+
+    for (uint64_t at = region->start;
+         at < region->end && has_room(refill) && read_piece(refill, fd, (off_t)at);)
+        at += PIECE_BYTES;
+}
+
+/* The pages wait in the swap cache, clean and unmapped, so that those which are not wanted cost
+ * nothing to evict again. The last is touched, to wait for the disk. */
+static int swap_piece_in(const struct address_space *space, uint64_t start, size_t n_pages)
+{
+    uint64_t entries[SWAP_PIECE_PAGES];
+    size_t n = address_space_look(space, start, n_pages, entries);
+
+    while (n > 0 && !(entries[n - 1] >> PAGE_IS_SWAPPED & 1))
+        n--;
+    if (n == 0)
         return 0;
 
-    off_t bytes = sysconf(_SC_PAGESIZE) << REGION_SHIFT;
-    off_t at = (off_t)region->index * bytes;
+    int r = address_space_advise(space, start, n * space->page_bytes, MADV_WILLNEED);
+    if (r == 0)
+        address_space_touch(space, &(uint64_t){start + (n - 1) * space->page_bytes}, 1);
+    return r;
+}
 
-    for (off_t end = at + bytes; at < end && has_room(refill) && read_piece(refill, fd, at);)
-        at += PIECE_BYTES;
+static void read_swap(struct refill *refill, const struct reloading_region *region)
+{
+    __attribute__((cleanup(address_space_close))) struct address_space space = ADDRESS_SPACE_CLOSED;
+
+    if (refill->read_bytes >= refill->swap_until_bytes || cgroups_govern(region->pid))
+        return;
+
+    int r = address_space_open(&space, region->pid);
+    for (uint64_t at = region->start;
+         r == 0 && at < region->end && refill->read_bytes < refill->swap_until_bytes;
+         at += SWAP_PIECE_PAGES * space.page_bytes) {
+        struct tally tally = tally_now(refill);
+
+        r = swap_piece_in(&space, at,
+                          min_u64(SWAP_PIECE_PAGES, (region->end - at) / space.page_bytes));
+        book_since(refill, &tally);
+    }
+}
+
+static int read_region(void *context, void *data, size_t size)
+{
+    const struct reloading_region *region = data;
+
+    if (region->device)
+        read_file(context, region);
+    else
+        read_swap(context, region);
     return 0;
 }
 
@@ -176,8 +237,9 @@ void refill_tend(struct refill *refill, const struct memory *memory, uint64_t ke
     left = excess_u64(left + memory->size_bytes, was_bytes);
 
     refill->granted_until_bytes = read + left;
-    refill->until_bytes = max_u64(read + min_u64(left, free_bytes),
-                                  follow_shrink(refill, memory, was_bytes, hot_bytes));
+    refill->swap_until_bytes = read + min_u64(left, free_bytes);
+    refill->until_bytes =
+        max_u64(refill->swap_until_bytes, follow_shrink(refill, memory, was_bytes, hot_bytes));
     if (memory->size_bytes > was_bytes) {
         refill->granted_s = memory->read_s;
         refill->has_given_up = false;
@@ -189,6 +251,7 @@ void refill_own_up(const struct refill *refill, struct memory *memory)
 {
     memory->own_read_bytes = refill->read_bytes;
     memory->own_reloaded_bytes = refill->probes ? probes_read_back_bytes(refill->probes) : 0;
+    memory->own_swapped_in_bytes = refill->probes ? probes_swapped_back_bytes(refill->probes) : 0;
 }
 
 uint64_t refill_end_epoch(struct refill *refill, const struct memory *memory,

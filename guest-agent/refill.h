@@ -17,9 +17,11 @@ struct refill {
     /* NULL unless it has started. */
     struct probes *probes;
 
-    /* Bytes are counted since the start. The thread reads until the first reaches the second. */
+    /* Bytes are counted since the start. The thread reads until the first reaches the second, or
+     * from swap the third. */
     atomic_uint_fast64_t read_bytes;
     atomic_uint_fast64_t until_bytes;
+    atomic_uint_fast64_t swap_until_bytes;
     /* Too much of what it has lately read had never been evicted, so it waits for another grant. */
     atomic_bool has_given_up;
     /* How many such pages it may read for each that had. */

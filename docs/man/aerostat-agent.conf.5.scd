@@ -24,8 +24,9 @@ they say. Nothing in them can come from the host.
 
 *read_back*
 	*yes* has the agent fill memory that the guest has just been granted with the evicted parts of
-	the files that programs are reloading, and read back hot pages that a shrink has evicted. It
-	opens those files for reading, and their cache is charged to the agent's cgroup. Default: *yes*.
+	the files and the swap that programs are reloading, and read back hot pages that a shrink has
+	evicted. It opens those files for reading, and their cache is charged to the agent's cgroup.
+	Default: *yes*.
 
 # [action NAME]
 

@@ -14,12 +14,13 @@ SET = 192 * MIB
 
 # Slow enough that its own misses refill next to nothing.
 STARVED = f"random set={SET}B think=400"
+SWAPPING = f"random anonymous set={SET}B think=400"
 
 
 @pytest.fixture(scope="module", params=images.KERNELS)
 def booted(request):
     with Host() as host:
-        machine, = boot(host, [GuestSpec("guest", max=LARGE)], request.param)
+        machine, = boot(host, [GuestSpec("guest", max=LARGE, swap=2 * SET)], request.param)
         machine.run("mount -t cgroup2 none /sys/fs/cgroup")
         yield machine
 
@@ -27,10 +28,16 @@ def booted(request):
 @pytest.fixture
 def guest(booted):
     booted.stop("workload")
-    booted.run("echo 3 >/proc/sys/vm/drop_caches")
+    booted.run("swapoff /dev/vdb; echo 3 >/proc/sys/vm/drop_caches")
     booted.resize(SMALL)
     read_reports(booted, 1)
     return booted
+
+
+def start(guest, workload):
+    if workload == SWAPPING:
+        guest.run("swapon /dev/vdb")
+    guest.start_workload(workload)
 
 
 def cached(guest):
@@ -63,9 +70,21 @@ def test_a_grant_is_filled_and_that_counts_as_no_reload(guest):
     assert sum(report.reloaded for report in reports) < read_back(reports) / 4
 
 
+def test_a_grant_is_filled_from_swap_too(guest):
+    start(guest, SWAPPING)
+    reports = grant(guest, LARGE)
+    assert guest.meminfo("Active(anon)") + guest.meminfo("Inactive(anon)") > 0.95 * SET
+    assert sum(report.reloaded for report in reports) < read_back(reports) / 4
+
+    # The workload checks each page that it uses.
+    done = guest.wait_until_warm()[1]
+    wait_for("more work", lambda: guest.wait_until_warm()[1] > done + 64)
+
+
 @pytest.mark.slow
-def test_no_more_than_the_grant_is_read(guest):
-    guest.start_workload(STARVED)
+@pytest.mark.parametrize("workload", [STARVED, SWAPPING], ids=["file", "swap"])
+def test_no_more_than_the_grant_is_read(guest, workload):
+    start(guest, workload)
     assert 8 * MIB < read_back(grant(guest, SMALL + 32 * MIB)) <= 34 * MIB
 
 
@@ -100,10 +119,11 @@ def test_the_unread_part_of_a_new_set_is_read_too(guest):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("limit", ["max", "1G"])
-def test_only_a_program_with_no_memory_limit_is_helped(guest, limit):
+@pytest.mark.parametrize("workload", [STARVED, SWAPPING], ids=["file", "swap"])
+def test_only_a_program_with_no_memory_limit_is_helped(guest, workload, limit):
     guest.run("(cd /sys/fs/cgroup; echo +memory >cgroup.subtree_control; mkdir -p outer/inner; "
               f"echo {limit} >outer/memory.max)")
-    guest.start_workload(STARVED)
+    start(guest, workload)
     guest.run("pidof workload >/sys/fs/cgroup/outer/inner/cgroup.procs")
     assert (read_back(grant(guest, LARGE)) > 0) == (limit == "max")
 

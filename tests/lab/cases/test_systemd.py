@@ -11,7 +11,8 @@ from lab.host import Host
 from lab.waiting import wait_for
 
 SIZE = 256 * MIB
-CHOWN, DAC_OVERRIDE, IPC_LOCK, SYS_PTRACE, PERFMON, BPF = (1 << n for n in (0, 1, 14, 19, 38, 39))
+CHOWN, DAC_OVERRIDE, IPC_LOCK, SYS_PTRACE, SYS_NICE, PERFMON, BPF = (
+    1 << n for n in (0, 1, 14, 19, 23, 38, 39))
 
 
 @pytest.fixture(scope="module")
@@ -39,7 +40,7 @@ def test_the_agent_loads_its_probes_in_its_sandbox(debian):
     debian.run("systemctl start aerostat-agent")
     assert read_reports(debian, 2)[-1].method == PROBES
     assert rights(debian, "aerostat-agent") == [
-        DAC_OVERRIDE | IPC_LOCK | SYS_PTRACE | PERFMON | BPF, 1, 2]
+        DAC_OVERRIDE | IPC_LOCK | SYS_PTRACE | SYS_NICE | PERFMON | BPF, 1, 2]
     debian.run("systemctl stop aerostat-agent")
 
 
