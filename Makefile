@@ -157,7 +157,7 @@ in_agent = $(foreach kind,obj sanitized,$(patsubst %,build/$(kind)/guest-agent/%
 $(call in_agent,probes): build/bpf/probes.skel.h
 $(call in_agent,accesses access_probes record): build/bpf/accesses.skel.h
 
-build/bpf/%.skel.h: guest-agent/%.bpf.c guest-agent/%_abi.h guest-agent/sampling.bpf.h
+build/bpf/%.skel.h: guest-agent/%.bpf.c guest-agent/%_abi.h $(wildcard guest-agent/*.bpf.h)
 	@mkdir -p $(@D)
 	$(CLANG) $(BPF_LANGUAGE) -O2 -g -Wall $(WERROR) -c -o $(@D)/$*.debug.o $<
 	$(BPFTOOL) gen object $(@D)/$*.o $(@D)/$*.debug.o

@@ -2,9 +2,8 @@
 /* Watches evictions, reloads and the waits for them. Every wait is counted here; only events on
  * sampled pages go to the agent. */
 #include "guest-agent/probes_abi.h"
+#include "guest-agent/regions.bpf.h"
 #include "guest-agent/sampling.bpf.h"
-
-#include <linux/stat.h>
 
 char LICENSE[] SEC("license") = "GPL";
 
@@ -22,18 +21,6 @@ struct task_struct {
     unsigned flags;
     void *mm;
     unsigned in_iowait : 1;
-} KERNEL_TYPE;
-
-struct vm_area_struct {
-    unsigned long vm_start;
-    unsigned long vm_end;
-    void *vm_mm;
-    void *vm_file;
-} KERNEL_TYPE;
-
-struct vm_fault {
-    struct vm_area_struct *vma;
-    unsigned long address;
 } KERNEL_TYPE;
 
 struct wait_queue_entry {
@@ -63,11 +50,7 @@ enum {
     RELOADING_SLOTS = 16384,
     MAX_BLOCKED_THREADS = 2048,
     CENSUS_TRIES = 8,
-    REGION_RING_BYTES = 8192,
-    REGION_SLOTS = 1024,
 };
-
-const volatile __u32 page_shift;
 
 __u32 online_cpus;
 __u32 peak_blocked;
@@ -80,15 +63,6 @@ __u32 waited_us[WAITED_SLOTS];
 __u32 refiller;
 __u64 read_back_pages;
 __u64 swapped_back_pages;
-
-/* While the agent wants regions, it is told of each once. It zeroes these keys. */
-bool wants_regions;
-__u32 told_regions[REGION_SLOTS];
-
-struct {
-    __uint(type, BPF_MAP_TYPE_RINGBUF);
-    __uint(max_entries, REGION_RING_BYTES);
-} regions SEC(".maps");
 
 struct {
     __uint(type, BPF_MAP_TYPE_RINGBUF);
@@ -245,64 +219,32 @@ static __always_inline int leave_miss(enum miss_kind kind)
     return 0;
 }
 
-static __always_inline bool is_told(__u32 key)
-{
-    return told_regions[key % REGION_SLOTS] == key;
-}
-
-static __always_inline void tell(__u32 key, struct reloading_region *region)
-{
-    region->pid = bpf_get_current_pid_tgid() >> 32;
-    if (bpf_ringbuf_output(&regions, region, sizeof *region, 0) == 0)
-        told_regions[key % REGION_SLOTS] = key;
-}
-
-/* The fault may be in another process's memory, as a debugger's is. */
-static __always_inline void tell_of_swap(struct vm_fault *fault)
-{
-    struct vm_area_struct *mapping = fault->vma;
-    __u64 start = fault->address & -(__u64)REGION_BYTES;
-    __u64 end = start + REGION_BYTES;
-    struct reloading_region region = {
-        .start = start > mapping->vm_start ? start : mapping->vm_start,
-        .end = end < mapping->vm_end ? end : mapping->vm_end,
-    };
-    __u32 key = hash(bpf_get_current_pid_tgid() >> 32, region.start);
-
-    // NOLINTNEXTLINE(performance-no-int-to-ptr): the helper that keeps the type needs Linux 5.11.
-    struct task_struct *task = (struct task_struct *)bpf_get_current_task();
-    if (!is_told(key) && !mapping->vm_file &&
-        BPF_CORE_READ(task, mm) == BPF_CORE_READ(mapping, vm_mm))
-        tell(key, &region);
-}
-
-/* These are attached on demand, the exit first. */
-SEC("fexit/do_swap_page")
-int BPF_PROG(after_do_swap_page)
-{
-    return leave_miss(MISS_SWAP);
-}
-
-SEC("fentry/do_swap_page")
-int BPF_PROG(before_do_swap_page, struct vm_fault *fault)
-{
-    if (wants_regions)
-        tell_of_swap(fault);
-    return enter_miss(MISS_SWAP);
-}
-
-#define TIME_MISSES_IN(function, kind)                                                             \
+/* Attached on demand, the exit first. The rest is done on entry, while the agent wants regions. */
+#define TIME_MISSES_IN(function, kind, ...)                                                        \
     SEC("fexit/" #function) int after_##function(void *context)                                    \
     {                                                                                              \
         return leave_miss(kind);                                                                   \
     }                                                                                              \
-    SEC("fentry/" #function) int before_##function(void *context)                                  \
+    SEC("fentry/" #function) int before_##function(void **arguments)                               \
     {                                                                                              \
+        if (wants_regions) {                                                                       \
+            __VA_ARGS__;                                                                           \
+        }                                                                                          \
         return enter_miss(kind);                                                                   \
     }
 
+/* The helper that keeps the task's type needs Linux 5.11. */
+static __always_inline void *own_memory(void)
+{
+    // NOLINTNEXTLINE(performance-no-int-to-ptr)
+    struct task_struct *task = (struct task_struct *)bpf_get_current_task();
+
+    return BPF_CORE_READ(task, mm);
+}
+
+TIME_MISSES_IN(do_swap_page, MISS_SWAP, note_swap_fault(arguments[0], own_memory()))
 TIME_MISSES_IN(filemap_fault, MISS_FAULT)
-TIME_MISSES_IN(page_cache_sync_ra, MISS_READ)
+TIME_MISSES_IN(page_cache_sync_ra, MISS_READ, note_missed_read(arguments[0], (__u64)arguments[1]))
 TIME_MISSES_IN(page_cache_async_ra, MISS_READ)
 
 /* Books the time from the census @old until @now_us. */
@@ -351,24 +293,6 @@ int BPF_PROG(on_eviction, struct folio *folio)
     return 0;
 }
 
-static __always_inline void tell_of_file(struct folio *folio, const struct extent *extent)
-{
-    __u64 start = (extent->first << page_shift) & -(__u64)REGION_BYTES;
-    __u32 key = hash(extent->space, start);
-    if (extent->space == 0 || is_told(key))
-        return;
-
-    struct inode *inode = folio->mapping->host;
-    bool is_device = S_ISBLK(inode->i_mode);
-
-    tell(key, &(struct reloading_region){
-                  .start = start,
-                  .end = start + REGION_BYTES,
-                  .inode = is_device ? 0 : inode->i_ino,
-                  .device = is_device ? BPF_CORE_READ(inode, i_rdev) : inode->i_sb->s_dev,
-              });
-}
-
 SEC("fentry/workingset_refault")
 int BPF_PROG(on_reload, struct folio *folio)
 {
@@ -390,8 +314,8 @@ int BPF_PROG(on_reload, struct folio *folio)
         miss->is_reload = true;
     if (total)
         total->reloaded_pages += extent.pages;
-    if (wants_regions)
-        tell_of_file(folio, &extent);
+    if (wants_regions && extent.space)
+        note_reload(folio->mapping, &extent);
     emit_samples(&extent, PROBE_RELOAD, 0);
     return 0;
 }

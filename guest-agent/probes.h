@@ -22,7 +22,7 @@ bool probes_see_paging(const struct probes *probes);
 /* Takes in the events since the last call. @memory has just been read. */
 void probes_drain(struct probes *probes, const struct memory *memory);
 
-/* Calls @serve with each struct reloading_region, on the calling thread and for good. What that
+/* Calls @serve with each struct region, on the calling thread and for good. What that
  * thread reloads is counted apart. */
 void probes_serve_regions(struct probes *probes, int (*serve)(void *, void *, size_t),
                           void *context);

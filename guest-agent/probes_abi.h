@@ -19,14 +19,16 @@ struct probe_event {
  * one anonymous mapping. The kernel's device numbers differ from stat()'s. */
 enum { REGION_SHIFT = 23, REGION_BYTES = 1 << REGION_SHIFT, DEVICE_MINOR_BITS = 20 };
 
-/* A process has reloaded a page of this region. A block device has no inode, and the process's own
- * memory has no device either. */
-struct reloading_region {
+enum region_cause { REGION_RELOADED, REGION_IN_DEMAND, REGION_SWAPPED };
+
+/* A process has missed here. A block device has no inode, and memory no device either. */
+struct region {
     __u64 start;
     __u64 end;
     __u64 inode;
     __u32 device;
     __u32 pid;
+    __u64 cause;
 };
 
 /* Threads share a slot when their ids are a multiple of this apart. */

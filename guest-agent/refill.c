@@ -41,9 +41,11 @@ static const double SHRINK_LASTS_S = 4;
 static const double SEARCH_SHARE = 0.01;
 static const double SEARCH_SAVED_S = 0.25;
 
-static bool has_room(const struct refill *refill)
+static bool has_room(const struct refill *refill, const struct region *region)
 {
-    return !refill->has_given_up && refill->read_bytes < refill->until_bytes;
+    if (region->cause == REGION_RELOADED)
+        return !refill->has_given_up && refill->read_bytes < refill->until_bytes;
+    return refill->read_bytes < refill->free_until_bytes;
 }
 
 /* What this thread has read, and the part of that which had been evicted. */
@@ -82,24 +84,19 @@ static bool fetch_piece(int fd, off_t start)
     return is_in_file;
 }
 
-static bool read_piece(struct refill *refill, int fd, off_t start)
+static void book_waste(struct refill *refill, struct tally piece)
 {
-    struct tally before = tally_now(refill);
-    bool is_in_file = fetch_piece(fd, start);
-    struct tally piece = book_since(refill, &before);
-
     refill->wasted_bytes += (int64_t)(piece.read_bytes - piece.back_bytes) -
                             (int64_t)(piece.back_bytes * refill->new_per_reloaded);
     if (refill->wasted_bytes > MOST_WASTED_BYTES)
         refill->has_given_up = true;
     if (refill->wasted_bytes < 0 || refill->has_given_up)
         refill->wasted_bytes = 0;
-    return is_in_file;
 }
 
 /* A file with no disk of its own may be on a server that never answers. And the pages are charged
  * to our cgroup, so they would escape any terms that the program's has. */
-static int open_file(struct refill *refill, const struct reloading_region *region)
+static int open_file(struct refill *refill, const struct region *region)
 {
     struct file_id file = {
         makedev(region->device >> DEVICE_MINOR_BITS, region->device % (1U << DEVICE_MINOR_BITS)),
@@ -117,15 +114,22 @@ static int open_file(struct refill *refill, const struct reloading_region *regio
     return fd;
 }
 
-static void read_file(struct refill *refill, const struct reloading_region *region)
+static void read_file(struct refill *refill, const struct region *region)
 {
-    AUTO_CLOSE int fd = has_room(refill) ? open_file(refill, region) : -1;
+    AUTO_CLOSE int fd = open_file(refill, region);
     if (fd < 0 || posix_fadvise(fd, 0, 0, POSIX_FADV_RANDOM) != 0)
         return;
 
-    for (uint64_t at = region->start;
-         at < region->end && has_room(refill) && read_piece(refill, fd, (off_t)at);)
-        at += PIECE_BYTES;
+    bool is_in_file = true;
+    for (uint64_t at = region->start; is_in_file && at < region->end && has_room(refill, region);
+         at += PIECE_BYTES) {
+        struct tally before = tally_now(refill);
+
+        is_in_file = fetch_piece(fd, (off_t)at);
+        struct tally piece = book_since(refill, &before);
+        if (region->cause == REGION_RELOADED)
+            book_waste(refill, piece);
+    }
 }
 
 /* The pages wait in the swap cache, clean and unmapped, so that those which are not wanted cost
@@ -146,16 +150,15 @@ static int swap_piece_in(const struct address_space *space, uint64_t start, size
     return r;
 }
 
-static void read_swap(struct refill *refill, const struct reloading_region *region)
+static void read_swap(struct refill *refill, const struct region *region)
 {
     __attribute__((cleanup(address_space_close))) struct address_space space = ADDRESS_SPACE_CLOSED;
 
-    if (refill->read_bytes >= refill->swap_until_bytes || cgroups_govern(region->pid))
+    if (cgroups_govern(region->pid))
         return;
 
     int r = address_space_open(&space, region->pid);
-    for (uint64_t at = region->start;
-         r == 0 && at < region->end && refill->read_bytes < refill->swap_until_bytes;
+    for (uint64_t at = region->start; r == 0 && at < region->end && has_room(refill, region);
          at += SWAP_PIECE_PAGES * space.page_bytes) {
         struct tally tally = tally_now(refill);
 
@@ -167,12 +170,10 @@ static void read_swap(struct refill *refill, const struct reloading_region *regi
 
 static int read_region(void *context, void *data, size_t size)
 {
-    const struct reloading_region *region = data;
+    const struct region *region = data;
 
-    if (region->device)
-        read_file(context, region);
-    else
-        read_swap(context, region);
+    if (has_room(context, region))
+        (region->cause == REGION_SWAPPED ? read_swap : read_file)(context, region);
     return 0;
 }
 
@@ -232,19 +233,19 @@ void refill_tend(struct refill *refill, const struct memory *memory, uint64_t ke
     uint64_t left = excess_u64(refill->granted_until_bytes, read);
     uint64_t free_bytes = excess_u64(memory->size_bytes, memory->held_bytes + kept_bytes);
 
-    if (refill->has_given_up || memory->read_s > refill->granted_s + GRANT_LASTS_S)
+    if (memory->read_s > refill->granted_s + GRANT_LASTS_S)
         left = 0;
     left = excess_u64(left + memory->size_bytes, was_bytes);
 
     refill->granted_until_bytes = read + left;
-    refill->swap_until_bytes = read + min_u64(left, free_bytes);
+    refill->free_until_bytes = read + min_u64(left, free_bytes);
     refill->until_bytes =
-        max_u64(refill->swap_until_bytes, follow_shrink(refill, memory, was_bytes, hot_bytes));
+        max_u64(refill->free_until_bytes, follow_shrink(refill, memory, was_bytes, hot_bytes));
     if (memory->size_bytes > was_bytes) {
         refill->granted_s = memory->read_s;
         refill->has_given_up = false;
     }
-    probes_want_regions(refill->probes, has_room(refill));
+    probes_want_regions(refill->probes, read < refill->until_bytes);
 }
 
 void refill_own_up(const struct refill *refill, struct memory *memory)

@@ -2,7 +2,7 @@
  * it takes a minute or more to fill that, and the last pages come slowest.
  *
  * This is the spatial prefetching of "PATH: Page Access Tracking to Improve Memory Management",
- * set off by reloads alone, and only into free memory. It also mends a shrink that has evicted the
+ * set off by misses alone, and only into free memory. It also mends a shrink that has evicted the
  * hot pages. */
 #pragma once
 
@@ -17,12 +17,13 @@ struct refill {
     /* NULL unless it has started. */
     struct probes *probes;
 
-    /* Bytes are counted since the start. The thread reads until the first reaches the second, or
-     * from swap the third. */
+    /* Bytes are counted since the start. The thread reads until the first reaches the second. Up to
+     * the third, that is into free memory. */
     atomic_uint_fast64_t read_bytes;
     atomic_uint_fast64_t until_bytes;
-    atomic_uint_fast64_t swap_until_bytes;
-    /* Too much of what it has lately read had never been evicted, so it waits for another grant. */
+    atomic_uint_fast64_t free_until_bytes;
+    /* Too much of what it has lately read for reloads had never been evicted, so it ignores them
+     * until another grant. */
     atomic_bool has_given_up;
     /* How many such pages it may read for each that had. */
     atomic_uint new_per_reloaded;

@@ -118,6 +118,20 @@ def test_the_unread_part_of_a_new_set_is_read_too(guest):
 
 
 @pytest.mark.slow
+def test_a_new_set_is_read_though_the_grant_came_before_any_of_it_was_evicted(guest):
+    guest.start_workload(STARVED)
+    wait_for("it to page", lambda: read_reports(guest, 1)[-1].reloaded > MIB / 4)
+    guest.stop_workload()
+    guest.run("echo 3 >/proc/sys/vm/drop_caches")
+    guest.resize(LARGE)
+    guest.start_workload("random set=96M cold think=40")
+    reports = []
+    wait_for("it to fill",
+             lambda: reports.extend(read_reports(guest, 1)) or cached(guest) > 90 * MIB)
+    assert read_back(reports) > 64 * MIB
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("limit", ["max", "1G"])
 @pytest.mark.parametrize("workload", [STARVED, SWAPPING], ids=["file", "swap"])
 def test_only_a_program_with_no_memory_limit_is_helped(guest, workload, limit):
