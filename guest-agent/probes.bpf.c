@@ -219,17 +219,18 @@ static __always_inline int leave_miss(enum miss_kind kind)
     return 0;
 }
 
-/* Attached on demand, the exit first. The rest is done on entry, while the agent wants regions. */
+/* Attached on demand, the exit first. That does the rest, while the agent wants regions. A
+ * function's result follows its arguments. */
 #define TIME_MISSES_IN(function, kind, ...)                                                        \
-    SEC("fexit/" #function) int after_##function(void *context)                                    \
-    {                                                                                              \
-        return leave_miss(kind);                                                                   \
-    }                                                                                              \
-    SEC("fentry/" #function) int before_##function(void **arguments)                               \
+    SEC("fexit/" #function) int after_##function(void **arguments)                                 \
     {                                                                                              \
         if (wants_regions) {                                                                       \
             __VA_ARGS__;                                                                           \
         }                                                                                          \
+        return leave_miss(kind);                                                                   \
+    }                                                                                              \
+    SEC("fentry/" #function) int before_##function(void *context)                                  \
+    {                                                                                              \
         return enter_miss(kind);                                                                   \
     }
 
@@ -242,7 +243,8 @@ static __always_inline void *own_memory(void)
     return BPF_CORE_READ(task, mm);
 }
 
-TIME_MISSES_IN(do_swap_page, MISS_SWAP, note_swap_fault(arguments[0], own_memory()))
+TIME_MISSES_IN(do_swap_page, MISS_SWAP,
+               note_swap_fault(arguments[0], (__u64)arguments[1], own_memory()))
 TIME_MISSES_IN(filemap_fault, MISS_FAULT)
 TIME_MISSES_IN(page_cache_sync_ra, MISS_READ, note_missed_read(arguments[0], (__u64)arguments[1]))
 TIME_MISSES_IN(page_cache_async_ra, MISS_READ)

@@ -37,7 +37,7 @@ static const double GRANT_LASTS_S = 60;
 static const double HOT_SHARE_RELOADED = 1.0 / 16;
 static const double SHRINK_LASTS_S = 4;
 
-/* For files that are not found, as when they are mapped and closed. */
+/* For regions that cannot be read, such as a file that was mapped and closed. */
 static const double SEARCH_SHARE = 0.01;
 static const double SEARCH_SAVED_S = 0.25;
 
@@ -94,31 +94,23 @@ static void book_waste(struct refill *refill, struct tally piece)
         refill->wasted_bytes = 0;
 }
 
-/* A file with no disk of its own may be on a server that never answers. And the pages are charged
- * to our cgroup, so they would escape any terms that the program's has. */
+/* A file with no disk of its own may be on a server that never answers. */
 static int open_file(struct refill *refill, const struct region *region)
 {
     struct file_id file = {
         makedev(region->device >> DEVICE_MINOR_BITS, region->device % (1U << DEVICE_MINOR_BITS)),
         region->inode,
     };
-    double cpu_s = clock_cpu_s();
 
-    budget_spend(&refill->search_budget, 0, clock_now_s());
-    if (major(file.device) == 0 || refill->search_budget.saved_s <= 0)
-        return -1;
-
-    int fd =
-        cgroups_govern(region->pid) ? -1 : open_files_share(region->pid, &file, &refill->last_fd);
-    budget_spend(&refill->search_budget, fd < 0 ? clock_cpu_s() - cpu_s : 0, clock_now_s());
-    return fd;
+    return major(file.device) ? open_files_share(region->pid, &file, &refill->last_fd) : -1;
 }
 
-static void read_file(struct refill *refill, const struct region *region)
+/* This and read_swap() return whether they have found the region. */
+static bool read_file(struct refill *refill, const struct region *region)
 {
     AUTO_CLOSE int fd = open_file(refill, region);
     if (fd < 0 || posix_fadvise(fd, 0, 0, POSIX_FADV_RANDOM) != 0)
-        return;
+        return false;
 
     bool is_in_file = true;
     for (uint64_t at = region->start; is_in_file && at < region->end && has_room(refill, region);
@@ -130,6 +122,7 @@ static void read_file(struct refill *refill, const struct region *region)
         if (region->cause == REGION_RELOADED)
             book_waste(refill, piece);
     }
+    return true;
 }
 
 /* The pages wait in the swap cache, clean and unmapped, so that those which are not wanted cost
@@ -150,12 +143,9 @@ static int swap_piece_in(const struct address_space *space, uint64_t start, size
     return r;
 }
 
-static void read_swap(struct refill *refill, const struct region *region)
+static bool read_swap(struct refill *refill, const struct region *region)
 {
     __attribute__((cleanup(address_space_close))) struct address_space space = ADDRESS_SPACE_CLOSED;
-
-    if (cgroups_govern(region->pid))
-        return;
 
     int r = address_space_open(&space, region->pid);
     for (uint64_t at = region->start; r == 0 && at < region->end && has_room(refill, region);
@@ -166,14 +156,23 @@ static void read_swap(struct refill *refill, const struct region *region)
                           min_u64(SWAP_PIECE_PAGES, (region->end - at) / space.page_bytes));
         book_since(refill, &tally);
     }
+    return r == 0;
 }
 
+/* Our reads, and a file's pages, would escape any terms that the program's cgroup has. */
 static int read_region(void *context, void *data, size_t size)
 {
+    struct refill *refill = context;
     const struct region *region = data;
+    double cpu_s = clock_cpu_s();
 
-    if (has_room(context, region))
-        (region->cause == REGION_SWAPPED ? read_swap : read_file)(context, region);
+    budget_spend(&refill->search_budget, 0, clock_now_s());
+    if (!has_room(refill, region) || refill->search_budget.saved_s <= 0)
+        return 0;
+
+    if (cgroups_govern(region->pid) ||
+        !(region->cause == REGION_SWAPPED ? read_swap : read_file)(refill, region))
+        budget_spend(&refill->search_budget, clock_cpu_s() - cpu_s, clock_now_s());
     return 0;
 }
 

@@ -24,6 +24,9 @@ struct readahead_control {
     unsigned long _index;
 } KERNEL_TYPE;
 
+/* It has not changed since 2007, and its enum need not be in the kernel's BTF. */
+enum { VM_FAULT_MAJOR = 4 };
+
 enum { REGION_RING_BYTES = 16384, REGION_SLOTS = 1024 };
 
 /* A region is in demand once programs have missed this much of it, in at least 8 reads. */
@@ -97,8 +100,11 @@ static __always_inline void note_missed_read(struct readahead_control *read, __u
 }
 
 /* The fault may be in another's memory than @own, as a debugger's is. */
-static __always_inline void note_swap_fault(struct vm_fault *fault, const void *own)
+static __always_inline void note_swap_fault(struct vm_fault *fault, __u64 result, const void *own)
 {
+    if (!(result & VM_FAULT_MAJOR))
+        return;
+
     struct vm_area_struct *mapping = fault->vma;
     __u64 start = region_start(fault->address);
     __u64 end = start + REGION_BYTES;
