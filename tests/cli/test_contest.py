@@ -47,6 +47,16 @@ def test_staying_put_is_tried_only_where_needs_change():
     assert plans == {"following": [[most, least], [least, most]], "staying": [[share, share]] * 2}
 
 
+def test_a_guest_that_has_to_climb_a_cliff_is_also_tried_with_room_to_spare():
+    def plans(share):
+        looping, gaining = [0.6] * 4 + [1] * 5, [0.91 + 0.01 * step for step in range(STEPS + 1)]
+        found = hindsight.schedules([[looping, gaining]], plan_for(2, share))
+        return {name: list(map(hindsight.step_of, sizes)) for name, [sizes] in found.items()}
+
+    assert plans(3) == {"following": [4, 2], "roomy": [6, 0]}
+    assert plans(4) == {"following": [4, 4]}
+
+
 def test_a_measurement_is_kept_until_what_it_rests_on_changes(tmp_path, monkeypatch):
     scenario, program = tmp_path / "scenario", tmp_path / "program"
     text = match.SCENARIOS["stream"].read_text()

@@ -23,6 +23,11 @@ GUARANTEE = 0.9
 # Below this share of its best a guest is squeezed no further, once it is under its equal share.
 HOPELESS = 0.5
 
+# A cliff is a step down to below this share. A loop that keeps its pages on the way down to a size
+# can need some steps more to get them back on the way up.
+CLIFF = 0.8
+CLIMB_STEPS = 2
+
 # A guest's throughput at LEAST_MIB and at each step above it, or 0 where it was not tried.
 Profile = list[float]
 
@@ -98,6 +103,14 @@ def smoothed(profile: Profile) -> Profile:
     return [statistics.mean(pool) / statistics.mean(pools[-1]) for pool in pools for _ in pool]
 
 
+def on_the_way_up(profile: Profile, share: int) -> Profile:
+    """With each cliff above the guest's share moved up."""
+    feet = [step for step in range(step_of(share), len(profile) - 1)
+            if profile[step] < CLIFF * profile[step + 1]]
+    return [min([rate, *(profile[foot] for foot in feet if 0 < step - foot <= CLIMB_STEPS)])
+            for step, rate in enumerate(profile)]
+
+
 def best_sizes(profiles: list[Profile], scenario: Scenario) -> list[int]:
     """Exact, by dynamic programming over the steps that are handed out."""
     room = (scenario.pool // MIB - LEAST_MIB * len(profiles)) // STEP_MIB
@@ -114,13 +127,21 @@ def best_sizes(profiles: list[Profile], scenario: Scenario) -> list[int]:
 
 
 def schedules(phases: list[list[Profile]], scenario: Scenario) -> dict[str, list[list[int]]]:
-    """Sizes for each phase. Following the phases costs refills, so staying put is tried too."""
+    """Sizes for each phase. Following the phases costs refills, so staying put is tried too. So is
+    keeping clear of cliffs, since the profiles were measured on the way down."""
     phases = [[smoothed(profile) for profile in profiles] for profiles in phases]
     following = [best_sizes(profiles, scenario) for profiles in phases]
     means = [[statistics.mean(rates) * all(rates) for rates in zip(*profiles)]
              for profiles in zip(*phases)]
     staying = [best_sizes(means, scenario)] * len(phases)
-    return {"following": following} | ({"staying": staying} if staying != following else {})
+    roomy = [best_sizes(list(map(on_the_way_up, profiles, scenario.equal_shares())), scenario)
+             for profiles in phases]
+
+    plans = {"following": following}
+    for name, sizes in ("staying", staying), ("roomy", roomy):
+        if sizes not in plans.values():
+            plans[name] = sizes
+    return plans
 
 
 class Schedule(Controller):
