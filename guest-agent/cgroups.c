@@ -89,12 +89,26 @@ static bool has_terms(int root_fd, const char *cgroup)
     return folder_fd < 0;
 }
 
+/* The lines of /proc/PID/cgroup are "ID:CONTROLLER,...:PATH". */
+static bool is_below_v1_root(char *text)
+{
+    for (char *line; (line = strsep(&text, "\n"));) {
+        strsep(&line, ":");
+        const char *controllers = strsep(&line, ":");
+
+        if (line && strcmp(line, "/") != 0 &&
+            (strstr(controllers, "memory") || strstr(controllers, "blkio")))
+            return true;
+    }
+    return false;
+}
+
 bool cgroups_govern(uint32_t pid)
 {
     char text[PATH_MAX] = "";
     char *cgroup = find_cgroup(pid, text);
     if (!cgroup)
-        return strstr(text, "memory:/") && !strstr(text, "memory:/\n");
+        return is_below_v1_root(text);
 
     AUTO_CLOSE int root_fd = open(CGROUPS, O_PATH | O_CLOEXEC);
 

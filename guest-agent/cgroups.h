@@ -9,7 +9,7 @@
 int64_t cgroups_reclaim(uint32_t pid, int nice, const struct nices *nices, uint64_t bytes);
 
 /* Whether its cgroup, or one above, limits its I/O, or limits or protects its memory. With cgroup
- * v1, any may. */
+ * v1, any but the root may. */
 bool cgroups_govern(uint32_t pid);
 
 /* Moves the caller to a cgroup for this @nice, if it is in none and nobody manages them. */

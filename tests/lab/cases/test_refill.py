@@ -152,6 +152,26 @@ def test_a_program_with_a_limit_on_its_reads_is_not_helped(guest):
     assert read_back(reports) == 0 < reports[-1].reloaded
 
 
+@pytest.mark.slow
+def test_with_cgroup_v1_only_a_program_at_the_root_is_helped(host):
+    """On the older kernel, since the newer one has no v1 memory controller."""
+    guest, = boot(host, [GuestSpec("guest", max=LARGE)], "6.1")
+    for name in "memory", "blkio", "pids":
+        guest.run(f"mkdir -p /v1/{name}; mount -t cgroup -o {name} none /v1/{name}; "
+                  f"mkdir /v1/{name}/inner")
+
+    def is_helped(cgroup):
+        guest.stop("workload")
+        guest.run("echo 3 >/proc/sys/vm/drop_caches")
+        guest.resize(SMALL)
+        read_reports(guest, 1)
+        guest.start_workload(STARVED)
+        guest.run(f"pidof workload >/v1/{cgroup}/inner/cgroup.procs")
+        return read_back(grant(guest, LARGE)) > 0
+
+    assert list(map(is_helped, ["memory", "blkio", "pids"])) == [False, False, True]
+
+
 def shrink_after_a_change_of_phase(guest, hot):
     """The reports of the first seconds, from an agent that has seen only the second phase. The
     kernel protects the first phase's pages, since it has had to reload them."""
