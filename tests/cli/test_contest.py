@@ -84,8 +84,9 @@ def game(tmp_path, monkeypatch):
     return game
 
 
-def keep(game, name, rates, pool=832, used=832):
-    game._store.put(f"{name}-{pool}-0", [], dataclasses.asdict(Run([rates], [(0, [used])], 90)))
+def keep(game, name, rates, pool=832, used=832, pace=0):
+    run = Run([rates], [(0, [used])], 90, pace=pace)
+    game._store.put(f"{name}-{pool}-0", [], dataclasses.asdict(run))
     return match.Entrant(name)
 
 
@@ -100,6 +101,14 @@ def test_a_lawful_controller_that_beats_the_plan_is_hindsight_and_a_loss_is_mark
     text, is_met = pages.scores([result], ["peer", "greedy"])
     assert "| 0.50 | 0.80 | 1.00 † | **0.60** | 0.80 (`peer`) | **0.75** | 1.00 |" in text
     assert not is_met
+
+
+def test_a_run_in_which_the_machine_changed_its_speed_is_marked(game):
+    paces = {"ample": 100, "equal": 95, "slow": 60, "fast": 130, "untimed": 0}
+    entrants = [keep(game, name, [100, 100], pace=pace) for name, pace in paces.items()][1:]
+    result = standing(game, entrants, 1)
+    assert [pages.cell(result, entrant.name) for entrant in entrants] == [
+        "1.00", "1.00 ‡", "1.00 ‡", "1.00"]
 
 
 def test_a_part_of_the_suite_replaces_only_what_it_has_measured(game, tmp_path):

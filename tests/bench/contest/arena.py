@@ -15,6 +15,8 @@ from lab.host import Host
 from lab.machine import boot
 from lab.scenario import Scenario
 
+from . import pace
+
 SETTLE_S = 5
 LOOK_EVERY_S = 0.25
 MOST_SPANS = 4
@@ -23,13 +25,14 @@ MOST_SPANS = 4
 @dataclass
 class Run:
     """`rates` has each phase's throughputs, and `sizes` the second and the MiB of each change.
-    `booted` is when its guests did, since the machine's speed differs from one boot to the next."""
+    `booted` is when its guests did, and `pace` the machine's mean speed, or 0 if unknown."""
     rates: list[list[float]] = field(default_factory=list)
     sizes: list[tuple[float, list[int]]] = field(default_factory=list)
     length_s: float = 0
     oom_kills: int = 0
     commit: str = ""
     booted: str = ""
+    pace: float = 0
 
     def shares_of(self, other: "Run") -> list[float]:
         """Each guest's throughput over its own in `other`, with all phases counting alike."""
@@ -107,8 +110,11 @@ class Arena:
         run = Run(commit=present_commit(), booted=self.booted)
         kills, ended = self._oom_kills(), threading.Event()
         began_s = time.monotonic()
-        follower = threading.Thread(target=self._follow_sizes, args=(run, began_s, ended))
-        follower.start()
+        paces: list[float] = []
+        followers = [threading.Thread(target=self._follow_sizes, args=(run, began_s, ended)),
+                     threading.Thread(target=pace.follow, args=(paces, ended))]
+        for follower in followers:
+            follower.start()
         try:
             for phase in range(scenario.n_phases):
                 if phase > 0:
@@ -122,8 +128,10 @@ class Arena:
                 controller.check_alive()
         finally:
             ended.set()
-            follower.join()
+            for follower in followers:
+                follower.join()
         run.length_s = time.monotonic() - began_s
+        run.pace = statistics.mean(paces)
         controller.stop()
         run.oom_kills = self._oom_kills() - kills
         return run

@@ -36,7 +36,7 @@ def cell(standing: Standing, name: str) -> str:
     if not (result := standing.results.get(name)):
         return ""
     text = (f"{result.score:.2f}" + f" ± {result.spread:.2f}" * (len(result.scores) > 1)
-            + " †" * (not result.is_lawful))
+            + " †" * (not result.is_lawful) + " ‡" * (not result.is_steady))
     ours = standing.results.get(DEFAULT, result)
     return text if set(result.boots) <= set(ours.boots) else f"_{text}_"
 

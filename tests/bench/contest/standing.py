@@ -2,7 +2,7 @@
 
 import math
 import statistics
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from lab import MIB
 
@@ -17,6 +17,9 @@ OVERDRAFT = 1.01
 # What two runs of the same controller differ by.
 NOISE = 0.03
 
+# The machine was steady if its speeds in two runs are within this factor.
+STEADY = 1.15
+
 
 @dataclass
 class Result:
@@ -28,6 +31,12 @@ class Result:
     commit: str
     # Of each run.
     boots: list[str]
+    # The machine's speed in each run over that in its ample run, where both are known.
+    paces: list[float] = field(default_factory=list)
+
+    @property
+    def is_steady(self) -> bool:
+        return all(1 / STEADY <= pace <= STEADY for pace in self.paces)
 
     @property
     def score(self) -> float:
@@ -59,7 +68,9 @@ def judge(match: Match, entrant: Entrant, repeats: int) -> Result | None:
     return Result([round(run.score(ample), 3) for run, ample, _ in runs], round(worst, 3),
                   worst >= GUARANTEE and used <= OVERDRAFT
                   and not any(run.oom_kills for run, _, _ in runs),
-                  runs[0][0].commit, [run.booted for run, _, _ in runs])
+                  runs[0][0].commit, [run.booted for run, _, _ in runs],
+                  [round(run.pace / ample.pace, 2) for run, ample, _ in runs
+                   if run.pace and ample.pace])
 
 
 @dataclass
