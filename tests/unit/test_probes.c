@@ -195,6 +195,26 @@ static void test_a_trifle_on_trial_becomes_a_part_of_a_large_move(void **state)
     assert_between(t.stale->guest.balloon.target_bytes, 0, 300 * MIB);
 }
 
+static void test_free_memory_goes_first_and_untried_unless_it_is_a_trifle(void **state)
+{
+    for (int is_trifle = 0; is_trifle <= 1; is_trifle++) {
+        struct modelled_host host;
+        struct modelled_guest *donor = loop_beside_starved(&host, 48 * MIB, 650 * MIB);
+        struct guest *guests[] = {&host.guests[0].guest, &donor->guest};
+
+        donor->surveyed_share = 1;
+        donor->stale_bytes = (is_trifle ? 230 : 170) * MIB;
+        host.controller.dry_run = true;
+        modelled_host_run(&host, 30);
+        guests[0]->claim.planned_bytes = 600 * MIB;
+        guests[1]->claim.planned_bytes = 200 * MIB;
+        moves_make(&(struct round){
+            .pool_bytes = 800 * MIB, .guests = guests, .n_guests = 2, .now_s = host.now_s});
+        assert_int_equal(guests[1]->probe.from_bytes, is_trifle ? 400 * MIB : 0);
+        assert_between(guests[1]->balloon.target_bytes, (is_trifle ? 200 : 318) * MIB, 340 * MIB);
+    }
+}
+
 static void test_a_deepened_probe_is_still_one_step(void **state)
 {
     struct modelled_host host;
@@ -344,6 +364,7 @@ int main(void)
         cmocka_unit_test(test_steps_grow_fast_while_they_cost_nothing),
         cmocka_unit_test(test_the_first_probe_of_a_stream_without_an_agent_passes),
         cmocka_unit_test(test_a_trifle_on_trial_becomes_a_part_of_a_large_move),
+        cmocka_unit_test(test_free_memory_goes_first_and_untried_unless_it_is_a_trifle),
         cmocka_unit_test(test_a_deepened_probe_is_still_one_step),
         cmocka_unit_test(test_only_a_large_move_outgrows_a_probe_that_has_cost_nothing),
         cmocka_unit_test(test_no_probe_passes_while_pages_are_read_back),
