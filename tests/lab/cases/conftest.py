@@ -13,7 +13,7 @@ SLOWEST = ["test_working_set", "test_nested", "test_rebalancing", "test_agent", 
 def pytest_collection_modifyitems(items):
     """On the older kernel, make check asks only whether the agent's probes load and record."""
     for item in items:
-        if item.path.stem == "test_agent" and "6.1]" in item.name and not any(
+        if item.path.stem in ("test_agent", "test_refill") and "6.1]" in item.name and not any(
                 words in item.name for words in ("uses_its_probes", "a_recording")):
             item.add_marker(pytest.mark.slow)
     items.sort(key=lambda item: item.path.stem not in SLOWEST)

@@ -47,6 +47,7 @@ def test_a_bad_scenario_gets_one_line(file, old, new, words):
     assert result.returncode == 1 and result.stderr.count("\n") == 1 and words in result.stderr
 
 
+@pytest.mark.slow
 def test_an_outside_command_can_be_the_controller(file):
     result = run(file, "--json", "--controller",
                  "command:virsh setmem $LAB_GUESTS $((LAB_POOL_BYTES / 1024 + 1024))")

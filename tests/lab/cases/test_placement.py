@@ -98,6 +98,7 @@ def test_after_a_crash_its_own_blocks_come_back_and_no_others(numa):
     numa.run(f"echo online_movable >{BLOCKS}/memory20/state")
 
 
+@pytest.mark.slow
 def test_what_is_bound_huge_or_pinned_is_left(numa):
     huge = "/sys/devices/system/node/node1/hugepages/hugepages-2048kB/nr_hugepages"
     numa.start_still_guest("bound", 64 * MIB, ",host-nodes=0,policy=bind")

@@ -113,6 +113,7 @@ def test_room_is_made_kept_and_given_back(lab, daemon):
     wait_for("the memory", lambda: left.size() + right.size() > 630 * MIB)
 
 
+@pytest.mark.slow
 def test_density_frees_a_stale_cache_on_the_host_too(lab, daemon):
     for machine in lab[1:]:
         machine.start_workload("random set=16M stale=200M think=25")
