@@ -57,6 +57,16 @@ def test_a_guest_that_has_to_climb_a_cliff_is_also_tried_with_room_to_spare():
     assert plans(4) == {"following": [4, 4]}
 
 
+def test_the_least_pool_of_any_controller_is_that_of_the_neediest_phase():
+    def needing(step):
+        return [50] * step + [100] * (STEPS + 1 - step)
+
+    nearly = [92] * STEPS + [100]
+    phases = [[needing(2), needing(1)], [needing(5), nearly]]
+    assert hindsight.least_pool(phases, 0.95) == hindsight.size_at(5) + hindsight.size_at(0)
+    assert hindsight.least_pool(phases, 0.97) == hindsight.size_at(5) + hindsight.size_at(STEPS)
+
+
 def test_a_measurement_is_kept_until_what_it_rests_on_changes(tmp_path, monkeypatch):
     scenario, program = tmp_path / "scenario", tmp_path / "program"
     text = match.SCENARIOS["stream"].read_text()
@@ -117,14 +127,15 @@ def test_a_part_of_the_suite_replaces_only_what_it_has_measured(game, tmp_path):
         return record.update([Standing(game, results, dict(pools))], tmp_path / "record")
 
     update("old", "1", {"peer": 1000, "utility": 900}, equal=0.5, peer=0.6, utility=0.7)
-    update("new", "2", hindsight=0.9)
+    update("new", "2", {"hindsight": 500}, hindsight=0.9)
     update("new", "3", {"utility": 600}, equal=0.51, utility=0.81)
     standings = update("old", "1", {"utility": 900}, equal=0.5, utility=0.7)
     assert ("| 0.51 | _0.60_ | 0.81 | _0.90_ | 0.90 | 1.00 | `new` |"
             in pages.scores(standings, ["peer"])[0])
-    assert "| 1000 | 600 | 40% |" in pages.pools(standings, ["peer"])[0]
+    assert "| 1000 | 600 | 40% | 500, 50% |" in pages.pools(standings, ["peer"])[0]
 
-    assert update("new", "4", {"peer": 800})[0].pools_mib == {"peer": 800, "utility": 600}
+    assert update("new", "4", {"peer": 800})[0].pools_mib == {
+        "peer": 800, "utility": 600, "hindsight": 500}
 
     game.inputs = "edited"
     assert update("new", "4")[0].results == {}

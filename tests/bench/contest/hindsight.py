@@ -111,19 +111,37 @@ def on_the_way_up(profile: Profile, share: int) -> Profile:
             for step, rate in enumerate(profile)]
 
 
-def best_sizes(profiles: list[Profile], scenario: Scenario) -> list[int]:
-    """Exact, by dynamic programming over the steps that are handed out."""
-    room = (scenario.pool // MIB - LEAST_MIB * len(profiles)) // STEP_MIB
+def best_splits(profiles: list[Profile], leasts: list[float]) -> dict[int, tuple[float, list[int]]]:
+    """For each number of steps that is handed out, the largest sum of the rates' logarithms, and
+    each guest's steps. Exact, by dynamic programming."""
     best: dict[int, tuple[float, list[int]]] = {0: (0, [])}
-    for profile, share in zip(profiles, scenario.equal_shares()):
-        least = GUARANTEE * profile[step_of(share)]
+    for profile, least in zip(profiles, leasts):
         then, best = best, {}
         for used, (value, steps) in then.items():
-            for step, rate in enumerate(profile[:room - used + 1]):
+            for step, rate in enumerate(profile):
                 if rate > 0 and rate >= least:
                     choice = (value + math.log(rate), [*steps, step])
                     best[used + step] = max(best.get(used + step, choice), choice)
-    return [size_at(step) for step in best[max(best, key=lambda n: (best[n][0], n))][1]]
+    return best
+
+
+def best_sizes(profiles: list[Profile], scenario: Scenario) -> list[int]:
+    room = (scenario.pool // MIB - LEAST_MIB * len(profiles)) // STEP_MIB
+    splits = best_splits(profiles, [GUARANTEE * profile[step_of(share)]
+                                    for profile, share in zip(profiles, scenario.equal_shares())])
+    _, _, steps = max((value, used, steps) for used, (value, steps) in splits.items()
+                      if used <= room)
+    return list(map(size_at, steps))
+
+
+def least_pool(phases: list[list[Profile]], score: float) -> int:
+    """In which every phase has this score, if moves cost nothing and no guest has a guarantee."""
+    def least(profiles: list[Profile]) -> int:
+        splits = best_splits(list(map(smoothed, profiles)), [0] * len(profiles))
+        return min(sum(map(size_at, steps)) for value, steps in splits.values()
+                   if value >= len(profiles) * math.log(score))
+
+    return max(map(least, phases))
 
 
 def schedules(phases: list[list[Profile]], scenario: Scenario) -> dict[str, list[list[int]]]:

@@ -112,8 +112,12 @@ class Match:
             self._store.put(f"profile-{first}", [], profiles)
         return profiles
 
-    def schedules(self) -> list[Entrant]:
+    def phases(self) -> list[list[hindsight.Profile]]:
+        """The profiles of each, or nothing while any is missing."""
         phases = [self.profiles(phase) or [] for phase in range(self.scenario.n_phases)]
-        plans = hindsight.schedules(phases, self.scenario) if all(phases) else {}
+        return phases if all(phases) else []
+
+    def schedules(self) -> list[Entrant]:
+        plans = hindsight.schedules(phases, self.scenario) if (phases := self.phases()) else {}
         return [Entrant(f"{PLANNED}-{name}", functools.partial(hindsight.Schedule, sizes))
                 for name, sizes in plans.items()]

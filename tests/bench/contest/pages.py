@@ -88,15 +88,19 @@ def pools(standings: list[Standing], peers: list[str]) -> tuple[str, bool]:
     for standing in standings:
         match, least = standing.match, standing.pools_mib
         if peers and set(least) >= {DEFAULT, *peers}:
-            savings.append(1 - least[DEFAULT] / min(least[name] for name in peers))
+            theirs = min(least[name] for name in peers)
+            savings.append(1 - least[DEFAULT] / theirs)
+            bound = (f"{least[PLANNED]}, {1 - least[PLANNED] / theirs:.0%}"
+                     if PLANNED in least else "")
             rows.append([title(match), match.kernel,
                          *(str(least[name]) for name in (*peers, DEFAULT)),
-                         f"{savings[-1]:.0%}"])
+                         f"{savings[-1]:.0%}", bound])
     is_met = not savings or statistics.mean(savings) >= POOL_TARGET
     if savings:
         rows.append(["Mean", *[""] * (len(peers) + 2),
-                     marked(f"{statistics.mean(savings):.0%}", not is_met)])
-    return table(["Scenario", "Kernel", *peers, "Aerostat", "Smaller by"], rows), is_met
+                     marked(f"{statistics.mean(savings):.0%}", not is_met), ""])
+    return table(["Scenario", "Kernel", *peers, "Aerostat", "Smaller by", "The least, modelled"],
+                 rows), is_met
 
 
 def plot(standings: list[Standing], peers: list[str]) -> str:

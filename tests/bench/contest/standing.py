@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 
 from lab import MIB
 
+from . import hindsight
 from .arena import Run
-from .hindsight import GUARANTEE
 from .match import AMPLE, EQUAL, PLANNED, Entrant, Match
-from .pools import least_pool
+from .pools import WANTED, least_pool
 
 # A mean of sizes above the pool by less than this is the sampling of a move.
 OVERDRAFT = 1.01
@@ -66,7 +66,7 @@ def judge(match: Match, entrant: Entrant, repeats: int) -> Result | None:
     worst = min(map(statistics.fmean, zip(*(run.shares_of(equal) for run, _, equal in runs))))
     used = statistics.mean(run.mean_mib() for run, _, _ in runs) * MIB / match.scenario.pool
     return Result([round(run.score(ample), 3) for run, ample, _ in runs], round(worst, 3),
-                  worst >= GUARANTEE and used <= OVERDRAFT
+                  worst >= hindsight.GUARANTEE and used <= OVERDRAFT
                   and not any(run.oom_kills for run, _, _ in runs),
                   runs[0][0].commit, [run.booted for run, _, _ in runs],
                   [round(run.pace / ample.pace, 2) for run, ample, _ in runs
@@ -93,5 +93,7 @@ def standing(match: Match, entrants: list[Entrant], repeats: int) -> Standing:
                if (result := judge(match, entrant, repeats))}
     if plans := [result for plan in match.schedules() if (result := judge(match, plan, repeats))]:
         results[PLANNED] = max(plans, key=lambda result: result.score)
-    return Standing(match, results, {entrant.name: pool // MIB for entrant in entrants
-                                     if (pool := least_pool(match, entrant))})
+    pools = {entrant.name: pool for entrant in entrants if (pool := least_pool(match, entrant))}
+    if phases := match.phases():
+        pools[PLANNED] = hindsight.least_pool(phases, WANTED)
+    return Standing(match, results, {name: pool // MIB for name, pool in pools.items()})
