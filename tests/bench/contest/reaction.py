@@ -94,7 +94,7 @@ def measure(kernel: str) -> Iterator[Row]:
     """The second guest of `roles`, when they swap, and beside one that has long needed little."""
     match = Match("roles", kernel)
     with match.playing():
-        phases = [match.profiles(phase) or [] for phase in range(2)]
+        phases = match.phases()
         sizes = hindsight.schedules(phases, match.scenario)
         full = statistics.median(phases[1][1][-3:])
         arena = match.arena()
