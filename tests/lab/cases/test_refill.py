@@ -154,7 +154,7 @@ def test_a_program_with_a_limit_on_its_reads_is_not_helped(guest):
 
 @pytest.mark.slow
 def test_with_cgroup_v1_only_a_program_at_the_root_is_helped(host):
-    """On the older kernel, since the newer one has no v1 memory controller."""
+    """On the older kernel, since newer ones can be built without the v1 memory controller."""
     guest, = boot(host, [GuestSpec("guest", max=LARGE)], "6.1")
     for name in "memory", "blkio", "pids":
         guest.run(f"mkdir -p /v1/{name}; mount -t cgroup -o {name} none /v1/{name}; "
