@@ -48,6 +48,14 @@ enum { SAMPLES_TO_REST = 2 };
 /* Samples that follow a moving balloon come far more often than statistics do. */
 static const double SAMPLES_APART_S = 0.6;
 
+/* Reclaim makes a small swing of its own, which is allowed for already. */
+uint64_t evidence_swing_bytes(const struct evidence *evidence)
+{
+    uint64_t bytes = evidence->swing.bytes;
+
+    return bytes > scale_u64(evidence->held_bytes, RECLAIM_OVERSHOOT) ? bytes : 0;
+}
+
 bool evidence_is_at_rest(const struct evidence *evidence)
 {
     return evidence->samples_at_size >= SAMPLES_TO_REST;
@@ -60,9 +68,17 @@ static void use_source(struct evidence *evidence, enum evidence_source source, d
         evidence->recent = (struct recent_reloads){0};
         evidence->shrinks = (struct shrink_estimator){0};
         evidence->counters = (struct counter_estimator){0};
+        evidence->swing = (struct swing){0};
     }
     evidence->source = source;
     evidence->heard_s = now_s;
+}
+
+static uint64_t size_now_bytes(const struct evidence *evidence)
+{
+    return evidence->source == EVIDENCE_STATISTICS
+               ? evidence->sample.size_bytes
+               : evidence->agent_size_bytes + evidence->hidden_bytes;
 }
 
 static void end_epoch(struct evidence *evidence, double epoch_s, double waiting, uint64_t refilled)
@@ -75,6 +91,7 @@ static void end_epoch(struct evidence *evidence, double epoch_s, double waiting,
     evidence->refill_bytes_per_s +=
         smoothing * ((double)refilled / epoch_s - evidence->refill_bytes_per_s);
     evidence->epochs++;
+    swing_add_epoch(&evidence->swing, evidence->held_bytes, size_now_bytes(evidence));
 
     if (evidence->source != EVIDENCE_AGENT_PROBES)
         counter_estimator_add(&evidence->counters, epoch_s, waiting, evidence->held_bytes);
@@ -146,7 +163,8 @@ void evidence_add_working_set(struct evidence *evidence, const struct working_se
         return;
 
     double before = foreseen_where_remembered(evidence);
-    shrink_estimator_add_set(&evidence->shrinks, set, evidence->hidden_bytes);
+    shrink_estimator_add_set(&evidence->shrinks, set,
+                             evidence->hidden_bytes + evidence_swing_bytes(evidence));
     double after = foreseen_where_remembered(evidence);
 
     /* Both saw the same reuse, and it is over. */
@@ -319,7 +337,7 @@ const struct working_set *evidence_working_set(const struct evidence *evidence)
 
 uint64_t evidence_filled_bytes(const struct evidence *evidence)
 {
-    return scale_u64(evidence->held_bytes, 1 + RECLAIM_OVERSHOOT);
+    return scale_u64(evidence->held_bytes + evidence_swing_bytes(evidence), 1 + RECLAIM_OVERSHOOT);
 }
 
 uint64_t evidence_in_use_bytes(const struct evidence *evidence)
@@ -351,21 +369,31 @@ double evidence_loss_since(const struct evidence *evidence, const struct report 
     return fmax(1 - (1 + before) / (1 + counter_cost(evidence->waiting)), 0);
 }
 
+uint64_t evidence_deepest_reload_below(const struct evidence *evidence, const struct report *report,
+                                       uint64_t size_bytes)
+{
+    uint64_t deepest = 0;
+
+    for (size_t i = 0; i < report->n_points; i++) {
+        uint64_t bytes = report->points[i].size_bytes + evidence->hidden_bytes;
+        if (bytes <= size_bytes)
+            deepest = max_u64(deepest, bytes);
+    }
+    return scale_u64(deepest, 1 + RECLAIM_OVERSHOOT);
+}
+
 uint64_t evidence_size_without_loss(const struct evidence *evidence, const struct report *report)
 {
-    uint64_t size_bytes = 0;
     uint64_t samples = 0;
 
     if (!report || evidence->source != EVIDENCE_AGENT_PROBES || report->beyond_reloads > 0)
         return UINT64_MAX;
 
-    for (size_t i = 0; i < report->n_points; i++) {
-        size_bytes = max_u64(size_bytes, report->points[i].size_bytes);
+    for (size_t i = 0; i < report->n_points; i++)
         samples += report->points[i].reloads;
-    }
     return samples < SAMPLES_FOR_A_BOUND
                ? UINT64_MAX
-               : scale_u64(size_bytes + evidence->hidden_bytes, 1 + RECLAIM_OVERSHOOT);
+               : evidence_deepest_reload_below(evidence, report, UINT64_MAX);
 }
 
 double evidence_lost_below_s(const struct evidence *evidence, const struct report *report,

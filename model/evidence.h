@@ -12,6 +12,7 @@
 #include "model/host_view.h"
 #include "model/recent_reloads.h"
 #include "model/shrink_estimator.h"
+#include "model/swing.h"
 
 enum evidence_source {
     EVIDENCE_NONE,
@@ -59,6 +60,7 @@ struct evidence {
     /* Until when a fall in its working set is taken for a new phase, rather than a pause. */
     double asked_until_s;
 
+    struct swing swing;
     struct host_view host;
     struct cross_check check;
     struct counter_estimator counters;
@@ -109,6 +111,9 @@ static inline bool evidence_is_doubted(const struct evidence *evidence)
 /* The agent's latest, or NULL. */
 const struct working_set *evidence_working_set(const struct evidence *evidence);
 
+/* What it does not hold now, but keeps taking. */
+uint64_t evidence_swing_bytes(const struct evidence *evidence);
+
 /* Memory below this holds pages, or soon will. */
 uint64_t evidence_filled_bytes(const struct evidence *evidence);
 
@@ -133,3 +138,7 @@ uint64_t evidence_size_without_loss(const struct evidence *evidence, const struc
  * queue tells. */
 double evidence_lost_below_s(const struct evidence *evidence, const struct report *report,
                              uint64_t size_bytes);
+
+/* A size that would have avoided each of the report's sampled reloads that @size_bytes would. */
+uint64_t evidence_deepest_reload_below(const struct evidence *evidence, const struct report *report,
+                                       uint64_t size_bytes);

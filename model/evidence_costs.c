@@ -66,7 +66,10 @@ static void keep_the_worse(float *in_bin, const float *other, size_t first_bin, 
  */
 static size_t bins_below(const struct evidence *evidence)
 {
-    return min_u64(evidence->ghosts.first_seen,
+    size_t peak_bin =
+        evidence_swing_bytes(evidence) ? grid_bin(evidence_filled_bytes(evidence)) : 0;
+
+    return min_u64(max_u64(evidence->ghosts.first_seen, peak_bin),
                    grid_bin(evidence->agent_size_bytes + evidence->hidden_bytes));
 }
 

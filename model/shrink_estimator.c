@@ -43,13 +43,13 @@ void shrink_estimator_add_report(struct shrink_estimator *estimator, const struc
 }
 
 void shrink_estimator_add_set(struct shrink_estimator *estimator, const struct working_set *set,
-                              uint64_t hidden_bytes)
+                              uint64_t unseen_bytes)
 {
     estimator->set = *set;
     estimator->set_age_s = 0;
-    estimator->set.from_bytes = max_u64(set->from_bytes + hidden_bytes, 1);
+    estimator->set.from_bytes = max_u64(set->from_bytes + unseen_bytes, 1);
     for (size_t i = 0; i < set->n_points; i++)
-        estimator->set.points[i].size_bytes += hidden_bytes;
+        estimator->set.points[i].size_bytes += unseen_bytes;
 }
 
 /* From 0 to 1: how far the measured price has taken over from the agent's guess. */

@@ -24,9 +24,9 @@ struct shrink_estimator {
 
 void shrink_estimator_add_report(struct shrink_estimator *estimator, const struct report *report);
 
-/* @hidden_bytes is what the host counts and the guest does not. */
+/* @unseen_bytes is what the guest needs beside what its agent has just counted. */
 void shrink_estimator_add_set(struct shrink_estimator *estimator, const struct working_set *set,
-                              uint64_t hidden_bytes);
+                              uint64_t unseen_bytes);
 
 /* The factor by which a cost may be wrong, either way. */
 double shrink_estimator_error(const struct shrink_estimator *estimator);
