@@ -208,13 +208,16 @@ static void work_out_guarantee(const struct guest *guest, struct claim *claim, d
     }
 
     double allowed = allowed_loss(guest, guarantee);
-    claim->owed_bytes = shares_guaranteed_bytes(claim, 1 - allowed);
+    uint64_t shown = balloon_round_up(&guest->balloon, if_in_use(guest, guest->setback.owed_bytes));
+
+    claim->owed_bytes =
+        clamp_u64(shown, shares_guaranteed_bytes(claim, 1 - allowed), claim->share_bytes);
     claim->guaranteed_bytes =
         clamp_u64(claim->size_bytes, shares_guaranteed_bytes(claim, 1 - GUARANTEE_KEPT * allowed),
                   shares_guaranteed_bytes(claim, 1 - GUARANTEE_TAKEN * allowed));
 
     claim->guaranteed_bytes =
-        clamp_u64(proven_bytes(guest), claim->guaranteed_bytes, claim->share_bytes);
+        clamp_u64(max_u64(proven_bytes(guest), shown), claim->guaranteed_bytes, claim->share_bytes);
     claim->risky_below_bytes =
         min_u64(balloon_round_up(&guest->balloon, if_in_use(guest, guest->setback.needed_bytes)),
                 claim->share_bytes);

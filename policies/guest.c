@@ -135,12 +135,17 @@ static void judge_probe(struct guest *guest, const struct report *report, double
     }
 }
 
+/* A shrink can evict hot pages, which come back once. */
 static void book_loss(struct guest *guest, const struct report *report, double now_s)
 {
-    double lost_s = evidence_lost_below_s(&guest->evidence, report, guest->claim.share_bytes);
+    uint64_t share = guest->claim.share_bytes;
+    double lost_s = evidence_lost_below_s(&guest->evidence, report, share);
+    bool may_pass = guest->probe.from_bytes || now_s < guest->balloon.shrunk_s + CATCH_UP_S;
+    uint64_t enough = evidence_deepest_reload_below(&guest->evidence, report, share);
 
     guest->arrears.lost_s += lost_s;
-    setback_add_epoch(&guest->setback, lost_s, (double)report->epoch_ns / 1e9, now_s);
+    setback_add_epoch(&guest->setback, lost_s, (double)report->epoch_ns / 1e9,
+                      may_pass ? 0 : enough, now_s);
 }
 
 static void end_epoch(struct guest *guest, const struct report *report, double now_s)

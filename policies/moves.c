@@ -109,10 +109,11 @@ static void track_shortfall(const struct round *round, struct guest *guest)
 
     if (target(guest) + slack >= guest->claim.owed_bytes) {
         guest->due_s = 0;
-    } else if (round->is_urgent) {
-        guest->due_s = round->now_s;
-    } else if (round->has_guarantee && !is_overdue(round, guest) && was_just_shrunk(round, guest)) {
+    } else if (round->has_guarantee && !round->is_urgent && !is_overdue(round, guest) &&
+               was_just_shrunk(round, guest)) {
         probe_regret(&guest->probe, guest->claim.owed_bytes, target(guest), round->now_s);
+        guest->due_s = round->now_s;
+    } else if (round->is_urgent || guest->setback.owed_bytes > 0) {
         guest->due_s = round->now_s;
     } else if (guest->due_s == 0 && (round->has_guarantee || moves_guest_is_waiting(guest))) {
         guest->due_s = round->now_s + GUARANTEE_DUE_IN_S;

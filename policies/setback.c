@@ -25,13 +25,15 @@ static double still_expected(const struct setback *setback, double now_s)
     return RECURS_IN_S / (RECURS_IN_S + fmax(now_s - setback->hurt_s, 0));
 }
 
-void setback_add_epoch(struct setback *setback, double lost_s, double epoch_s, double now_s)
+void setback_add_epoch(struct setback *setback, double lost_s, double epoch_s,
+                       uint64_t enough_bytes, double now_s)
 {
     if (setback->expected == 0 || lost_s <= setback->expected * epoch_s)
         return;
 
     setback->lost_s = lost_s + setback->lost_s * still_expected(setback, now_s);
     setback->hurt_s = now_s;
+    setback->owed_bytes = max_u64(setback->owed_bytes, enough_bytes);
 }
 
 void setback_review(struct setback *setback, double allowed, uint64_t guaranteed_bytes,
@@ -41,10 +43,14 @@ void setback_review(struct setback *setback, double allowed, uint64_t guaranteed
     if (setback->lost_s == 0)
         return;
 
-    if (now_s < setback->hurt_s + CURVE_FOLLOWS_IN_S)
+    if (now_s < setback->hurt_s + CURVE_FOLLOWS_IN_S) {
         setback->needed_bytes =
             max_u64(setback->needed_bytes, scale_u64(guaranteed_bytes, 1 + RECLAIM_OVERSHOOT));
-    else if (setback_risk(setback, now_s) < NEGLIGIBLE_RISK)
+        return;
+    }
+
+    setback->owed_bytes = 0;
+    if (setback_risk(setback, now_s) < NEGLIGIBLE_RISK)
         *setback = (struct setback){.expected = setback->expected};
 }
 

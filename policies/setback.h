@@ -14,10 +14,15 @@ struct setback {
     double hurt_s;
     /* The size that it went back to. */
     uint64_t needed_bytes;
+    /* What it is owed until the curve has followed, or 0. That waits for no probe, since each
+     * second that a donor spent on trial would come out of this guest's guarantee. */
+    uint64_t owed_bytes;
 };
 
-/* @lost_s is the time in an epoch that its share would have saved. */
-void setback_add_epoch(struct setback *setback, double lost_s, double epoch_s, double now_s);
+/* @lost_s is the time in an epoch that its share would have saved. @enough_bytes is the size
+ * that would have saved all of it, or 0 if the loss may pass by itself. */
+void setback_add_epoch(struct setback *setback, double lost_s, double epoch_s,
+                       uint64_t enough_bytes, double now_s);
 
 /* @allowed is a share of the guest's time. @guaranteed_bytes is from the latest plan. */
 void setback_review(struct setback *setback, double allowed, uint64_t guaranteed_bytes,

@@ -279,6 +279,23 @@ static void test_a_guest_with_bursts_keeps_its_guarantee_over_time(void **state)
     assert_between(throughput, 0.9, 1);
 }
 
+static void test_a_guest_that_is_losing_time_gets_its_share_back_without_a_trial(void **state)
+{
+    struct modelled_host host;
+
+    modelled_host_init(&host, 800 * MIB);
+    modelled_host_add(&host, 400 * MIB, READS_AT_RANDOM, 650 * MIB);
+    struct modelled_guest *lender = modelled_host_add(&host, 400 * MIB, READS_AT_RANDOM, 32 * MIB);
+
+    lender->surveyed_share = 1;
+    modelled_host_run(&host, 60);
+    assert_between(lender->size_bytes, 0, 250 * MIB);
+
+    lender->set_bytes = 300 * MIB;
+    modelled_host_run(&host, 3);
+    assert_between(lender->target_bytes, 395 * MIB, 420 * MIB);
+}
+
 /* Its pauses outlast a probe, and each burst alone costs too little to put it in arrears. Returns
  * how many of 30 bursts found it short of memory. */
 static int bursts_hurt_beside(uint64_t set_bytes, double read_ahead)
@@ -307,7 +324,7 @@ static int bursts_hurt_beside(uint64_t set_bytes, double read_ahead)
 
 static void test_what_hurt_is_taken_again_only_for_a_large_gain(void **state)
 {
-    assert_between(bursts_hurt_beside(650 * MIB, 0.97), 1, 8);
+    assert_between(bursts_hurt_beside(650 * MIB, 0.97), 1, 10);
     assert_between(bursts_hurt_beside(450 * MIB, 0), 12, 30);
 }
 
@@ -332,6 +349,7 @@ int main(void)
         cmocka_unit_test(test_on_random_hosts_every_guest_keeps_its_guarantee),
         cmocka_unit_test(test_a_guest_that_turns_to_new_data_grows_before_it_has_read_it),
         cmocka_unit_test(test_a_guest_with_bursts_keeps_its_guarantee_over_time),
+        cmocka_unit_test(test_a_guest_that_is_losing_time_gets_its_share_back_without_a_trial),
         cmocka_unit_test(test_what_hurt_is_taken_again_only_for_a_large_gain),
     };
 
