@@ -170,6 +170,15 @@ bool evidence_nears_programs(const struct evidence *evidence, uint64_t size_byte
     return set && size_bytes < cache_from_bytes(set);
 }
 
+uint64_t evidence_programs_bytes(const struct evidence *evidence)
+{
+    const struct working_set *set = evidence_working_set(evidence);
+
+    return set && set->offer.held_bytes == 0
+               ? min_u64(cache_from_bytes(set), evidence_filled_bytes(evidence))
+               : 0;
+}
+
 double evidence_reloads_at(const struct evidence *evidence, uint64_t size_bytes)
 {
     if (evidence->source != EVIDENCE_AGENT_PROBES)

@@ -6,6 +6,7 @@
 
 #include "common/units.h"
 #include "common/util.h"
+#include "model/evidence_costs.h"
 #include "policies/assess.h"
 #include "policies/holders.h"
 #include "policies/moves.h"
@@ -32,6 +33,10 @@ static const double GUARANTEE_LOST = 0.8;
 /* What an agent costs a guest that pages, under emulation. No curve shows it, so it comes out of
  * what the guarantee allows, but takes no more than half. */
 static const double MEASURING_LOSS = 0.025;
+
+/* Programs' memory that looks idle may only be waiting for the next collection of a heap, which no
+ * probe lasts long enough to see. So it is not taken for a gain of less than this. */
+static const double IDLE_PROGRAMS_LOSS = 0.05;
 
 /* A slope that was learnt from one small step is mostly noise, and can promise all from a MiB. */
 static const double SMALLEST_BLIND_GROWTH = 1.0 / 16;
@@ -200,6 +205,23 @@ static double allowed_loss(const struct guest *guest, double guarantee)
                : allowed;
 }
 
+static struct risk risk_below(const struct guest *guest, const struct claim *claim, uint64_t bytes,
+                              double loss)
+{
+    return (struct risk){
+        min_u64(balloon_round_up(&guest->balloon, if_in_use(guest, bytes)), claim->share_bytes),
+        loss};
+}
+
+static void weigh_risks(const struct guest *guest, struct claim *claim)
+{
+    claim->risks[RISK_OF_SETBACK] = risk_below(guest, claim, guest->setback.needed_bytes,
+                                               setback_risk(&guest->setback, guest->assessed_s));
+    claim->risks[RISK_TO_PROGRAMS] = risk_below(
+        guest, claim, min_u64(evidence_programs_bytes(&guest->evidence), claim->size_bytes),
+        IDLE_PROGRAMS_LOSS);
+}
+
 static void work_out_guarantee(const struct guest *guest, struct claim *claim, double guarantee)
 {
     if (evidence_hides_losses(&guest->evidence)) {
@@ -218,10 +240,7 @@ static void work_out_guarantee(const struct guest *guest, struct claim *claim, d
 
     claim->guaranteed_bytes =
         clamp_u64(max_u64(proven_bytes(guest), shown), claim->guaranteed_bytes, claim->share_bytes);
-    claim->risky_below_bytes =
-        min_u64(balloon_round_up(&guest->balloon, if_in_use(guest, guest->setback.needed_bytes)),
-                claim->share_bytes);
-    claim->risk = setback_risk(&guest->setback, guest->assessed_s);
+    weigh_risks(guest, claim);
 }
 
 /* The room that is kept for new guests gives way to floors. */

@@ -22,6 +22,14 @@ struct terms {
     double self_paging_bias;
 };
 
+/* Below this size a guest stands to lose this share of its time, beside what its curve shows. */
+struct risk {
+    uint64_t below_bytes;
+    double loss;
+};
+
+enum { RISK_OF_SETBACK, RISK_TO_PROGRAMS, N_RISKS };
+
 /* One guest, as a policy sees it. */
 struct claim {
     /* At first what it must have. Before a policy sees it, what it asks for is added as far as
@@ -42,9 +50,7 @@ struct claim {
      * plan, and with none for when the guest falls short. */
     uint64_t guaranteed_bytes;
     uint64_t owed_bytes;
-    /* Below this size it stands to lose this share of its time, beside what its curve shows. */
-    uint64_t risky_below_bytes;
-    double risk;
+    struct risk risks[N_RISKS];
 
     /* For the controller: the size that the guest asks for on its own word, and whether it can be
      * limited to less. See holders.h. */

@@ -27,16 +27,30 @@ static const double MOST_CAUTION = 2;
 /* A risk sets in over this share of the size below which it lies. */
 static const double RISK_WIDTH = 0.04;
 
-/* Its two bounds, and the two ends of that. */
-enum { MOST_POINTS_OFF_THE_CURVE = 4 };
+/* Its two bounds, and the two ends of each of those. */
+enum { MOST_POINTS_OFF_THE_CURVE = 2 + 2 * N_RISKS };
+
+#define FOR_EACH_RISK(each, claim)                                                                 \
+    for (const struct risk *(each) = (claim)->risks; (each) < (claim)->risks + N_RISKS; (each)++)
 
 static double risk_at(const struct claim *claim, uint64_t size_bytes)
 {
-    uint64_t below = excess_u64(claim->risky_below_bytes, size_bytes);
+    double loss = 0;
 
-    return below == 0 ? 0
-                      : claim->risk *
-                            fmin((double)below / (double)claim->risky_below_bytes / RISK_WIDTH, 1);
+    FOR_EACH_RISK (risk, claim)
+        if (size_bytes < risk->below_bytes)
+            loss += risk->loss *
+                    fmin((1 - (double)size_bytes / (double)risk->below_bytes) / RISK_WIDTH, 1);
+    return loss;
+}
+
+static uint64_t riskless_bytes(const struct claim *claim)
+{
+    uint64_t bytes = 0;
+
+    FOR_EACH_RISK (risk, claim)
+        bytes = max_u64(bytes, risk->below_bytes);
+    return bytes;
 }
 
 /* Doubt makes a loss count for more and a gain for less, and a gain counts only for the part of
@@ -89,12 +103,14 @@ static size_t tabulate(const struct claim *claims, size_t index, uint64_t *amoun
         if (point->size_bytes > low && point->size_bytes < high)
             amounts[n++] = point->size_bytes;
         if (point->size_bytes >= claim->size_bytes && point->runtime <= fastest * SAME_RUNTIME)
-            high = min_u64(high, max_u64(point->size_bytes, claim->risky_below_bytes));
+            high = min_u64(high, max_u64(point->size_bytes, riskless_bytes(claim)));
     }
     if (high > amounts[n - 1])
         amounts[n++] = high;
-    n = insert(amounts, n, claim->risky_below_bytes);
-    n = insert(amounts, n, scale_u64(claim->risky_below_bytes, 1 - RISK_WIDTH));
+    FOR_EACH_RISK (risk, claim) {
+        n = insert(amounts, n, risk->below_bytes);
+        n = insert(amounts, n, scale_u64(risk->below_bytes, 1 - RISK_WIDTH));
+    }
 
     for (size_t i = 0; i < n; i++)
         values[i] = utility(claims, index, amounts[i]);

@@ -48,7 +48,30 @@ static void test_what_programs_map_is_taken_in_small_steps(void **state)
         modelled_host_run(&t.host, 1);
         assert_between(t.stale->target_bytes, scale_u64(was_bytes, 0.875), 400 * MIB);
     }
-    assert_between(t.stale->size_bytes, 0, 240 * MIB);
+    assert_between(t.stale->size_bytes, 0, 290 * MIB);
+    assert_between(t.starved->size_bytes, 735 * MIB, 768 * MIB);
+}
+
+/* The neighbour hardly waits for its misses, so all the memory that there is would gain it 3%. */
+static uint64_t left_beside_a_small_gain(uint64_t mapped_bytes)
+{
+    struct modelled_host host;
+
+    modelled_host_init(&host, 800 * MIB);
+    struct modelled_guest *other = modelled_host_add(&host, 400 * MIB, READS_AT_RANDOM, 650 * MIB);
+    struct modelled_guest *idle = modelled_host_add(&host, 400 * MIB, READS_AT_RANDOM, 32 * MIB);
+
+    other->read_ahead = 0.98;
+    other->surveyed_share = idle->surveyed_share = 1;
+    idle->mapped_bytes = mapped_bytes;
+    modelled_host_run(&host, 120);
+    return idle->size_bytes;
+}
+
+static void test_a_small_gain_buys_idle_cache_but_not_what_programs_map(void **state)
+{
+    assert_between(left_beside_a_small_gain(0), 0, 260 * MIB);
+    assert_between(left_beside_a_small_gain(220 * MIB), 340 * MIB, 360 * MIB);
 }
 
 static void test_no_neighbour_is_shrunk_for_a_guest_that_is_on_trial(void **state)
@@ -354,6 +377,7 @@ int main(void)
         cmocka_unit_test(test_a_probe_that_hurts_is_undone),
         cmocka_unit_test(test_donors_with_a_curve_give_in_one_step),
         cmocka_unit_test(test_what_programs_map_is_taken_in_small_steps),
+        cmocka_unit_test(test_a_small_gain_buys_idle_cache_but_not_what_programs_map),
         cmocka_unit_test(test_no_neighbour_is_shrunk_for_a_guest_that_is_on_trial),
         cmocka_unit_test(test_a_guest_whose_curve_shows_a_cliff_is_not_probed),
         cmocka_unit_test(test_a_curve_that_proved_wrong_is_not_followed_again),
