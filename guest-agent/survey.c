@@ -15,6 +15,7 @@ static_assert((int)AGE_BUCKETS == WORKING_SET_MAX_AGES, "the protocol has the mo
 static const double PERIOD_S = 2.5;
 static const double AVERAGE_S = 5;
 static const double LEAST_FADES = 0.2;
+static const double MOST_FADES = 0.05;
 static const double DISKS_EVERY_S = 30;
 
 /* kswapd works in bursts. */
@@ -110,6 +111,8 @@ static void divide_memory(struct survey *survey, const struct memory *memory, st
 
     survey->unwatched_file_bytes =
         fmin(unwatched, survey->unwatched_file_bytes + LEAST_FADES * unwatched);
+    survey->passing_file_bytes = fmax(unwatched - survey->unwatched_file_bytes,
+                                      (1 - MOST_FADES) * survey->passing_file_bytes);
     mapped->footprint.resident_bytes = watched_anonymous + watched_file;
     ret->cache_bytes =
         excess_u64(memory->cache_bytes, (uint64_t)(watched_file + survey->unwatched_file_bytes));
@@ -142,8 +145,11 @@ static void find_points(const struct survey *survey, const struct memory *memory
     footprint_misses(footprint, per_second_of_work(survey, survey->swapped_in_bytes),
                      PAGES_PER_FAULT * page, &tables[1]);
 
-    set->mapped_bytes = (uint64_t)footprint->resident_bytes;
-    set->from_bytes = excess_u64(memory->held_bytes, surveyed->cache_bytes + set->mapped_bytes);
+    uint64_t watched = (uint64_t)footprint->resident_bytes;
+
+    set->mapped_bytes =
+        watched + min_u64((uint64_t)survey->passing_file_bytes, surveyed->cache_bytes);
+    set->from_bytes = excess_u64(memory->held_bytes, surveyed->cache_bytes + watched);
     miss_tables_merge(tables, &(struct miss_prices){survey->disk_wait_s, RELOAD_CPU_S / page}, set);
 }
 

@@ -28,6 +28,8 @@ struct survey {
     double hot_cache_bytes;
     /* The least, lately, of the files that unwatched processes map. */
     double unwatched_file_bytes;
+    /* The most, lately, that short-lived programs have mapped on top of that. */
+    double passing_file_bytes;
     double disk_wait_s;
     double disks_read_s;
     double began_s;
