@@ -48,6 +48,7 @@ enum { PF_KSWAPD = 0x20000 };
 enum {
     EVENT_RING_BYTES = 256 * 1024,
     RELOADING_SLOTS = 16384,
+    MAX_BLOCKED_THREADS = 2048,
     CENSUS_TRIES = 8,
 };
 
@@ -82,10 +83,21 @@ struct {
     __type(value, struct probe_cpu);
 } cpus SEC(".maps");
 
-/* By thread id. Threads that share a slot lose a miss or a sleep at worst. A hash map would cost
- * each context switch a call or two. */
+/* A thread that is blocked on I/O, or in a miss. */
+struct sleep {
+    __u64 since_ns;
+    __u64 is_for_reload;
+};
+
+struct {
+    __uint(type, BPF_MAP_TYPE_HASH);
+    __uint(max_entries, MAX_BLOCKED_THREADS);
+    __type(key, __u32);
+    __type(value, struct sleep);
+} sleeps SEC(".maps");
+
+/* By thread id. Threads that share a slot lose a miss at worst. */
 struct probe_miss misses[WAITED_SLOTS];
-struct probe_sleep sleeps[SLEEP_SLOTS];
 
 /* The keys of the folios reloaded last, which tells a wait for a reload from one for a first
  * read. A newer key overwrites an older, so nothing has to be removed. */
@@ -168,13 +180,6 @@ static __always_inline struct probe_miss *miss_of(__u32 thread)
     return miss->thread == thread && miss->kind != MISS_NONE ? miss : NULL;
 }
 
-static __always_inline struct probe_sleep *sleep_of(__u32 thread)
-{
-    struct probe_sleep *sleep = &sleeps[thread % SLEEP_SLOTS];
-
-    return thread != 0 && sleep->thread == thread ? sleep : NULL;
-}
-
 static __always_inline void book_loss(__u32 thread, __u64 lost_ns)
 {
     __sync_fetch_and_add(&waited_us[thread % WAITED_SLOTS], lost_ns / 1000);
@@ -245,11 +250,12 @@ TIME_MISSES_IN(page_cache_sync_ra, MISS_READ, note_missed_read(arguments[0], (__
 TIME_MISSES_IN(page_cache_async_ra, MISS_READ)
 
 /* Books the time from the census @old until @now_us. */
-static __always_inline void account(struct probe_totals *total, __u64 old, __u64 now_us)
+static __always_inline void account(__u64 old, __u64 now_us)
 {
+    struct probe_totals *total = my_totals();
     __s64 elapsed_us =
         (__s64)((now_us - (old >> CENSUS_TIME_SHIFT)) << CENSUS_TIME_SHIFT) >> CENSUS_TIME_SHIFT;
-    if (elapsed_us <= 0)
+    if (!total || elapsed_us <= 0)
         return;
 
     __u64 busy = old & CENSUS_COUNT_MASK;
@@ -262,7 +268,7 @@ static __always_inline void account(struct probe_totals *total, __u64 old, __u64
         peak_blocked = blocked;
 }
 
-static __always_inline void change_census(struct probe_totals *total, __s64 change, __u64 now_us)
+static __always_inline void change_census(__s64 change, __u64 now_us)
 {
     for (int i = 0; i < CENSUS_TRIES; i++) {
         __u64 old = *(volatile __u64 *)&census;
@@ -270,7 +276,7 @@ static __always_inline void change_census(struct probe_totals *total, __s64 chan
 
         if (__sync_val_compare_and_swap(&census, old, now_us << CENSUS_TIME_SHIFT | counts) ==
             old) {
-            account(total, old, now_us);
+            account(old, now_us);
             return;
         }
         now_us = bpf_ktime_get_ns() / 1000;
@@ -335,7 +341,8 @@ int BPF_PROG(on_wake, void *entry, unsigned mode, int sync, struct wait_page_key
         return 0;
 
     struct task_struct *task = BPF_CORE_READ(waiter, wait.private);
-    struct probe_sleep *sleep = sleep_of(BPF_CORE_READ(task, pid));
+    __u32 thread = BPF_CORE_READ(task, pid);
+    struct sleep *sleep = bpf_map_lookup_elem(&sleeps, &thread);
     if (!sleep)
         return 0;
 
@@ -362,21 +369,18 @@ static __always_inline bool is_user_waiting_for_io(struct task_struct *task)
 static __always_inline __s64 leave_cpu(struct task_struct *task, __u64 now_ns)
 {
     __u32 thread = task->pid;
-    struct probe_sleep *sleep = &sleeps[thread % SLEEP_SLOTS];
 
-    if ((!miss_of(thread) && !is_user_waiting_for_io(task)) || is_refiller(thread) ||
-        __sync_val_compare_and_swap(&sleep->thread, 0, thread) != 0)
+    if ((!miss_of(thread) && !is_user_waiting_for_io(task)) || is_refiller(thread))
         return 0;
-
-    sleep->since_ns = now_ns;
-    sleep->is_for_reload = false;
-    return CENSUS_BLOCKED_THREAD;
+    return bpf_map_update_elem(&sleeps, &thread, &(struct sleep){.since_ns = now_ns}, BPF_NOEXIST)
+               ? 0
+               : CENSUS_BLOCKED_THREAD;
 }
 
 static __always_inline __s64 reach_cpu(struct task_struct *task, __u64 now_ns)
 {
     __u32 thread = task->pid;
-    struct probe_sleep *sleep = sleep_of(thread);
+    const struct sleep *sleep = thread ? bpf_map_lookup_elem(&sleeps, &thread) : NULL;
     struct probe_miss *miss = miss_of(thread);
     if (!sleep)
         return 0;
@@ -387,7 +391,7 @@ static __always_inline __s64 reach_cpu(struct task_struct *task, __u64 now_ns)
     } else if (sleep->is_for_reload) {
         book_loss(thread, now_ns - sleep->since_ns);
     }
-    return __sync_val_compare_and_swap(&sleep->thread, thread, 0) ? -CENSUS_BLOCKED_THREAD : 0;
+    return bpf_map_delete_elem(&sleeps, &thread) ? 0 : -CENSUS_BLOCKED_THREAD;
 }
 
 SEC("tp_btf/sched_switch")
@@ -407,6 +411,6 @@ int BPF_PROG(on_switch, bool preempt, struct task_struct *previous, struct task_
                    reach_cpu(next, now_ns);
     *cpu = (struct probe_cpu){is_busy, now_ns};
     if (change != 0)
-        change_census(total, change, now_ns / 1000);
+        change_census(change, now_ns / 1000);
     return 0;
 }

@@ -221,10 +221,12 @@ static int stop_watching_waits(struct probes *probes)
 {
     struct probes_bpf *bpf = probes->bpf;
     size_t size = probes->possible_cpus * sizeof(struct probe_cpu);
+    __u32 thread;
 
     detach_from_waits(bpf);
     memset(bpf->bss->misses, 0, sizeof bpf->bss->misses);
-    memset(bpf->bss->sleeps, 0, sizeof bpf->bss->sleeps);
+    while (bpf_map__get_next_key(bpf->maps.sleeps, NULL, &thread, sizeof thread) == 0)
+        bpf_map__delete_elem(bpf->maps.sleeps, &thread, sizeof thread, 0);
     bpf->bss->census = 0;
     memset(probes->per_cpu, 0, size);
     return bpf_map__update_elem(bpf->maps.cpus, &(__u32){0}, sizeof(__u32), probes->per_cpu, size,

@@ -32,7 +32,7 @@ struct region {
 };
 
 /* Threads share a slot when their ids are a multiple of this apart. */
-enum { WAITED_SLOTS = 1024, SLEEP_SLOTS = 4096 };
+enum { WAITED_SLOTS = 1024 };
 
 /* One for each CPU. The times only grow. */
 struct probe_totals {
@@ -59,14 +59,6 @@ struct probe_miss {
     __u16 is_reload;
     __u64 since_ns;
     __u64 off_cpu_ns;
-};
-
-/* A thread that is blocked on I/O, or in a miss. */
-struct probe_sleep {
-    /* 0 while the slot is free. */
-    __u64 thread;
-    __u64 since_ns;
-    __u64 is_for_reload;
 };
 
 /* The census is one word, so that it can change without a lock: the number of busy CPUs, the
