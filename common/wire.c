@@ -72,6 +72,7 @@ static const struct field WORKING_SET_FIELDS[] = {
     {10, NUMBER_IN(working_set, offer.wanted_bytes)},
     {11, NUMBER_IN(working_set, offer.lost_ns)},
     {12, NUMBER_IN(working_set, mapped_bytes)},
+    {13, NUMBER_IN(working_set, code_bytes)},
     {0},
 };
 

@@ -47,6 +47,8 @@ struct working_set {
     uint64_t watched_ms;
     /* Of the memory above from_bytes, what programs map or have allocated. The rest is cache. */
     uint64_t mapped_bytes;
+    /* The files that short-lived programs have lately mapped, which count as cache. */
+    uint64_t code_bytes;
 };
 
 /* As its programs know it. Older agents tell them nothing. */

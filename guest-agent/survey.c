@@ -145,11 +145,9 @@ static void find_points(const struct survey *survey, const struct memory *memory
     footprint_misses(footprint, per_second_of_work(survey, survey->swapped_in_bytes),
                      PAGES_PER_FAULT * page, &tables[1]);
 
-    uint64_t watched = (uint64_t)footprint->resident_bytes;
-
-    set->mapped_bytes =
-        watched + min_u64((uint64_t)survey->passing_file_bytes, surveyed->cache_bytes);
-    set->from_bytes = excess_u64(memory->held_bytes, surveyed->cache_bytes + watched);
+    set->mapped_bytes = (uint64_t)footprint->resident_bytes;
+    set->code_bytes = min_u64((uint64_t)survey->passing_file_bytes, surveyed->cache_bytes);
+    set->from_bytes = excess_u64(memory->held_bytes, surveyed->cache_bytes + set->mapped_bytes);
     miss_tables_merge(tables, &(struct miss_prices){survey->disk_wait_s, RELOAD_CPU_S / page}, set);
 }
 

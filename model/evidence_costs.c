@@ -145,7 +145,7 @@ struct evidence_reach evidence_reach(const struct evidence *evidence)
 
 static uint64_t cache_from_bytes(const struct working_set *set)
 {
-    return scale_u64(set->from_bytes, 1 + ROOM_FOR_A_CACHE) + set->mapped_bytes;
+    return scale_u64(set->from_bytes, 1 + ROOM_FOR_A_CACHE) + set->mapped_bytes + set->code_bytes;
 }
 
 uint64_t evidence_sure_from_bytes(const struct evidence *evidence)

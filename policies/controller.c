@@ -213,13 +213,24 @@ static struct risk risk_below(const struct guest *guest, const struct claim *cla
         loss};
 }
 
+/* The code of short-lived programs is cache between their runs. Yet each page of it that is lost
+ * stops a program dead, and takes along what a processor or an emulator had made of it. */
+static double programs_loss(const struct guest *guest)
+{
+    const struct working_set *set = evidence_working_set(&guest->evidence);
+    double code =
+        set ? (double)set->code_bytes / (double)max_u64(guest->balloon.target_bytes, 1) : 0;
+
+    return IDLE_PROGRAMS_LOSS + fmin(code, 1);
+}
+
 static void weigh_risks(const struct guest *guest, struct claim *claim)
 {
     claim->risks[RISK_OF_SETBACK] = risk_below(guest, claim, guest->setback.needed_bytes,
                                                setback_risk(&guest->setback, guest->assessed_s));
     claim->risks[RISK_TO_PROGRAMS] = risk_below(
         guest, claim, min_u64(evidence_programs_bytes(&guest->evidence), claim->size_bytes),
-        IDLE_PROGRAMS_LOSS);
+        programs_loss(guest));
 }
 
 static void work_out_guarantee(const struct guest *guest, struct claim *claim, double guarantee)

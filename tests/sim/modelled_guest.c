@@ -199,7 +199,8 @@ void modelled_guest_send_working_set(struct modelled_guest *model)
         scale_u64(model->last_seen_set_bytes ?: model->set_bytes, model->surveyed_share);
     struct working_set set = {.from_bytes = model->pinned_bytes,
                               .watched_ms = 3600000,
-                              .mapped_bytes = model->mapped_bytes};
+                              .mapped_bytes = model->mapped_bytes,
+                              .code_bytes = model->code_bytes};
     uint64_t steps = model->pattern == READS_AT_RANDOM ? WORKING_SET_MAX_POINTS : 1;
 
     for (uint64_t i = 1; i <= steps && model->pattern != READS_A_STREAM; i++)

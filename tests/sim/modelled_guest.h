@@ -24,8 +24,9 @@ struct modelled_guest {
     bool has_agent;
     /* Its agent also sends a working set, which has this share of the true one. */
     double surveyed_share;
-    /* By that working set, programs map this much. */
+    /* By that working set, programs map this much, and short-lived ones that much. */
     uint64_t mapped_bytes;
+    uint64_t code_bytes;
     /* How many reloads its agent samples at each size that has any. 0 for one. */
     uint64_t samples_at_each_size;
     /* If not 0, it speaks of a set of this size until the agent is asked to look again. */

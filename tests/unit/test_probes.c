@@ -52,8 +52,8 @@ static void test_what_programs_map_is_taken_in_small_steps(void **state)
     assert_between(t.starved->size_bytes, 735 * MIB, 768 * MIB);
 }
 
-/* The neighbour hardly waits for its misses, so all the memory that there is would gain it 3%. */
-static uint64_t left_beside_a_small_gain(uint64_t mapped_bytes)
+/* What the neighbour has to gain depends on how many of its misses it waits for. */
+static uint64_t left_beside(double read_ahead, uint64_t mapped_bytes, uint64_t code_bytes)
 {
     struct modelled_host host;
 
@@ -61,17 +61,25 @@ static uint64_t left_beside_a_small_gain(uint64_t mapped_bytes)
     struct modelled_guest *other = modelled_host_add(&host, 400 * MIB, READS_AT_RANDOM, 650 * MIB);
     struct modelled_guest *idle = modelled_host_add(&host, 400 * MIB, READS_AT_RANDOM, 32 * MIB);
 
-    other->read_ahead = 0.98;
+    other->read_ahead = read_ahead;
     other->surveyed_share = idle->surveyed_share = 1;
     idle->mapped_bytes = mapped_bytes;
+    idle->code_bytes = code_bytes;
     modelled_host_run(&host, 120);
     return idle->size_bytes;
 }
 
 static void test_a_small_gain_buys_idle_cache_but_not_what_programs_map(void **state)
 {
-    assert_between(left_beside_a_small_gain(0), 0, 260 * MIB);
-    assert_between(left_beside_a_small_gain(220 * MIB), 340 * MIB, 360 * MIB);
+    assert_between(left_beside(0.98, 0, 0), 0, 260 * MIB);
+    assert_between(left_beside(0.98, 220 * MIB, 0), 340 * MIB, 360 * MIB);
+}
+
+static void test_the_code_of_short_lived_programs_is_taken_only_for_a_large_gain(void **state)
+{
+    assert_between(left_beside(0.85, 220 * MIB, 0), 0, 280 * MIB);
+    assert_between(left_beside(0.85, 100 * MIB, 120 * MIB), 340 * MIB, 360 * MIB);
+    assert_between(left_beside(0, 100 * MIB, 120 * MIB), 0, 330 * MIB);
 }
 
 static void test_no_neighbour_is_shrunk_for_a_guest_that_is_on_trial(void **state)
@@ -378,6 +386,7 @@ int main(void)
         cmocka_unit_test(test_donors_with_a_curve_give_in_one_step),
         cmocka_unit_test(test_what_programs_map_is_taken_in_small_steps),
         cmocka_unit_test(test_a_small_gain_buys_idle_cache_but_not_what_programs_map),
+        cmocka_unit_test(test_the_code_of_short_lived_programs_is_taken_only_for_a_large_gain),
         cmocka_unit_test(test_no_neighbour_is_shrunk_for_a_guest_that_is_on_trial),
         cmocka_unit_test(test_a_guest_whose_curve_shows_a_cliff_is_not_probed),
         cmocka_unit_test(test_a_curve_that_proved_wrong_is_not_followed_again),

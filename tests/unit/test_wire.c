@@ -86,6 +86,7 @@ static void test_a_working_set_is_read_as_documented(void **state)
     put_field(&frame, 4, 8, 20 * MIB);
     put_field(&frame, 5, 8, 7);
     put_field(&frame, 12, 8, 8);
+    put_field(&frame, 13, 8, 9);
     put(&frame, 2, 2);
     put(&frame, 48, 2);
     for (uint64_t value = 1; value <= 6; value++)
@@ -95,7 +96,7 @@ static void test_a_working_set_is_read_as_documented(void **state)
     assert_memory_equal(
         &got.working_set,
         (&(struct working_set){
-            1500, 0, {0}, 1, {20 * MIB}, 0, 90 * MIB, 2, {{1, 2, 3}, {4, 5, 6}}, 7, 8}),
+            1500, 0, {0}, 1, {20 * MIB}, 0, 90 * MIB, 2, {{1, 2, 3}, {4, 5, 6}}, 7, 8, 9}),
         sizeof got.working_set);
 
     put(&frame, 4, 2);
@@ -137,6 +138,8 @@ static void test_the_largest_working_set_survives_the_trip(void **state)
                                WORKING_SET_MAX_AGES,
                                {2, 3, [10] = 4},
                                5,
+                               .mapped_bytes = 11,
+                               .code_bytes = 12,
                                .n_points = WORKING_SET_MAX_POINTS};
     union wire_message received;
     uint8_t frame[WIRE_MAX_FRAME];
