@@ -145,7 +145,7 @@ struct evidence_reach evidence_reach(const struct evidence *evidence)
 
 static uint64_t cache_from_bytes(const struct working_set *set)
 {
-    return scale_u64(set->from_bytes, 1 + ROOM_FOR_A_CACHE) + set->mapped_bytes + set->code_bytes;
+    return scale_u64(set->from_bytes, 1 + ROOM_FOR_A_CACHE) + set->mapped_bytes;
 }
 
 uint64_t evidence_sure_from_bytes(const struct evidence *evidence)
@@ -173,10 +173,10 @@ bool evidence_nears_programs(const struct evidence *evidence, uint64_t size_byte
 uint64_t evidence_programs_bytes(const struct evidence *evidence)
 {
     const struct working_set *set = evidence_working_set(evidence);
-    uint64_t filled =
-        swing_is_known(&evidence->swing) ? evidence_filled_bytes(evidence) : UINT64_MAX;
 
-    return set && set->offer.held_bytes == 0 ? min_u64(cache_from_bytes(set), filled) : 0;
+    return set && set->offer.held_bytes == 0
+               ? min_u64(cache_from_bytes(set), evidence_filled_bytes(evidence))
+               : 0;
 }
 
 double evidence_reloads_at(const struct evidence *evidence, uint64_t size_bytes)

@@ -27,7 +27,7 @@ uint64_t evidence_sure_from_bytes(const struct evidence *evidence);
  * kernel that has to swap in a hurry takes hot pages too, and those come back one by one. */
 bool evidence_nears_programs(const struct evidence *evidence, uint64_t size_bytes);
 
-/* The size from which that is so, as far as it may be filled. 0 without a working set, and where
+/* The size from which that is so, as far as it is filled. 0 without a working set, and where
  * programs have said what their memory is worth. */
 uint64_t evidence_programs_bytes(const struct evidence *evidence);
 

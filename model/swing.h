@@ -2,7 +2,6 @@
  * moments, and yet without it each of those programs would evict the cache. */
 #pragma once
 
-#include <stdbool.h>
 #include <stdint.h>
 
 enum { SWING_EPOCHS = 16 };
@@ -18,8 +17,3 @@ struct swing {
 };
 
 void swing_add_epoch(struct swing *swing, uint64_t held_bytes, uint64_t size_bytes);
-
-static inline bool swing_is_known(const struct swing *swing)
-{
-    return swing->n_epochs == SWING_EPOCHS;
-}

@@ -213,24 +213,27 @@ static struct risk risk_below(const struct guest *guest, const struct claim *cla
         loss};
 }
 
-/* The code of short-lived programs is cache between their runs. Yet each page of it that is lost
- * stops a program dead, and takes along what a processor or an emulator had made of it. */
-static double programs_loss(const struct guest *guest)
+/* The code of short-lived programs is cache between their runs, and their heaps come and go between
+ * two reports. A page of it that is lost takes along what an emulator had made of it. */
+static struct risk risk_to_code(const struct guest *guest, const struct claim *claim)
 {
     const struct working_set *set = evidence_working_set(&guest->evidence);
-    double code =
-        set ? (double)set->code_bytes / (double)max_u64(guest->balloon.target_bytes, 1) : 0;
+    if (!set || set->code_bytes == 0)
+        return (struct risk){0};
 
-    return IDLE_PROGRAMS_LOSS + fmin(code, 1);
+    uint64_t peak = evidence_filled_bytes(&guest->evidence) + set->code_bytes;
+    return risk_below(guest, claim, min_u64(peak, claim->size_bytes),
+                      (double)set->code_bytes / (double)peak);
 }
 
 static void weigh_risks(const struct guest *guest, struct claim *claim)
 {
+    uint64_t programs = min_u64(evidence_programs_bytes(&guest->evidence), claim->size_bytes);
+
     claim->risks[RISK_OF_SETBACK] = risk_below(guest, claim, guest->setback.needed_bytes,
                                                setback_risk(&guest->setback, guest->assessed_s));
-    claim->risks[RISK_TO_PROGRAMS] = risk_below(
-        guest, claim, min_u64(evidence_programs_bytes(&guest->evidence), claim->size_bytes),
-        programs_loss(guest));
+    claim->risks[RISK_TO_PROGRAMS] = risk_below(guest, claim, programs, IDLE_PROGRAMS_LOSS);
+    claim->risks[RISK_TO_CODE] = risk_to_code(guest, claim);
 }
 
 static void work_out_guarantee(const struct guest *guest, struct claim *claim, double guarantee)

@@ -28,7 +28,7 @@ struct risk {
     double loss;
 };
 
-enum { RISK_OF_SETBACK, RISK_TO_PROGRAMS, N_RISKS };
+enum { RISK_OF_SETBACK, RISK_TO_PROGRAMS, RISK_TO_CODE, N_RISKS };
 
 /* One guest, as a policy sees it. */
 struct claim {

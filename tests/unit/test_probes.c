@@ -77,9 +77,9 @@ static void test_a_small_gain_buys_idle_cache_but_not_what_programs_map(void **s
 
 static void test_the_code_of_short_lived_programs_is_taken_only_for_a_large_gain(void **state)
 {
-    assert_between(left_beside(0.85, 220 * MIB, 0), 0, 280 * MIB);
-    assert_between(left_beside(0.85, 100 * MIB, 120 * MIB), 340 * MIB, 360 * MIB);
-    assert_between(left_beside(0, 100 * MIB, 120 * MIB), 0, 330 * MIB);
+    assert_between(left_beside(0.85, 0, 0), 0, 280 * MIB);
+    assert_between(left_beside(0.85, 0, 120 * MIB), 400 * MIB, 400 * MIB);
+    assert_between(left_beside(0, 0, 120 * MIB), 0, 330 * MIB);
 }
 
 static void test_no_neighbour_is_shrunk_for_a_guest_that_is_on_trial(void **state)

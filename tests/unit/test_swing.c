@@ -58,24 +58,6 @@ static void test_a_builder_keeps_room_for_its_compiler_beside_its_cache(void **s
     assert_between(other->size_bytes, 420 * MIB, 470 * MIB);
 }
 
-static void test_a_small_gain_waits_to_see_whether_programs_leave_memory_free(void **state)
-{
-    struct modelled_host host;
-
-    modelled_host_init(&host, 800 * MIB);
-    struct modelled_guest *other = modelled_host_add(&host, 400 * MIB, READS_AT_RANDOM, 650 * MIB);
-    struct modelled_guest *quiet = modelled_host_add(&host, 400 * MIB, READS_AT_RANDOM, 240 * MIB);
-
-    other->read_ahead = 0.98;
-    other->surveyed_share = quiet->surveyed_share = 1;
-    quiet->stale_bytes = 0;
-    quiet->mapped_bytes = 280 * MIB;
-    modelled_host_run(&host, SWING_EPOCHS - 1);
-    assert_int_equal(quiet->size_bytes, 400 * MIB);
-    modelled_host_run(&host, 10);
-    assert_between(quiet->size_bytes, 340 * MIB, 360 * MIB);
-}
-
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -83,7 +65,6 @@ int main(void)
         cmocka_unit_test(test_what_was_held_for_long_is_free_at_once),
         cmocka_unit_test(test_what_the_balloon_took_is_not_expected_again),
         cmocka_unit_test(test_a_builder_keeps_room_for_its_compiler_beside_its_cache),
-        cmocka_unit_test(test_a_small_gain_waits_to_see_whether_programs_leave_memory_free),
     };
 
     return cmocka_run_group_tests_name("swing", tests, NULL, NULL);
