@@ -1,5 +1,6 @@
 """The arithmetic of the comparison with other controllers, on made-up measurements."""
 
+import contextlib
 import dataclasses
 import itertools
 import math
@@ -163,6 +164,25 @@ def test_every_other_repeat_goes_backwards(game, monkeypatch):
     for repeat in range(2):
         suite.play(game, match.OURS[:1], repeat)
     assert order[0] == "ample" and order[len(order) // 2] == "utility" and order == order[::-1]
+
+
+@pytest.mark.parametrize("name, boots", [("stream", 1), ("programs", 2)])
+def test_only_real_programs_get_new_guests_for_each_run(monkeypatch, name, boots):
+    hosts = []
+
+    @contextlib.contextmanager
+    def only_host():
+        assert not hosts
+        hosts.append(object())
+        yield hosts[0]
+        hosts.clear()
+
+    monkeypatch.setattr(match, "Host", only_host)
+    monkeypatch.setattr(match, "Arena", lambda host, _, kernel, sitting: (host, sitting))
+    game = match.Match(name, "6.1")
+    with game.playing():
+        used, sittings = zip(game.arena(), game.arena())
+    assert (len(set(used)), len(set(sittings)), hosts) == (boots, 1, [])
 
 
 def test_the_least_pool_lies_between_the_nearest_runs(game):

@@ -25,7 +25,7 @@ MOST_SPANS = 4
 @dataclass
 class Run:
     """`rates` has each phase's throughputs, and `sizes` the second and the MiB of each change.
-    `booted` is when its guests did, and `pace` the machine's mean speed, or 0 if unknown."""
+    `booted` is when its sitting began, and `pace` the machine's mean speed, or 0 if unknown."""
     rates: list[list[float]] = field(default_factory=list)
     sizes: list[tuple[float, list[int]]] = field(default_factory=list)
     length_s: float = 0
@@ -60,10 +60,10 @@ def present_commit() -> str:
 
 
 class Arena:
-    def __init__(self, host: Host, scenario: Scenario, kernel: str) -> None:
+    def __init__(self, host: Host, scenario: Scenario, kernel: str, sitting: str) -> None:
         self.host = host
         self.scenario = scenario
-        self.booted = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime())
+        self.booted = sitting
         self.machines = boot(host, [dataclasses.replace(spec, agent=False)
                                     for spec in scenario.guests], kernel)
 

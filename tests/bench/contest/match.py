@@ -6,6 +6,7 @@ import functools
 import os
 import shlex
 import sys
+import time
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Callable, Iterator
@@ -61,15 +62,17 @@ class Match:
         self.kernel = kernel
         self.is_held_out = SCENARIOS[name].parent.name == "held-out"
         self.scenario = scenario.load(SCENARIOS[name])
-        has_programs = any(spec.programs or spec.elastic for spec in self.scenario.guests)
-        self.inputs = digest(SCENARIOS[name], WORKLOAD, *PROGRAMS * has_programs)
+        self._has_programs = any(spec.programs or spec.elastic for spec in self.scenario.guests)
+        self.inputs = digest(SCENARIOS[name], WORKLOAD, *PROGRAMS * self._has_programs)
         self._store = Store(STORE / f"{name}-{kernel}" / self.inputs)
         self._guests: contextlib.ExitStack | None = None
         self._arena: Arena | None = None
+        self._sitting = ""
 
     @contextlib.contextmanager
     def playing(self) -> Iterator[None]:
         """Within this, what the store lacks is measured. Guests boot only if something is."""
+        self._sitting = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime())
         with contextlib.ExitStack() as self._guests:
             try:
                 yield
@@ -77,9 +80,13 @@ class Match:
                 self._guests = self._arena = None
 
     def arena(self) -> Arena:
+        """An emulator's translations pile up with each start of a real program, which could tell
+        against the later entrants. So guests that run those serve once."""
         assert self._guests
-        self._arena = self._arena or Arena(self._guests.enter_context(Host()), self.scenario,
-                                           self.kernel)
+        if not self._arena or self._has_programs:
+            self._guests.close()
+            self._arena = Arena(self._guests.enter_context(Host()), self.scenario, self.kernel,
+                                self._sitting)
         return self._arena
 
     def say(self, what: str) -> None:

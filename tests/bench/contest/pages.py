@@ -32,7 +32,7 @@ def title(match: Match) -> str:
 
 
 def cell(standing: Standing, name: str) -> str:
-    """In italics if it is from other boots of the guests than the default policy's."""
+    """In italics if it is from other sittings than the default policy's."""
     if not (result := standing.results.get(name)):
         return ""
     text = (f"{result.score:.2f}" + f" ± {result.spread:.2f}" * (len(result.scores) > 1)

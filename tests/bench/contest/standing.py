@@ -47,7 +47,7 @@ class Result:
         return (max(self.scores) - min(self.scores)) / 2
 
     def is_below(self, other: "Result") -> bool:
-        """Repeat by repeat in the same boots, where both scores move with the same ample run."""
+        """Repeat by repeat in the same sittings, where both scores rest on one ample run."""
         if self.boots != other.boots:
             return other.score - self.score > max(self.spread, other.spread, NOISE)
         gaps = [theirs - ours for ours, theirs in zip(self.scores, other.scores)]
