@@ -34,6 +34,8 @@ class WorkingSet:
     points: list[tuple[int, int, int]]
     severity_ms: int
     used_within: list[int]
+    mapped: int
+    code: int
 
     def reloads_with(self, room: float) -> int:
         """Bytes for each second of work, with this much memory above the start."""
@@ -72,7 +74,8 @@ def read_working_set(machine: Machine) -> WorkingSet:
     return WorkingSet(int.from_bytes(fields[1], "little"),
                       list(struct.iter_unpack("<QQQ", fields[2])),  # type: ignore
                       int.from_bytes(fields[3], "little"),
-                      [used for used, in struct.iter_unpack("<Q", fields[4])])
+                      [used for used, in struct.iter_unpack("<Q", fields[4])],
+                      *(int.from_bytes(fields[tag], "little") for tag in (12, 13)))
 
 
 def stall(reports: list[Report]) -> float:

@@ -57,6 +57,8 @@ def test_random_use_beside_a_stale_cache_gives_a_line(guest, kind):
     assert found.start < 128 * MIB
     assert SET * 0.9 < found.used_within[1] < SET + 24 * MIB
     assert found.severity_ms == 0
+    assert (found.mapped > SET * 0.9) == (kind == "anonymous")
+    assert found.code < 8 * MIB
 
 
 def test_a_stream_needs_nothing_and_evicts_what_it_read_a_cacheful_ago(guest):
@@ -86,10 +88,10 @@ def test_written_pages_take_room_and_spliced_ones_give_a_cliff(guest):
 
 
 @pytest.mark.slow
-def test_short_lived_programs_show_in_their_faults(guest):
+def test_short_lived_programs_show_in_their_faults_and_as_code(guest):
     start(guest, "compile")
     wait_for_set(guest, lambda found: share_left(found, 32 * MIB) > 0.05
-                 and share_left(found, 200 * MIB) < 0.01)
+                 and share_left(found, 200 * MIB) < 0.01 and found.code > 32 * MIB)
 
 
 def test_the_probes_come_off_a_cache_that_is_read_flat_out(guest):
