@@ -5,6 +5,7 @@ import dataclasses
 import itertools
 import math
 import random
+from types import SimpleNamespace
 
 import pytest
 
@@ -12,6 +13,7 @@ from bench.contest import hindsight, match, pages, pools, reaction, record, suit
 from bench.contest.arena import Run
 from bench.contest.standing import Result, Standing, standing
 from lab import MIB, LabError
+from lab.machine import Machine
 from lab.scenario import GuestSpec, Scenario
 
 STEPS = 8
@@ -192,6 +194,12 @@ def test_the_least_pool_lies_between_the_nearest_runs(game):
         assert pools.least_pool(game, entrant) is None
     keep(game, "peer", [0.92] * 2, 920)
     assert pools.least_pool(game, entrant) / MIB == pytest.approx(920 + 88 * 3 / 7)
+
+
+def test_a_tick_that_is_half_written_is_no_progress():
+    guest = SimpleNamespace(_workloads=1,
+                            console=lambda: "lab: workload\ntick 1.0 1000\ntick 2.0 20")
+    assert Machine.progress(guest) == (1.0, 1000)
 
 
 def test_full_speed_is_when_it_lasts():

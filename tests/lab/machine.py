@@ -176,7 +176,7 @@ class Machine:
         log = self.console().split("lab: workload")[self._workloads:]
         if log and (failure := re.search(r"^(?:workload|cache|fragments): (.*)\n", log[0], re.M)):
             raise LabError(f"{self.spec.name}'s workload: {failure[1]}")
-        ticks = re.findall(r"^tick (\d+\.\d+) (\d+)$", log[0], re.M) if log else []
+        ticks = re.findall(r"^tick (\d+\.\d+) (\d+)\n", log[0], re.M) if log else []
         return (float(ticks[-1][0]), int(ticks[-1][1])) if ticks else None
 
     def wait_until_warm(self) -> tuple[float, int]:
