@@ -110,22 +110,23 @@ def plot(standings: list[Standing], peers: list[str]) -> str:
              for n, (name, colour) in enumerate(colours.items())]
     parts += [f'<text x="{LEFT + WIDTH}" y="16" text-anchor="end">| hindsight</text>']
     y = 28
+    unit = WIDTH / max([1, *(result.score for row in standings for result in row.results.values())])
     for standing in standings:
         if not (best := standing.hindsight()) or DEFAULT not in standing.results:
             continue
         top = y
         for name, colour in colours.items():
             if result := standing.results.get(name):
-                parts += [f'<rect x="{LEFT}" y="{y}" width="{WIDTH * result.score:.1f}" '
+                parts += [f'<rect x="{LEFT}" y="{y}" width="{unit * result.score:.1f}" '
                           f'height="{BAR - 1}" fill="{colour}"/>']
                 y += BAR
         parts += [f'<text x="{LEFT - 8}" y="{(top + y) // 2 + 4}" text-anchor="end">'
                   f'{standing.match.name}, {standing.match.kernel}</text>',
-                  f'<path d="M{LEFT + WIDTH * standing.results[best].score:.1f} {top - 2}V{y + 1}" '
+                  f'<path d="M{LEFT + unit * standing.results[best].score:.1f} {top - 2}V{y + 1}" '
                   'stroke="black" stroke-width="2"/>']
         y += GAP
-    parts += [f'<text x="{LEFT + WIDTH * n // 4}" y="{y + 6}" text-anchor="middle">{n / 4:g}</text>'
-              for n in range(5)]
+    parts += [f'<text x="{LEFT + unit * tick:.0f}" y="{y + 6}" text-anchor="middle">{tick}</text>'
+              for tick in (0, 0.25, 0.5, 0.75, 1)]
     parts += [f'<text x="{LEFT + WIDTH // 2}" y="{y + 24}" text-anchor="middle">'
               'Throughput, as a share of that with ample memory (emulated guests)</text>']
     return "\n".join([f'<svg xmlns="http://www.w3.org/2000/svg" width="{LEFT + WIDTH + 30}" '
