@@ -5,8 +5,8 @@
 #include "common/units.h"
 #include "model/wait_model.h"
 
-/* Samples come every second. After a longer gap the guest may have been paused. */
-static const double LONGEST_GAP_S = 10;
+/* Samples are up to 11 s apart on the largest hosts. In a longer gap it may have been paused. */
+static const double LONGEST_GAP_S = 15;
 
 /* Scans are up to 15 s apart, and can take nearly as long. */
 static const double AGES_FRESH_FOR_S = 45;

@@ -142,6 +142,21 @@ static void test_a_pause_does_not_make_a_guest_idle(void **state)
     assert_false(evidence_is_capped(&p.idle->guest.evidence));
 }
 
+static void test_the_watch_outlasts_the_rests_of_the_largest_host(void **state)
+{
+    struct host_view view = {0};
+    struct sample last = {0};
+
+    for (int second = 100; second < 700; second += 11) {
+        struct sample sample = {.taken_s = second};
+
+        host_view_add_sample(&view, &sample, &last);
+        last = sample;
+    }
+    host_view_add_ages(&view, &(struct page_ages){.watched_s = 600}, 700);
+    assert_near(view.ages.watched_s, 600, 0.001);
+}
+
 static void test_a_forecast_reaches_down_to_what_is_in_use(void **state)
 {
     static struct forecast forecast;
@@ -165,6 +180,7 @@ int main(void)
         cmocka_unit_test(test_a_guest_that_waits_for_its_disks_is_not_capped),
         cmocka_unit_test(test_hot_frames_raise_no_need),
         cmocka_unit_test(test_a_pause_does_not_make_a_guest_idle),
+        cmocka_unit_test(test_the_watch_outlasts_the_rests_of_the_largest_host),
         cmocka_unit_test(test_a_forecast_reaches_down_to_what_is_in_use),
     };
 
