@@ -191,7 +191,7 @@ static void on_tick(struct ev_loop *loop, ev_timer *timer, int events)
 
         log_trouble(hosted, now_s);
         journal_observe(&hosted->journal, &hosted->guest, now_s);
-        if (guest_needs_sample(&hosted->guest, now_s))
+        if (sampling_is_due(&hosted->guest, now_s))
             hosted->driver->ops->sample(hosted->handle);
         channel_tend(&hosted->channel, hosted->info.channel_path, now_s);
         if (EXCHANGE(hosted->guest.needs_look, false))

@@ -27,7 +27,7 @@ static void on_ending(struct ev_loop *loop, ev_timer *timer, int events)
 
         guest_undo_probe(guest, now_s);
         hosted_send_target(hosted);
-        if (guest->balloon.moving && guest->sampled_s <= guest->balloon.asked_s) {
+        if (guest->balloon.moving && guest->sampling.latest_s <= guest->balloon.asked_s) {
             hosted->driver->ops->sample(hosted->handle);
             is_waiting = true;
         }

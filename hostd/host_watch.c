@@ -83,7 +83,7 @@ static void count_guest(struct pool_guests *guests, const struct hosted_guest *h
     guests->has_limits |= hosted->care.limit_bytes > 0;
     if (hosted->info.on_huge_pages)
         guests->huge_page_bytes += guest->max_bytes;
-    else if (rss_bytes || guest->sampled_s > 0 || !guest->booting)
+    else if (rss_bytes || guest->sampling.latest_s > 0 || !guest->booting)
         pool_count_guest(guests, guest->balloon.committed_bytes, guest->max_bytes,
                          rss_bytes ?: SAMPLE_UNKNOWN);
 }

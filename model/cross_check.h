@@ -36,6 +36,12 @@ void cross_check_add_statistics(struct cross_check *check, uint64_t size_bytes,
 /* Returns @claimed_bytes, or less if the statistics have lately refuted such a claim. */
 uint64_t cross_check_add_claim(struct cross_check *check, uint64_t claimed_bytes, double now_s);
 
+/* Whether a claim waits for statistics to bear it out. */
+static inline bool cross_check_has_dispute(const struct cross_check *check)
+{
+    return check->peak_bytes > check->told_bytes || check->disputed_bytes > check->told_bytes;
+}
+
 void cross_check_add_stall(struct cross_check *check, double stalled_s, uint64_t reloaded_bytes);
 
 /* What QEMU's disks have read since the last call. */

@@ -60,7 +60,7 @@ static void undo_shrink_if_silenced(struct guest *guest, enum guest_mode was, do
         guest->undo_bytes = max_u64(balloon->shrunk_from_bytes, guest->heard_at_bytes);
 
         /* A silence of its QEMU or of libvirt proves nothing about its size. */
-        if (guest->sampled_s > heard_s + SILENT_ALONE_FOR_S) {
+        if (guest->sampling.latest_s > heard_s + SILENT_ALONE_FOR_S) {
             guest->safe_bytes = guest->heard_at_bytes;
             guest->safe_until_s = now_s + SAFE_SIZE_KEPT_S;
         }

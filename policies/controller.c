@@ -390,7 +390,7 @@ int controller_step(struct controller *controller, struct guest *const *guests, 
     controller->steps++;
     controller->stepped_s = now_s;
     for (size_t i = 0; i < n_guests; i++) {
-        guests[i]->rest_s = rest_s;
+        guests[i]->sampling.rest_s = rest_s;
         guests[i]->may_keep_curve = (controller->steps + i) % (size_t)rest_s != 0;
         assess(controller, guests[i], now_s);
     }

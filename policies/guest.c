@@ -13,9 +13,6 @@ enum { WARM_UP_EPOCHS = 3 };
 /* From a booting guest's first signs of life, which come before its services start. */
 static const double BOOT_GRACE_S = 15;
 
-/* On top of the time between samples. */
-static const double SAMPLE_FRESH_FOR_S = 4;
-
 /* A balloon that is on its way shows it within this time. */
 static const double SETTLED_AFTER_S = 0.6;
 
@@ -44,7 +41,6 @@ void guest_init(struct guest *guest, uint64_t size_bytes, uint64_t max_bytes, bo
         .arrived_s = now_s,
         .booting = booting,
         .is_settling = true,
-        .rest_s = 1,
     };
     balloon_init(&guest->balloon, min_u64(size_bytes, max_bytes));
     guest_assess(guest, now_s);
@@ -271,7 +267,7 @@ void guest_add_sample(struct guest *guest, const struct sample *reported)
     bool boots = guest_is_booting(guest, sample.taken_s);
 
     sample.size_bytes = boot_true_size(guest, reported->size_bytes, sample.taken_s);
-    guest->sampled_s = sample.taken_s;
+    sampling_note_sample(&guest->sampling, sample.taken_s);
 
     /* A guest that boots follows no target until its driver loads, and then its definition's. */
     if (balloon_observe(&guest->balloon, sample.size_bytes,
@@ -306,29 +302,13 @@ void guest_add_report(struct guest *guest, const struct report *report, double n
     take_evidence(guest, source, now_s);
     if (is_epoch)
         end_epoch(guest, report, now_s);
+    sampling_note_report(guest, report, now_s);
 }
 
 void guest_add_alarm(struct guest *guest, const struct alarm *alarm, double now_s)
 {
     evidence_add_alarm(&guest->evidence, alarm, now_s);
     follow_growth(guest, now_s);
-}
-
-/* An agent tells of any change of size, and of a pause by its silence. */
-bool guest_needs_sample(const struct guest *guest, double now_s)
-{
-    const struct evidence *evidence = &guest->evidence;
-    bool is_at_rest = guest->mode == GUEST_SCHEDULED && evidence->source > EVIDENCE_STATISTICS &&
-                      evidence_is_at_rest(evidence) && now_s < evidence->heard_s + 2 &&
-                      !evidence_stall_has_jumped(evidence) && !guest->balloon.moving &&
-                      !guest->residency.kept_bytes;
-
-    return !is_at_rest || guest->rest_s <= 1 || now_s > guest->sampled_s + guest->rest_s;
-}
-
-bool guest_answers(const struct guest *guest, double now_s)
-{
-    return guest->sampled_s > 0 && now_s - guest->sampled_s < guest->rest_s + SAMPLE_FRESH_FOR_S;
 }
 
 void guest_begin_probe(struct guest *guest, uint64_t target_bytes, double now_s)

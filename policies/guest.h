@@ -11,6 +11,7 @@
 #include "policies/probe.h"
 #include "policies/pulse.h"
 #include "policies/residency.h"
+#include "policies/sampling.h"
 #include "policies/setback.h"
 
 /* An exempt guest is not touched. */
@@ -66,12 +67,12 @@ struct guest {
     struct growth growth;
     struct residency residency;
     struct pulse pulse;
+    struct sampling sampling;
     struct boot boot;
 
     double arrived_s;
     /* When its warm-up ends, or 0 until that is known. */
     double warm_s;
-    double sampled_s;
     double epoch_s;
     bool booting;
     /* Its size may still move for a reason that is nobody's decision: a target from before our
@@ -123,8 +124,6 @@ struct guest {
     /* What the host has failed to swap it out below, for a time. */
     uint64_t least_limit_bytes;
     double least_limit_until_s;
-    /* How long it may go without a sample while nothing happens. */
-    double rest_s;
     /* While nothing happens, its curve need not be drawn again in this step. */
     bool may_keep_curve;
     /* When it gets what it is owed without waiting for probes, or 0 while it has that. */
@@ -154,9 +153,6 @@ void guest_add_alarm(struct guest *guest, const struct alarm *alarm, double now_
 
 bool guest_is_booting(const struct guest *guest, double now_s);
 
-/* To be asked once a second. */
-bool guest_needs_sample(const struct guest *guest, double now_s);
-
 static inline bool guest_is_exempt(const struct guest *guest)
 {
     return guest->wishes.opts_out || guest->hold.reason == HOLD_CONTESTED;
@@ -174,8 +170,10 @@ static inline bool guest_is_stuck(const struct guest *guest, double now_s)
            guest->is_false || now_s < guest->false_until_s;
 }
 
-/* Whether its QEMU has been sampled lately. */
-bool guest_answers(const struct guest *guest, double now_s);
+static inline bool guest_answers(const struct guest *guest, double now_s)
+{
+    return sampling_is_fresh(&guest->sampling, now_s);
+}
 
 void guest_begin_probe(struct guest *guest, uint64_t target_bytes, double now_s);
 

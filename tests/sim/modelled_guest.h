@@ -82,6 +82,7 @@ struct modelled_guest {
     uint64_t smallest_bytes;
     unsigned resizes;
     unsigned looks;
+    unsigned samples;
 
     struct guest guest;
 };

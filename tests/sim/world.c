@@ -264,7 +264,8 @@ void world_run_second(struct world *world)
         start_again(world);
 
     FOR_EACH_INMATE (inmate, world) {
-        sample(world, inmate);
+        if (inmate->has_sample || sampling_is_due(&inmate->model.guest, world->now_s))
+            sample(world, inmate);
         report(world, inmate);
         if (world->has_sampler && !inmate->model.is_paused)
             modelled_guest_send_ages(&inmate->model, world->now_s - inmate->disturbed_s,

@@ -41,7 +41,10 @@ static void step_guest(const struct modelled_host *host, struct modelled_guest *
         modelled_guest_live(model, 1);
 
     struct sample sample = modelled_guest_sample(model, now_s);
-    modelled_guest_send_sample(model, &sample);
+    if (model->is_paused || sampling_is_due(&model->guest, now_s)) {
+        modelled_guest_send_sample(model, &sample);
+        model->samples++;
+    }
     if (model->is_paused)
         return;
 
@@ -110,7 +113,7 @@ void modelled_host_run(struct modelled_host *host, int seconds)
         guests[i] = &host->guests[i].guest;
         host->guests[i].throughput = 0;
         host->guests[i].smallest_bytes = host->guests[i].size_bytes;
-        host->guests[i].resizes = host->guests[i].looks = 0;
+        host->guests[i].resizes = host->guests[i].looks = host->guests[i].samples = 0;
     }
 
     for (int second = 0; second < seconds; second++) {
