@@ -209,6 +209,13 @@ def test_full_speed_is_when_it_lasts():
     assert reaction.full_speed_s(moments, 200) is None
 
 
+def test_a_grant_that_is_taken_back_counts_from_its_return():
+    moments = [reaction.Moment(n, True, size, (n, n))
+               for n, size in enumerate([2, 6, 6, 4, 6, 6, 4, 6])]
+    assert reaction.kept_from_s(moments, 5, 2) == 1
+    assert reaction.kept_from_s(moments, 5, 5) == 4
+
+
 def test_a_folder_without_controllers_is_refused(tmp_path):
     (tmp_path / "notes").write_text("")
     with pytest.raises(LabError, match="no executable file"):

@@ -55,6 +55,12 @@ def full_speed_s(moments: list[Moment], full: float) -> float | None:
     return None
 
 
+def kept_from_s(moments: list[Moment], size: float, until_s: float) -> float:
+    """When it last reached this size before then. A grant that is taken back does not count."""
+    return max(now.at_s for then, now in zip([None, *moments], moments)
+               if now.at_s <= until_s and now.size >= size and (not then or then.size < size))
+
+
 def jump(arena: Arena, controller: Controller, full: float,
          is_swap: bool = True) -> tuple[list[float | None], int]:
     """The table's times, and the grant."""
@@ -76,10 +82,11 @@ def jump(arena: Arena, controller: Controller, full: float,
     full_s = full_speed_s(moments, full)
     grant = max(moment.size for moment in moments if moment.at_s <= (full_s or AFTER_S)) - first
     reloaded_s = next((moment.at_s for moment in moments if moment.has_reloaded), None)
-    grown = [None if reloaded_s is None or grant < MIB else
-             next(m.at_s for m in moments if m.size - first >= part) - reloaded_s
-             for part in (MIB, 0.9 * grant)]
-    return [reloaded_s, *grown, full_s], grant
+    if reloaded_s is None or grant < MIB:
+        return [reloaded_s, None, None, full_s], grant
+    starts_s = next(moment.at_s for moment in moments if moment.size - first >= MIB)
+    has_s = kept_from_s(moments, first + 0.9 * grant, full_s or AFTER_S)
+    return [reloaded_s, starts_s - reloaded_s, has_s - reloaded_s, full_s], grant
 
 
 def row(titles: list[str], times: list[float | None], grant: int, is_judged: bool) -> Row:
