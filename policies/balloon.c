@@ -18,6 +18,8 @@ static const double LONGEST_GAP_S = 4;
 enum { SAMPLES_TO_TURN = 3 };
 static const double TURNS_WITHIN_S = 1.8;
 
+static const double LARGE_GROWTH = 1.0 / 16;
+
 static const double FIRST_BACKOFF_S = 30;
 static const double LONGEST_BACKOFF_S = 600;
 
@@ -60,6 +62,8 @@ void balloon_set_target(struct balloon *balloon, uint64_t target_bytes, double n
     if (target_bytes < balloon->target_bytes) {
         balloon->shrunk_from_bytes = balloon->committed_bytes;
         balloon->shrunk_s = now_s;
+    } else if (target_bytes > scale_u64(balloon->size_bytes, 1 + LARGE_GROWTH)) {
+        balloon->grown_s = now_s;
     }
 
     /* Or a target that keeps changing would hide a balloon that is stuck. */

@@ -43,6 +43,8 @@ struct balloon {
     /* The size before the latest shrink, and when that last made progress. */
     uint64_t shrunk_from_bytes;
     double shrunk_s;
+    /* When it was last given a target well above its size. */
+    double grown_s;
 
     unsigned times_stuck;
     double stuck_until_s;

@@ -18,6 +18,11 @@ static const uint64_t LARGEST_SHRINK_BYTES = GIB;
  * neighbour cannot keep more than its share by failing every probe. */
 static const double GUARANTEE_DUE_IN_S = 20;
 
+/* While a guest fills a grant and still waits, its curve has yet to show what the grant is worth.
+ */
+static const double GRANT_FILLS_IN_S = 12;
+static const double STILL_WAITING = 0.03;
+
 /* Each change of a limit sets the host swapping. */
 static const double SMALLEST_LIMIT_CHANGE = 1.0 / 64;
 
@@ -220,6 +225,14 @@ static void deepen_probe(const struct round *round, struct guest *guest)
         guest_begin_probe(guest, sure, round->now_s);
 }
 
+/* Without a ghost queue, taking a grant back is how its worth is learnt. */
+static bool is_filling_grant(const struct round *round, const struct guest *guest)
+{
+    return guest->evidence.source == EVIDENCE_AGENT_PROBES &&
+           guest->evidence.usual_waiting > STILL_WAITING &&
+           round->now_s < guest->balloon.grown_s + GRANT_FILLS_IN_S;
+}
+
 static void shrink(const struct round *round, struct guest *guest, bool is_awaited)
 {
     uint64_t size = target(guest);
@@ -227,7 +240,7 @@ static void shrink(const struct round *round, struct guest *guest, bool is_await
     uint64_t lowest = lowest_step_from(guest, size);
     uint64_t smallest = scale_u64(size, is_awaited ? SMALLEST_MOVE : SMALLEST_LEVELLING);
     if (guest->mode != GUEST_SCHEDULED || guest->balloon.moving || guest->limit_bytes ||
-        goal + smallest > size)
+        goal + smallest > size || is_filling_grant(round, guest))
         return;
 
     /* It has yet to show that it came through the last shrink. */

@@ -35,6 +35,9 @@ static const double SEVERE_LOSS = 0.3;
 /* An honest agent is done sooner. */
 enum { MOST_MENDED_EPOCHS = 6 };
 
+/* Of the worst epoch's loss. The last few pages come back by the guest's own misses. */
+static const double MENDED_BELOW = 1.0 / 4;
+
 /* In two epochs, or in one for a severe loss. */
 static const double DYING_DOWN = 0.75;
 
@@ -94,7 +97,7 @@ void probe_begin(struct probe *probe, uint64_t from_bytes, uint64_t to_bytes, do
     probe->mended_epochs = 0;
     probe->epochs = 0;
     probe->calm_epochs = probe->quiet_epochs = 0;
-    probe->last_loss = probe->earlier_loss = probe->lost = 0;
+    probe->last_loss = probe->earlier_loss = probe->worst_loss = probe->lost = 0;
 }
 
 void probe_fail(struct probe *probe, double now_s)
@@ -134,7 +137,8 @@ void probe_note_mending(struct probe *probe)
 
 bool probe_is_mended(const struct probe *probe)
 {
-    return probe->mended_epochs > 0 && probe->last_loss <= HARMLESS_LOSS;
+    return probe->mended_epochs > 0 &&
+           probe->last_loss <= fmax(HARMLESS_LOSS, MENDED_BELOW * probe->worst_loss);
 }
 
 enum probe_verdict probe_observe(struct probe *probe, double loss, double now_s)
@@ -145,6 +149,7 @@ enum probe_verdict probe_observe(struct probe *probe, double loss, double now_s)
 
     probe->epochs++;
     probe->calm_epochs = calm ? probe->calm_epochs + 1 : 0;
+    probe->worst_loss = fmax(probe->worst_loss, loss);
     probe->lost += loss;
 
     if (probe->calm_epochs >= CALM_EPOCHS) {

@@ -18,6 +18,7 @@ struct probe {
     unsigned quiet_epochs;
     double last_loss;
     double earlier_loss;
+    double worst_loss;
     /* No guest is waiting for the memory, so the verdict can wait for a loop to come round. */
     bool is_patient;
     /* In which the agent read back hot pages that the probe had evicted. */
@@ -59,7 +60,7 @@ void probe_begin(struct probe *probe, uint64_t from_bytes, uint64_t to_bytes, do
 /* To be called before an epoch in which the agent read pages back, which can hide a loss. */
 void probe_note_mending(struct probe *probe);
 
-/* Pages were read back, and the loss has ended since. */
+/* Pages were read back, and the loss has all but ended since. */
 bool probe_is_mended(const struct probe *probe);
 
 /* Takes one epoch at the smaller size. Any verdict but PROBE_UNDECIDED ends the probe. */

@@ -343,6 +343,47 @@ static void test_reloads_that_were_mended_are_no_reason_to_grow(void **state)
     }
 }
 
+static void test_the_tail_of_a_mended_loss_is_no_reason_to_grow(void **state)
+{
+    static struct guest guest;
+
+    begin_trial(&guest);
+    guest.probe.expected_loss = 0.03;
+    report_epoch(&guest, 0.3, MIB);
+    report_epoch(&guest, 0.05, 0);
+    report_epoch(&guest, 0.03, 0);
+    assert_int_equal(guest.probe.from_bytes, 0);
+    assert_int_equal(guest.probe.failures, 0);
+    assert_true(ghost_estimator_reloads_at(&guest.evidence.ghosts, 300 * MIB) == 0);
+}
+
+/* It has grown to 400 MiB, of which a neighbour would make better use. */
+static int seconds_until_shrunk(uint64_t from_bytes, uint64_t set_bytes)
+{
+    struct modelled_host host;
+    int seconds = 0;
+
+    modelled_host_init(&host, 800 * MIB);
+    struct modelled_guest *donor = modelled_host_add(&host, from_bytes, READS_AT_RANDOM, set_bytes);
+    modelled_host_add(&host, 400 * MIB, READS_AT_RANDOM, 400 * MIB);
+    host.controller.is_paused = true;
+    modelled_host_run(&host, 60);
+    balloon_set_target(&donor->guest.balloon, 400 * MIB, host.now_s);
+    modelled_host_run(&host, 2);
+
+    host.controller.is_paused = false;
+    for (; donor->target_bytes >= 400 * MIB && seconds < 60; seconds++)
+        modelled_host_run(&host, 1);
+    return seconds;
+}
+
+static void test_a_guest_that_fills_a_grant_is_not_probed_while_it_waits(void **state)
+{
+    assert_between(seconds_until_shrunk(360 * MIB, 8 * GIB), 9, 11);
+    assert_between(seconds_until_shrunk(396 * MIB, 8 * GIB), 1, 2);
+    assert_between(seconds_until_shrunk(360 * MIB, 48 * MIB), 1, 2);
+}
+
 static void test_reloads_that_go_on_after_reading_back_are_remembered(void **state)
 {
     static struct guest guest;
@@ -403,6 +444,8 @@ int main(void)
         cmocka_unit_test(test_no_probe_passes_while_pages_are_read_back),
         cmocka_unit_test(test_an_agent_cannot_keep_a_probe_open_by_reading_back),
         cmocka_unit_test(test_reloads_that_were_mended_are_no_reason_to_grow),
+        cmocka_unit_test(test_the_tail_of_a_mended_loss_is_no_reason_to_grow),
+        cmocka_unit_test(test_a_guest_that_fills_a_grant_is_not_probed_while_it_waits),
         cmocka_unit_test(test_reloads_that_go_on_after_reading_back_are_remembered),
         cmocka_unit_test(test_hot_pages_may_come_back_once_but_a_lasting_loss_fails_soon),
     };
