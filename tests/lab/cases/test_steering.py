@@ -60,9 +60,10 @@ def test_nice_moves_memory_and_min_and_max_hold_against_it(lab, daemon):
     wait_for("the max", lambda: left.size() <= 250 * MIB)
 
     def move_to_max():
+        """The latest that far, since it may have been probed as deep before its work began."""
         moves = json.loads(daemon.ask("explain", "left", "--json").stdout)["moves"]
-        return next((move for move in moves if move["to_bytes"] <= 250 * MIB < move["from_bytes"]
-                     and move["measured_runtime_ratio"]), None)
+        *_, move = (move for move in moves if move["to_bytes"] <= 250 * MIB < move["from_bytes"])
+        return move if move["measured_runtime_ratio"] else None
 
     assert wait_for("its measure", move_to_max)["predicted_runtime_ratio"] > 1
     assert left.oom_kills() == right.oom_kills() == 0
