@@ -154,7 +154,8 @@ def test_a_guest_that_fills_a_grant_fast_is_not_taken_for_a_faker(host, start_da
     guest.stop_workload()
     guest.resize(600 * MIB)
     own = resident() - 600 * MIB
-    wait_for("khugepaged to fill its balloon", lambda: resident() > own + 690 * MIB, 150)
+    # By default it scans 16 MiB in 10 s, for all of the machine's guests together.
+    wait_for("khugepaged to fill its balloon", lambda: resident() > own + 690 * MIB, 900)
     guest.resize(400 * MIB)
 
     daemon = start_daemon(host, 0, config="[host]\npool = 4G\n[guest honest]\nmax = 400M")
