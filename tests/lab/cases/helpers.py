@@ -1,8 +1,8 @@
-"""For tests whose guests run no system."""
+"""What several files of tests share."""
 
 import subprocess
 
-from lab import BUILD
+from lab import BUILD, MIB
 
 BALLOON = "<memballoon model='virtio'/>"
 
@@ -27,3 +27,16 @@ def create_empty_guest(*arguments):
     domain = define_empty_guest(*arguments)
     domain.create()
     return domain
+
+
+def copy_to_xfs(guest, size):
+    """The path of a copy of its data's start, on a third disk that is left mounted on /mnt."""
+    image = guest.host.folder / "xfs.img"
+    subprocess.run(["/sbin/mkfs.xfs", "-q", "-d", f"file,name={image},size=400m"], check=True)
+    image.chmod(0o666)
+    guest.domain.attachDevice(f"<disk><source file='{image}'/><target dev='vdc'/></disk>")
+    guest.run("for m in /modules/*crc32c_generic* /modules/*libcrc* /modules/*xfs*; do insmod $m; "
+              "done; until [ -b /dev/vdc ]; do sleep 0.1; done; mount -t xfs /dev/vdc /mnt && "
+              f"dd if=/dev/vda of=/mnt/set bs=1M count={size // MIB} conv=fsync && "
+              "echo 3 >/proc/sys/vm/drop_caches")
+    return "/mnt/set"

@@ -5,6 +5,7 @@ import subprocess
 
 import pytest
 
+from helpers import copy_to_xfs
 from lab import BUILD, MIB, agent_tap, images
 from lab.agent_tap import read_reports, size_that_saves, stall
 from lab.host import Host
@@ -129,16 +130,7 @@ def test_what_cannot_be_swapped_is_pinned(guest):
 
 
 def test_large_folios_count_as_all_their_pages(guest):
-    image = guest.host.folder / "xfs.img"
-    subprocess.run(["/sbin/mkfs.xfs", "-q", "-d", f"file,name={image},size=400m"], check=True)
-    image.chmod(0o666)
-    guest.domain.attachDevice(f"<disk><source file='{image}'/><target dev='vdc'/></disk>")
-    guest.run("for m in /modules/*crc32c_generic* /modules/*libcrc* /modules/*xfs*; do insmod $m; "
-              "done; until [ -b /dev/vdc ]; do sleep 0.1; done; mount -t xfs /dev/vdc /mnt && "
-              f"dd if=/dev/vda of=/mnt/set bs=1M count={SET // MIB} conv=fsync && "
-              "echo 3 >/proc/sys/vm/drop_caches")
-
-    reports = watch(guest, f"loop set={SET}B file=/mnt/set", 2 * SET)
+    reports = watch(guest, f"loop set={SET}B file={copy_to_xfs(guest, SET)}", 2 * SET)
     enough = size_that_holds_the_set(guest, reports, "Inactive(file)")
     enough -= guest.meminfo("Active(file)")
     guest.stop("workload")

@@ -2,6 +2,7 @@
 
 import pytest
 
+from helpers import copy_to_xfs
 from lab import MIB, images
 from lab.agent_tap import read_reports
 from lab.host import Host
@@ -82,6 +83,17 @@ def test_a_grant_is_filled_from_swap_too(guest):
 
 
 @pytest.mark.slow
+def test_a_grant_is_filled_from_a_file_system_with_large_folios(guest):
+    guest.start_workload(f"{STARVED} file={copy_to_xfs(guest, SET)}")
+    reports = grant(guest, LARGE)
+    filled = cached(guest)
+    guest.stop("workload")
+    guest.run("umount /mnt")
+    assert filled > 0.9 * SET
+    assert sum(report.reloaded for report in reports) < read_back(reports) / 4
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("workload", [STARVED, SWAPPING], ids=["file", "swap"])
 def test_no_more_than_the_grant_is_read(guest, workload):
     start(guest, workload)
@@ -117,18 +129,29 @@ def test_the_unread_part_of_a_new_set_is_read_too(guest):
     assert read_back(reports) > 48 * MIB
 
 
-@pytest.mark.slow
-def test_a_new_set_is_read_though_the_grant_came_before_any_of_it_was_evicted(guest):
+def read_a_new_set(guest, s_after_a_grant):
+    """The reports until it is cached. None of it has been evicted."""
     guest.start_workload(STARVED)
     wait_for("it to page", lambda: read_reports(guest, 1)[-1].reloaded > MIB / 4)
     guest.stop_workload()
     guest.run("echo 3 >/proc/sys/vm/drop_caches")
     guest.resize(LARGE)
+    read_reports(guest, s_after_a_grant)
     guest.start_workload("random set=96M cold think=40")
     reports = []
     wait_for("it to fill",
              lambda: reports.extend(read_reports(guest, 1)) or cached(guest) > 90 * MIB)
-    assert read_back(reports) > 64 * MIB
+    return reports
+
+
+@pytest.mark.slow
+def test_a_new_set_is_read_though_the_grant_came_before_any_of_it_was_evicted(guest):
+    assert read_back(read_a_new_set(guest, 0)) > 64 * MIB
+
+
+@pytest.mark.slow
+def test_a_grant_that_is_not_used_within_a_minute_lapses(guest):
+    assert read_back(read_a_new_set(guest, 64)) == 0
 
 
 @pytest.mark.slow
