@@ -34,10 +34,11 @@ def total(machine: Machine, files: str, field: str) -> int:
 
 
 def clocks_s(machine: Machine) -> tuple[float, float]:
-    """The guest's clock, and the time spent in the agent and in its probes."""
-    uptime, _, in_process_ns, *_ = machine.run(
-        "cat /proc/uptime /proc/$(pidof aerostat-agent)/schedstat").split()
-    return float(uptime), (int(in_process_ns) + total(machine, "fdinfo/*", "run_time_ns")) / 1e9
+    """The guest's clock, and the time spent in the agent's threads and in its probes."""
+    uptime, *in_threads_ns = machine.run(
+        "cut -d ' ' -f 1 /proc/uptime /proc/$(pidof aerostat-agent)/task/*/schedstat").split()
+    return float(uptime), (sum(map(int, in_threads_ns))
+                           + total(machine, "fdinfo/*", "run_time_ns")) / 1e9
 
 
 def measure_load(machine: Machine, title: str, workload: str, is_paging: bool) -> Row:
