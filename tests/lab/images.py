@@ -40,9 +40,32 @@ def private_apt(scratch: Path) -> list[str]:
     return options
 
 
+def security_apt(private: list[str], scratch: Path) -> list[str]:
+    """The same with only the security archive, which mirrors keep beside the main one."""
+    mirrors = output_of(["apt-get", *private, "indextargets", "--format", "$(REPO_URI)",
+                         "Origin: Debian", "Codename: bookworm"]).split()
+    sources = scratch / "security.list"
+    sources.write_text("".join(f"deb {mirror.rstrip('/')}-security bookworm-security main\n"
+                               for mirror in mirrors[:1]))
+    options = [*private, "-o", f"Dir::Etc::SourceList={sources}", "-o", "Dir::Etc::SourceParts=-"]
+    subprocess.run(["apt-get", *options, "update"], capture_output=True)
+    return options
+
+
+def apt_with(package: str, scratch: Path) -> list[str]:
+    """Linux 6.12 is only in the security archive, which a bootstrapped system does not list."""
+    def has_it(options: list[str]) -> bool:
+        return bool(output_of(["apt-cache", *options, "madison", package]))
+
+    options = private_apt(scratch)
+    if has_it(options) or has_it(options := security_apt(options, scratch)):
+        return options
+    raise LabError(f"apt cannot find {package}: add Debian 12's security archive to its sources")
+
+
 def unpack(package: str, scratch: Path) -> Path:
     """Unpack one of Debian's packages, or the kernel that it stands for."""
-    private = private_apt(scratch)
+    private = apt_with(package, scratch)
     image = re.search(r" (linux-image-\d\S+)", output_of(
         ["apt-cache", *private, "depends", "--important", package]))
     output_of(["apt-get", *private, "download", image[1] if image else package], cwd=scratch)
