@@ -5,7 +5,7 @@ import subprocess
 
 import pytest
 
-from lab import LabError, images
+from lab import LabError, packages
 
 
 def publish(archive, suite, name):
@@ -41,14 +41,15 @@ def scratch(tmp_path, monkeypatch):
 
 
 def test_the_main_archive_is_enough_for_what_it_has(scratch):
-    assert (images.unpack("old-kernel", scratch) / "old-kernel").read_text() == "bookworm"
+    assert (packages.unpack("old-kernel", scratch) / "old-kernel").read_text() == "bookworm"
 
 
 def test_the_security_archive_is_found_beside_the_main_one(scratch):
     publish(scratch.parent / "debian-security", "bookworm-security", "new-kernel")
-    assert (images.unpack("new-kernel", scratch) / "new-kernel").read_text() == "bookworm-security"
+    root = packages.unpack("new-kernel", scratch)
+    assert (root / "new-kernel").read_text() == "bookworm-security"
 
 
 def test_a_mirror_without_one_is_named_as_the_cause(scratch):
     with pytest.raises(LabError, match="new-kernel: add Debian 12's security archive"):
-        images.unpack("new-kernel", scratch)
+        packages.unpack("new-kernel", scratch)

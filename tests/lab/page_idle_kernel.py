@@ -7,7 +7,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from . import LabError, images
+from . import LabError, images, output_of, packages
 
 OPTIONS = """
     64BIT SMP ACPI PCI PCI_MSI NET INET UNIX PRINTK TTY SERIAL_8250 SERIAL_8250_CONSOLE
@@ -20,15 +20,15 @@ OPTIONS = """
 
 
 def build(scratch: Path) -> Path:
-    package = images.unpack("linux-source-6.12", scratch)
+    package = packages.unpack("linux-source-6.12", scratch)
     source = scratch / "linux"
     source.mkdir()
-    images.output_of(["tar", "--strip-components=1", "-xf",
-                      str(package / "usr/src/linux-source-6.12.tar.xz")], cwd=source)
-    images.output_of(["make", "tinyconfig"], cwd=source)
-    images.output_of(["scripts/config", *(word for name in OPTIONS for word in ("-e", name)),
-                      "-d", "CC_OPTIMIZE_FOR_SIZE", "-d", "KERNEL_XZ", "-d", "IPV6"], cwd=source)
-    images.output_of(["make", "olddefconfig"], cwd=source)
+    output_of(["tar", "--strip-components=1", "-xf",
+               str(package / "usr/src/linux-source-6.12.tar.xz")], cwd=source)
+    output_of(["make", "tinyconfig"], cwd=source)
+    output_of(["scripts/config", *(word for name in OPTIONS for word in ("-e", name)),
+               "-d", "CC_OPTIMIZE_FOR_SIZE", "-d", "KERNEL_XZ", "-d", "IPV6"], cwd=source)
+    output_of(["make", "olddefconfig"], cwd=source)
     settings = (source / ".config").read_text().split()
     if missing := [name for name in OPTIONS if f"CONFIG_{name}=y" not in settings]:
         raise LabError(f"the kernel's configuration has dropped {', '.join(missing)}")

@@ -10,14 +10,14 @@ import urllib.request
 from pathlib import Path
 from typing import Any
 
-from . import LabError, images
+from . import LabError, images, output_of, packages
 from .waiting import wait_for
 
 
 def program(name: str) -> Path:
     def download(server: Path) -> None:
         with tempfile.TemporaryDirectory(dir=images.CACHE) as scratch:
-            (images.unpack("prometheus", Path(scratch)) / "usr/bin").rename(server.parent)
+            (packages.unpack("prometheus", Path(scratch)) / "usr/bin").rename(server.parent)
 
     return images.cached("prometheus", "prometheus", download).with_name(name)
 
@@ -49,8 +49,8 @@ class Prometheus:
 
     def __enter__(self) -> "Prometheus":
         if self._past:
-            images.output_of([str(program("promtool")), "tsdb", "create-blocks-from", "openmetrics",
-                              "--max-block-duration=500h", str(self._past), "data"], self.folder)
+            output_of([str(program("promtool")), "tsdb", "create-blocks-from", "openmetrics",
+                       "--max-block-duration=500h", str(self._past), "data"], self.folder)
         with (self.folder / "log").open("w") as log:
             self._process = subprocess.Popen(
                 ["setpriv", "--pdeathsig=KILL", program("prometheus"), "--storage.tsdb.path=data",

@@ -5,9 +5,10 @@ import shutil
 import zlib
 from pathlib import Path
 
-from . import SOURCE
+from . import SOURCE, output_of
 from .host import Host
-from .images import cached, output_of, private_apt
+from .images import cached
+from .packages import private_apt
 from .waiting import wait_for
 
 # The workloads that guest/program runs from it.

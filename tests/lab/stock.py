@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from xml.sax.saxutils import escape
 
-from . import MIB, SOURCE, images
+from . import MIB, SOURCE, images, output_of
 from .bare import BareMachine
 from .debian import DebianHost
 from .host import Host
@@ -55,18 +55,18 @@ class System:
             for name, text in FILES.items():
                 (scratch / "files" / name).parent.mkdir(parents=True, exist_ok=True)
                 (scratch / "files" / name).write_text(text)
-            (scratch / "apt.conf").write_text(images.output_of(
+            (scratch / "apt.conf").write_text(output_of(
                 ["apt-config", "dump", "--no-empty", "Acquire::http", "Acquire::https",
                  "Acquire::Check-Valid-Until", "Acquire::Check-Date"]))
 
-            images.output_of([
+            output_of([
                 "mmdebstrap", "--mode=unshare", "--variant=important", "--aptopt=apt.conf",
                 f"--include={','.join(self.packages)}", "--dpkgopt=force-confold",
                 "--dpkgopt=force-unsafe-io", "--setup-hook=sync-in files /",
                 '--customize-hook=chroot "$1" systemctl enable lab.service',
                 f'--customize-hook=echo {self.name} >"$1/etc/hostname"',
                 "bookworm", "root.tar"], cwd=scratch)
-            images.output_of([
+            output_of([
                 "fakeroot", "sh", "-c", "mkdir root && tar -x -p -f root.tar -C root && "
                 f"/sbin/mkfs.ext4 -q -L {self.name} -E lazy_itable_init=0 -d root disk {IMAGE_SIZE}"
             ], cwd=scratch)
@@ -74,7 +74,7 @@ class System:
             image.parent.mkdir(exist_ok=True)
             shutil.copyfile(scratch / "root/vmlinuz", image.with_suffix(".kernel"))
             shutil.copyfile(scratch / "root/initrd.img", image.with_suffix(".initrd"))
-            images.output_of(["mv", str(scratch / "disk"), str(image.with_suffix(".part"))])
+            output_of(["mv", str(scratch / "disk"), str(image.with_suffix(".part"))])
             image.with_suffix(".part").rename(image)
 
 

@@ -12,9 +12,8 @@ from pathlib import Path
 
 import pytest
 
-from lab import BUILD, MIB
+from lab import BUILD, MIB, output_of
 from lab.host import Host
-from lab.images import output_of
 from lab.installer import Installer
 from lab.scenario import GuestSpec
 from lab.stock import ProductionHost, QgaGuest, StockGuest
