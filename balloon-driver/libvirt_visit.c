@@ -73,6 +73,7 @@ static int sample_balloon(struct sample *sample, virDomainPtr domain)
     sample->size_bytes = find_statistic(stats, n, VIR_DOMAIN_MEMORY_STAT_ACTUAL_BALLOON, KIB);
     sample->rss_bytes = find_statistic(stats, n, VIR_DOMAIN_MEMORY_STAT_RSS, KIB);
     sample->stats_stamp = find_statistic(stats, n, VIR_DOMAIN_MEMORY_STAT_LAST_UPDATE, 1);
+    sample->total_bytes = find_statistic(stats, n, VIR_DOMAIN_MEMORY_STAT_AVAILABLE, KIB);
     sample->free_bytes = find_statistic(stats, n, VIR_DOMAIN_MEMORY_STAT_UNUSED, KIB);
     sample->available_bytes = find_statistic(stats, n, VIR_DOMAIN_MEMORY_STAT_USABLE, KIB);
     sample->swapped_out_bytes = find_statistic(stats, n, VIR_DOMAIN_MEMORY_STAT_SWAP_OUT, KIB);

@@ -286,6 +286,7 @@ static bool on_guest_statistics(void *context, const struct qmp_reply *reply)
     json_object *statistics = json_member(reply->result, "stats", json_type_object);
 
     sample->stats_stamp = read_count(reply->result, "last-update", SIZE_LIMIT);
+    sample->total_bytes = read_count(statistics, "stat-total-memory", SIZE_LIMIT);
     sample->free_bytes = read_count(statistics, "stat-free-memory", SIZE_LIMIT);
     sample->available_bytes = read_count(statistics, "stat-available-memory", SIZE_LIMIT);
     sample->swapped_out_bytes = read_count(statistics, "stat-swap-out", SIZE_LIMIT);
@@ -317,6 +318,7 @@ void qmp_sample(struct qmp_link *link, struct qmp_description *description, stru
         .read_bytes = SAMPLE_UNKNOWN,
         .read_ns = SAMPLE_UNKNOWN,
         .stats_stamp = SAMPLE_UNKNOWN,
+        .total_bytes = SAMPLE_UNKNOWN,
         .free_bytes = SAMPLE_UNKNOWN,
         .available_bytes = SAMPLE_UNKNOWN,
         .swapped_out_bytes = SAMPLE_UNKNOWN,

@@ -27,6 +27,7 @@ struct sample {
 
     /* Told by the guest's balloon driver, and fresh only when stats_stamp has changed. */
     uint64_t stats_stamp;
+    uint64_t total_bytes;
     uint64_t free_bytes;
     uint64_t available_bytes;
     uint64_t swapped_out_bytes;

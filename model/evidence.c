@@ -69,6 +69,7 @@ static void use_source(struct evidence *evidence, enum evidence_source source, d
         evidence->shrinks = (struct shrink_estimator){0};
         evidence->counters = (struct counter_estimator){0};
         evidence->swing = (struct swing){0};
+        evidence->allocated_bytes = evidence->told_at_bytes = 0;
     }
     evidence->source = source;
     evidence->heard_s = now_s;
@@ -198,6 +199,17 @@ static bool has_new_statistics(const struct sample *sample, const struct sample 
            last->taken_s > 0 && sample->free_bytes <= max_bytes;
 }
 
+/* New statistics date from after the last sample. Where the balloon counts against MemTotal, that
+ * shows how much of a grant had arrived by then. */
+static void date_statistics(struct evidence *evidence, const struct sample *last)
+{
+    const struct sample *sample = &evidence->sample;
+    uint64_t arrived = sample_counted_since(sample->total_bytes, last->total_bytes);
+
+    evidence->told_at_bytes =
+        min_u64(max_u64(evidence->told_at_bytes + arrived, last->size_bytes), sample->size_bytes);
+}
+
 static void read_statistics(struct evidence *evidence, const struct sample *last,
                             uint64_t max_bytes)
 {
@@ -205,6 +217,7 @@ static void read_statistics(struct evidence *evidence, const struct sample *last
     bool follows_silence = evidence->epochs > 0 && !evidence_is_fresh(evidence, sample->taken_s);
 
     use_source(evidence, EVIDENCE_STATISTICS, sample->taken_s);
+    date_statistics(evidence, last);
 
     /* Counted down from the size, as MemTotal means two things: see deflate-on-oom. */
     uint64_t spare = excess_u64(sample->free_bytes, kernel_reserve_bytes(max_bytes));
@@ -218,15 +231,19 @@ static void read_statistics(struct evidence *evidence, const struct sample *last
     if (sample_counted_since(sample->swapped_out_bytes, last->swapped_out_bytes) > 0)
         evidence->swapped_s = sample->taken_s;
 
-    evidence->allocated_bytes = evidence_is_at_rest(evidence) ? pinned : 0;
     if (evidence_is_at_rest(evidence)) {
         evidence->held_bytes = excess_u64(sample->size_bytes, evidence->free_is_cache ? 0 : spare);
-        evidence->pinned_bytes = pinned;
-    } else if (sample->size_bytes < last->size_bytes || follows_silence) {
-        /* After a shrink, older statistics make too little seem pinned, so a rise is real. After a
-         * silence there is nothing better. */
-        evidence->pinned_bytes = max_u64(evidence->pinned_bytes, pinned);
+        evidence->pinned_bytes = evidence->allocated_bytes = pinned;
+        return;
     }
+
+    /* A guest that keeps growing is never at rest, since it keeps being granted. This errs low, so
+     * a rise is real. After a silence there is nothing better than the present size. */
+    uint64_t least = excess_u64(evidence->told_at_bytes, available);
+
+    evidence->pinned_bytes = max_u64(evidence->pinned_bytes, follows_silence ? pinned : least);
+    if (evidence->allocated_bytes)
+        evidence->allocated_bytes = follows_silence ? 0 : max_u64(evidence->allocated_bytes, least);
 }
 
 static void check_agent(struct evidence *evidence, const struct sample *last, uint64_t max_bytes)

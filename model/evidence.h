@@ -49,6 +49,8 @@ struct evidence {
     uint64_t hidden_bytes;
 
     struct sample sample;
+    /* Its size when the latest statistics were taken, erring low. */
+    uint64_t told_at_bytes;
     unsigned samples_at_size;
     unsigned samples_since_shrink;
     /* When its statistics last showed it swapping out, or 0. */

@@ -22,8 +22,10 @@ HOG_HEADINGS = ["Aerostat", "QEMUs killed", "Sizes of the two others, MiB",
                 "Swapped out of them, MiB", "Swapped out of the deaf one, MiB"]
 
 POOL = 1000 * MIB
-SURGE_MIB, PROMISED_RATE = 300, 50
-RATES = {True: [PROMISED_RATE, 100, 200, 400, 800], False: [12, 25, 50]}
+SURGE_MIB = 300
+# In MiB/s, with and without the agent. The first must be survived. Without the agent, much depends
+# on when in the second the statistics are read, so each rate has several tries.
+RATES = {True: [50, 100, 200, 400, 800], False: [25] * 3 + [35] * 3 + [50] * 3}
 
 
 def faults(kernel: str) -> Iterator[Row]:
@@ -69,7 +71,7 @@ def surge(kernel: str) -> Iterator[Row]:
                 yield Row(["yes" if has_agent else "no", str(had // MIB), f"{free / POOL:.1%}",
                            str(rate), f"{SURGE_MIB / took_s:.0f}" if took_s else "",
                            "yes" if has_survived else "no"],
-                          had <= 100 * MIB and (has_survived or rate > PROMISED_RATE * has_agent))
+                          had <= 100 * MIB and (has_survived or rate > RATES[has_agent][0]))
                 victim.stop("eater")
                 assert daemon.process
                 daemon.process.stop()

@@ -242,12 +242,14 @@ struct sample modelled_guest_sample(const struct modelled_guest *model, double n
         .read_bytes = model->hides_reads ? 0 : model->read_bytes,
         .read_ns = model->hides_reads ? 0 : model->read_ns,
         .stats_stamp = model->stats_stamp,
+        .total_bytes = model->deflates_on_oom ? model->max_bytes : model->size_bytes,
         .free_bytes = excess_u64(model->size_bytes, used_bytes),
         .available_bytes = excess_u64(model->size_bytes, model->pinned_bytes),
     };
 
     if (model->has_unknown_statistics)
-        sample.free_bytes = sample.available_bytes = sample.swapped_out_bytes = SAMPLE_UNKNOWN;
+        sample.total_bytes = sample.free_bytes = sample.available_bytes = sample.swapped_out_bytes =
+            SAMPLE_UNKNOWN;
     return sample;
 }
 

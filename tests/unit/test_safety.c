@@ -145,6 +145,56 @@ static void test_a_guest_that_has_grown_keeps_headroom_for_hours(void **state)
     assert_int_equal(p.odd->guest.headroom_bytes, 0);
 }
 
+/* Each grant changes its size, so it is never at rest until it has stopped growing. */
+static void test_a_surge_is_followed_through_its_grants_without_an_agent(void **state)
+{
+    for (uint64_t mib_per_s = 10; mib_per_s <= 30; mib_per_s += 5) {
+        struct pair p;
+
+        set_up(&p, SHARE_BYTES);
+        p.odd->has_agent = false;
+        p.odd->guest.wishes.weight = 0.01;
+        modelled_host_run(&p.host, 300);
+        assert_near(p.odd->size_bytes, p.odd->guest.floor_bytes, 8 * MIB);
+
+        p.odd->surge_bytes_per_s = mib_per_s * MIB;
+        p.odd->surges_to_bytes = 400 * MIB;
+        modelled_host_run(&p.host, 30);
+        assert_int_equal(p.odd->oom_kills, 0);
+        assert_int_equal(p.odd->pinned_bytes, 400 * MIB);
+    }
+}
+
+/* It pins 100 MiB throughout. Its statistics are from the start or the end of each second. */
+static void resize_steady_guest(size_t lag, bool has_whole_total)
+{
+    static const uint64_t SIZES_MIB[] = {200, 200, 200, 200, 200, 400, 600, 600,
+                                         800, 500, 300, 700, 700, 700, 700};
+    struct guest guest;
+
+    guest_init(&guest, 200 * MIB, GIB, false, 1);
+    for (size_t i = 1; i < ARRAY_SIZE(SIZES_MIB); i++) {
+        uint64_t then = SIZES_MIB[i - lag] * MIB;
+
+        guest_add_sample(&guest, &(struct sample){.taken_s = (double)i,
+                                                  .size_bytes = SIZES_MIB[i] * MIB,
+                                                  .stats_stamp = i,
+                                                  .total_bytes = has_whole_total ? GIB : then,
+                                                  .free_bytes = then - 100 * MIB,
+                                                  .available_bytes = then - 100 * MIB});
+        assert_between(guest.evidence.pinned_bytes, i > 2 ? 100 * MIB : 0, 100 * MIB);
+    }
+    assert_between(guest.growth.peak_bytes, 0, 0);
+}
+
+static void test_resizes_between_statistics_do_not_look_like_a_surge(void **state)
+{
+    for (size_t lag = 0; lag <= 1; lag++) {
+        resize_steady_guest(lag, false);
+        resize_steady_guest(lag, true);
+    }
+}
+
 static void test_the_reserve_is_kept_free_and_granted_before_any_release(void **state)
 {
     struct pair p;
@@ -188,6 +238,8 @@ int main(void)
         cmocka_unit_test(test_a_guest_that_never_speaks_goes_back_to_its_defined_size),
         cmocka_unit_test(test_an_unloaded_driver_is_no_resize_by_hand),
         cmocka_unit_test(test_a_guest_that_has_grown_keeps_headroom_for_hours),
+        cmocka_unit_test(test_a_surge_is_followed_through_its_grants_without_an_agent),
+        cmocka_unit_test(test_resizes_between_statistics_do_not_look_like_a_surge),
         cmocka_unit_test(test_the_reserve_is_kept_free_and_granted_before_any_release),
         cmocka_unit_test(test_the_usual_reserve_is_lent_only_for_a_large_gain),
     };

@@ -84,6 +84,18 @@ def test_a_squeezed_guest_without_swap_survives_a_surge(pair, daemon):
     guest.stop("eater")
 
 
+@pytest.mark.slow
+def test_a_surge_is_followed_through_its_grants_without_the_agent(pair, daemon):
+    guest = pair[0]
+    guest.stop("aerostat-agent")
+    wait_for("statistics", lambda: daemon.guest("plain")["evidence"] == "statistics")
+    squeeze(daemon, guest)
+    guest.allocate("set=240M rate=25M think=100")
+    assert guest.allocated_in_s() and guest.oom_kills() == 0
+    guest.stop("eater")
+    guest.start_agent()
+
+
 def test_statistics_that_are_turned_off_are_turned_on_again(pair, daemon):
     domain = pair[0].domain
     domain.setMemoryStatsPeriod(0)
