@@ -70,6 +70,9 @@ void balloon_set_target(struct balloon *balloon, uint64_t target_bytes, double n
     if (!balloon_is_shrinking(balloon) || target_bytes >= balloon->size_bytes)
         balloon->progress_s = now_s;
 
+    /* What is left of a debt that has yet to be sent is still owed. */
+    balloon->is_debt &= balloon->needs_sending && target_bytes < balloon->size_bytes;
+
     if (!balloon->needs_sending)
         balloon->was_at_rest =
             !balloon->moving && now_s >= balloon->turns_by_s &&
@@ -83,7 +86,7 @@ void balloon_set_target(struct balloon *balloon, uint64_t target_bytes, double n
     balloon->moving = true;
     balloon->samples_at_target = 0;
     balloon->turns_by_s = now_s + TURNS_WITHIN_S;
-    balloon->is_astray = balloon->was_overruled = balloon->is_debt = balloon->is_held_back = false;
+    balloon->is_astray = balloon->was_overruled = balloon->is_held_back = false;
     balloon->asked_s = now_s;
 }
 

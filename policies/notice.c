@@ -49,9 +49,11 @@ void notice_review(struct guest *guest, bool is_hurried, double now_s)
     if (!balloon->needs_sending || !balloon->was_at_rest)
         return;
 
-    /* Its time to follow a target begins when it gets one. */
+    /* Its time to follow a target, and to get over a shrink, begins when it gets the target. */
     if (began_s > 0)
         balloon->progress_s = now_s;
+    if (began_s > 0 && balloon_is_shrinking(balloon))
+        balloon->shrunk_s = now_s;
     began_s = began_s ?: now_s;
 
     balloon->is_held_back =

@@ -116,6 +116,28 @@ static void test_a_target_that_eases_a_shrink_does_not_wait(void **state)
     assert_false(is_held_back(guest, false, host.now_s));
 }
 
+static void test_a_debt_that_is_eased_while_it_waits_gets_no_longer_notice(void **state)
+{
+    static struct modelled_host host;
+    struct guest *guest = &about_to_shrink(&host, true)->guest;
+
+    guest->balloon.is_debt = true;
+    assert_true(is_held_back(guest, false, host.now_s));
+    balloon_set_target(&guest->balloon, 600 * MIB, host.now_s + 1);
+    assert_false(is_held_back(guest, false, host.now_s + 1));
+}
+
+static void test_a_shrink_dates_from_the_end_of_its_notice(void **state)
+{
+    static struct modelled_host host;
+    struct guest *guest = &about_to_shrink(&host, true)->guest;
+
+    assert_true(is_held_back(guest, false, host.now_s));
+    guest->evidence.ready_bytes = 268 * MIB;
+    assert_false(is_held_back(guest, false, host.now_s + 3));
+    assert_near(guest->balloon.shrunk_s, host.now_s + 3, 0);
+}
+
 static void test_a_shrink_is_dropped_if_the_guest_falls_silent_while_it_waits(void **state)
 {
     static struct modelled_host host;
@@ -165,6 +187,8 @@ int main(void)
         cmocka_unit_test(test_what_programs_want_is_a_gain_from_more_memory),
         cmocka_unit_test(test_a_shrink_is_announced_and_waits_only_until_there_is_room),
         cmocka_unit_test(test_a_target_that_eases_a_shrink_does_not_wait),
+        cmocka_unit_test(test_a_debt_that_is_eased_while_it_waits_gets_no_longer_notice),
+        cmocka_unit_test(test_a_shrink_dates_from_the_end_of_its_notice),
         cmocka_unit_test(test_a_shrink_is_dropped_if_the_guest_falls_silent_while_it_waits),
         cmocka_unit_test(test_a_resize_by_hand_during_a_notice_is_not_overridden),
         cmocka_unit_test(test_a_guest_cannot_put_a_shrink_off_for_long),
