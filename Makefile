@@ -42,8 +42,9 @@ UNIT_SUBJECTS = $(patsubst %,build/sanitized/%.o, \
 	balloon-driver/virtio_mem tests/sim/modelled_guest)
 FUZZERS = $(patsubst tests/fuzz/%.c,%,$(wildcard tests/fuzz/*.c))
 FUZZ_SECONDS = 600
-# Rare stories: a target on the size that QEMU reported before a reset, and a size that stays stale.
-TELLING_SEEDS = 9644 10346
+# Rare stories: a target on the size that QEMU reported before a reset, a size that stays stale, a
+# probe that fails after a notice, a DIMM for a guest that fakes its size, and a debt that is eased.
+TELLING_SEEDS = 9644 10346 8041 8242 9729
 MAN_PAGES = $(patsubst docs/man/%.scd,build/man/%,$(wildcard docs/man/*.scd))
 
 .PHONY: all lab page-idle-kernel deps deps-lab deps-check demo check lint unit fuzz \

@@ -70,6 +70,7 @@ void guest_set_max(struct guest *guest, uint64_t max_bytes, double now_s)
     guest->has_drifted |= balloon->moving || balloon->was_overruled;
     balloon_init(balloon, min_u64(size, max_bytes));
     boot_follow_dimm(guest, was_bytes);
+    residency_doubt(&guest->residency, now_s);
     guest->probe.from_bytes = guest->growth.allocated_bytes = guest->evidence.allocated_bytes = 0;
     guest->is_settling = true;
     guest->settles_from_s = 0;

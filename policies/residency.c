@@ -1,5 +1,7 @@
 #include "policies/residency.h"
 
+#include <math.h>
+
 #include "common/units.h"
 #include "common/util.h"
 
@@ -96,6 +98,11 @@ void residency_measure(struct residency *residency, uint64_t own_bytes, double b
     residency->excused_bytes = excess_u64(residency->excused_bytes, more_bytes);
     residency->filled_bytes = excess_u64(residency->filled_bytes, more_bytes);
     residency->measured_s = began_s;
+}
+
+void residency_doubt(struct residency *residency, double now_s)
+{
+    residency->kept_since_s = nextafter(now_s, INFINITY);
 }
 
 void residency_excuse(struct residency *residency, uint64_t size_bytes)

@@ -39,6 +39,9 @@ bool residency_needs_measuring(const struct residency *residency, double now_s);
 /* @began_s is when the measurement began. */
 void residency_measure(struct residency *residency, uint64_t own_bytes, double began_s);
 
+/* Its own part grows with its guest's RAM, so after a change in that it must be measured again. */
+void residency_doubt(struct residency *residency, double now_s);
+
 /* For a QEMU that cannot be measured, which gets the benefit of the doubt. */
 void residency_excuse(struct residency *residency, uint64_t size_bytes);
 
